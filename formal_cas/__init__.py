@@ -1,0 +1,1 @@
+"""Closed-loop safety proofs for neural-network collision avoidance systems."""

@@ -1,0 +1,13 @@
+"""Names for the array types that the kernels pass around."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
+Bytes: TypeAlias = NDArray[np.uint8]
+# Cells of a grid, 64 columns a word. The last three axes are plane, row and word.
+Bits: TypeAlias = NDArray[np.uint64]

@@ -1,0 +1,1 @@
+"""Grids, and sets of their cells. Private."""

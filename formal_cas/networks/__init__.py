@@ -1,0 +1,1 @@
+"""The network type, its readers and its writer. Private."""

@@ -1,0 +1,88 @@
+"""A feed-forward ReLU network, held exactly as its file defines it."""
+
+import hashlib
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from formal_cas._arrays import Floats
+
+
+@dataclass(frozen=True)
+class InputMap:
+    """What happens to one input before the first layer: clip, times `scale`, plus `offset`.
+
+    Any chain of clips, shifts and scalings has this form, and rationals hold it unrounded.
+    """
+
+    scale: Fraction = Fraction(1)
+    offset: Fraction = Fraction(0)
+    minimum: Fraction | None = None
+    maximum: Fraction | None = None
+
+    def __call__(self, value: Fraction) -> Fraction:
+        if self.minimum is not None:
+            value = max(value, self.minimum)
+        if self.maximum is not None:
+            value = min(value, self.maximum)
+        return value * self.scale + self.offset
+
+    def interval(self, low: Fraction, high: Fraction) -> tuple[Fraction, Fraction]:
+        """The exact image of [low, high]; the map is monotone, so the ends decide it."""
+        ends = self(low), self(high)
+        return min(ends), max(ends)
+
+    def approximate(self, values: Floats) -> Floats:
+        low = -np.inf if self.minimum is None else float(self.minimum)
+        high = np.inf if self.maximum is None else float(self.maximum)
+        return np.clip(values, low, high) * float(self.scale) + float(self.offset)
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """`weights @ x + biases`, then ReLU if `relu`. Weights have a row for each neuron."""
+
+    weights: Floats
+    biases: Floats
+    relu: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Input maps, then layers. The last layer has no ReLU, and its greatest output wins.
+
+    A score in the file's own units is `output * output_scale + output_offset`. The scale is
+    negative where the file's least output wins, so proofs never need it.
+    """
+
+    inputs: tuple[InputMap, ...]
+    layers: tuple[Layer, ...]
+    output_scale: float = 1.0
+    output_offset: float = 0.0
+
+    @property
+    def output_count(self) -> int:
+        return len(self.layers[-1].biases)
+
+    @cached_property
+    def digest(self) -> str:
+        """SHA-256 of all that decides which output wins."""
+        content = hashlib.sha256(repr(self.inputs).encode())
+        for layer in self.layers:
+            content.update(repr((layer.weights.shape, layer.relu)).encode())
+            content.update(layer.weights.astype("<f8").tobytes())
+            content.update(layer.biases.astype("<f8").tobytes())
+        return content.hexdigest()
+
+    def outputs(self, points: Floats) -> Floats:
+        """The last layer at each row of `points`, in float64. Not for proofs: it rounds."""
+        values = np.stack(
+            [input_map.approximate(points[:, i]) for i, input_map in enumerate(self.inputs)], axis=1
+        )
+        for layer in self.layers:
+            values = values @ layer.weights.T + layer.biases
+            if layer.relu:
+                values = np.maximum(values, 0.0)
+        return values

@@ -1,0 +1,1 @@
+"""From a spec to a verdict and its proof folder. Private."""

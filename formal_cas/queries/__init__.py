@@ -1,0 +1,1 @@
+"""Which advisories a network can give in a box. Private."""

@@ -1,0 +1,1 @@
+"""Reachable sets, the transition graph, refinement and the search for encounters. Private."""

@@ -1,0 +1,1 @@
+"""The closed-loop systems and their pilot. Private."""

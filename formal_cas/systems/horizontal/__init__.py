@@ -1,0 +1,1 @@
+"""HorizontalCAS. Private."""
