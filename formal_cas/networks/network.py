@@ -1,7 +1,7 @@
 """A feed-forward ReLU network, held exactly as its file defines it."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -28,6 +28,29 @@ class InputMap:
         if self.maximum is not None:
             value = min(value, self.maximum)
         return value * self.scale + self.offset
+
+    def with_scaling(self, mean: Fraction, spread: Fraction) -> "InputMap":
+        """The same clipping, then `(value - mean) / spread` in place of this map's scaling."""
+        return replace(self, scale=1 / spread, offset=-mean / spread)
+
+    def then(self, outer: "InputMap") -> "InputMap":
+        """The one map that does this and then `outer`, exactly."""
+        if self.scale == 0:
+            return InputMap(Fraction(0), outer(self.offset))
+        low, high = (
+            None if limit is None else (limit - self.offset) / self.scale
+            for limit in (outer.minimum, outer.maximum)
+        )
+        if self.scale < 0:
+            low, high = high, low
+        # Clipping twice is clipping once, to the first limits as the second ones clip them.
+        second = InputMap(minimum=low, maximum=high)
+        return InputMap(
+            self.scale * outer.scale,
+            self.offset * outer.scale + outer.offset,
+            low if self.minimum is None else second(self.minimum),
+            high if self.maximum is None else second(self.maximum),
+        )
 
     def interval(self, low: Fraction, high: Fraction) -> tuple[Fraction, Fraction]:
         """The exact image of [low, high]; the map is monotone, so the ends decide it."""
@@ -65,6 +88,12 @@ class Network:
     @property
     def output_count(self) -> int:
         return len(self.layers[-1].biases)
+
+    def negated(self) -> "Network":
+        """The network whose winner is this one's least output. Its scores are the same."""
+        last = self.layers[-1]
+        flipped = Layer(0.0 - last.weights, 0.0 - last.biases, relu=False)
+        return replace(self, layers=(*self.layers[:-1], flipped), output_scale=-self.output_scale)
 
     @cached_property
     def digest(self) -> str:

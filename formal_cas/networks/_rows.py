@@ -1,0 +1,83 @@
+"""The rows of numbers in a .nnet file, each with the line that an error must name."""
+
+import math
+import re
+from pathlib import Path
+
+from formal_cas.errors import InputError
+
+_DATA_LINE = re.compile(r"^[^\S\n]*+(?!//)(?=[^\n]*?[^\s,])[^\n]+", re.MULTILINE)
+# Python's float() takes more than this: underscores, other scripts' digits, "nan" and "inf".
+_NUMBER = re.compile(r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?")
+_NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)", re.IGNORECASE)
+_MAX_VALUES = 4096
+
+
+class Rows:
+    """Reads the lines that are neither blank nor comments, in order."""
+
+    def __init__(self, text: str, path: Path) -> None:
+        self._text = text
+        self._path = path
+        self._matches = _DATA_LINE.finditer(text)
+        self._position = 0
+        self.line = ""
+
+    def error(self, cause: str) -> InputError:
+        """An error at the line that was read last."""
+        number = self._text.count("\n", 0, self._position) + 1
+        return InputError(f"{self._path}, line {number}: {cause}")
+
+    def advance(self) -> bool:
+        match = next(self._matches, None)
+        if match is None:
+            return False
+        self._position, self.line = match.start(), match.group()
+        return True
+
+    @property
+    def is_open_ended(self) -> bool:
+        """Whether the file stops right after a digit of this line, as a truncated one may."""
+        at_end = self._position + len(self.line) == len(self._text)
+        return at_end and self.line[-1] != "," and not self.line[-1].isspace()
+
+    def numbers(self, what: str, count: int, *, spare: bool = False) -> list[float]:
+        """The next row, which holds `count` finite numbers or, with `spare`, at least so many."""
+        if not self.advance():
+            if not self.line:
+                raise self.error("the file is empty, or holds only comments")
+            raise self.error(f"the file ends here, before {what}; it is truncated")
+        fields = [field.strip() for field in self.line.split(",", _MAX_VALUES)]
+        if len(fields) > _MAX_VALUES:
+            raise self.error(f"{what}: more than {_MAX_VALUES} values on one line")
+        while not fields[-1]:
+            fields.pop()
+        values = [self._number(field, what, place) for place, field in enumerate(fields, 1)]
+        if len(values) < count or (len(values) > count and not spare):
+            expected = f"{count} value" + "s" * (count != 1)
+            raise self.error(f"{what}: expected {expected}, found {len(values)}")
+        return values
+
+    def sizes(self, what: str, count: int, *, spare: bool = False) -> list[int]:
+        """The first `count` values of the next row, as positive whole numbers."""
+        values = self.numbers(what, count, spare=spare)[:count]
+        for value in values:
+            if value < 1 or not value.is_integer():
+                raise self.error(f"{what}: {value:g} is not a positive whole number")
+        return [int(value) for value in values]
+
+    def _number(self, field: str, what: str, place: int) -> float:
+        if _NUMBER.fullmatch(field):
+            if math.isfinite(value := float(field)):
+                return value
+            cause = "is too large for float64"
+        elif _NOT_FINITE.fullmatch(field):
+            cause = "is not finite; NaN and infinity are not allowed"
+        elif not field:
+            raise self.error(f"{what}: value {place} is missing")
+        elif re.search(r"[;|\s]", field) and _NUMBER.match(field):
+            cause = "is not a number; values are separated by commas"
+        else:
+            cause = "is not a number"
+        shown = field if len(field) <= 40 else field[:40] + "…"
+        raise self.error(f"{what}: value {place}, {shown!r}, {cause}")

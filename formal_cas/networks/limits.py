@@ -1,0 +1,19 @@
+"""How large a network may be. The published ones have 7 layers of 45 neurons, in 150 kB."""
+
+MAX_FILE_BYTES = 64 * 2**20
+MAX_LAYERS = 32
+MAX_WIDTH = 512
+
+
+def too_deep(layer_count: int) -> str | None:
+    """The cause for which a network of so many layers is refused, if it is."""
+    if layer_count > MAX_LAYERS:
+        return f"the network has {layer_count} layers; the limit is {MAX_LAYERS}"
+    return None
+
+
+def too_wide(width: int) -> str | None:
+    """The cause for which a layer of so many neurons or inputs is refused, if it is."""
+    if width > MAX_WIDTH:
+        return f"a layer is {width} wide; the limit is {MAX_WIDTH}"
+    return None
