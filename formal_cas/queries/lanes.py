@@ -1,0 +1,102 @@
+"""32 float64 values as one numba value, so that kernels use the processor's vector units.
+
+numba's own vectoriser reloads its sums from memory in a matrix product this small. Every
+operation here is the IEEE 754 operation on each lane; LLVM splits it to fit any processor.
+Nothing checks bounds: a row must hold `LANES` values from the given column on.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+LANES = 32
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, lanes_type: Any) -> None:
+        super().__init__(manager, lanes_type, _VECTOR)
+
+
+register_model(_LanesType)(_LanesModel)
+_LANES = _LanesType()
+_intrinsic: Callable[[Callable[..., Any]], Any] = intrinsic
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    matrix_type = signature.args[0]
+    matrix = context.make_array(matrix_type)(context, builder, arguments[0])
+    pointer = cgutils.get_item_pointer(context, builder, matrix_type, matrix, arguments[1:3])
+    return builder.bitcast(pointer, _VECTOR.as_pointer())
+
+
+def _call(builder: Any, name: str, arguments: Any) -> Any:
+    function_type = ir.FunctionType(_VECTOR, [_VECTOR] * len(arguments))
+    function = cgutils.get_or_insert_function(builder.module, function_type, f"{name}.v{LANES}f64")
+    return builder.call(function, arguments)
+
+
+@_intrinsic
+def load(typing: Any, matrix: Any, row: Any, column: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=8, typ=_VECTOR)
+
+    return _LANES(matrix, types.intp, types.intp), build
+
+
+@_intrinsic
+def store(typing: Any, matrix: Any, row: Any, column: Any, values: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[3], _address(context, builder, signature, arguments), align=8)
+
+    return types.void(matrix, types.intp, types.intp, _LANES), build
+
+
+@_intrinsic
+def repeat(typing: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+    return _LANES(types.float64), build
+
+
+@_intrinsic
+def multiply(typing: Any, left: Any, right: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fmul(*arguments)
+
+    return _LANES(_LANES, _LANES), build
+
+
+@_intrinsic
+def multiply_add(typing: Any, left: Any, right: Any, total: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _call(builder, "llvm.fmuladd", arguments)
+
+    return _LANES(_LANES, _LANES, _LANES), build
+
+
+@_intrinsic
+def absolute(typing: Any, values: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _call(builder, "llvm.fabs", arguments)
+
+    return _LANES(_LANES), build
+
+
+@_intrinsic
+def add(typing: Any, left: Any, right: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fadd(*arguments)
+
+    return _LANES(_LANES, _LANES), build
