@@ -1,0 +1,51 @@
+"""A query, the settings under which solvers take it, and the record of what they said."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal, TypeAlias
+
+from formal_cas.networks.network import Network
+from formal_cas.queries.bounds import Box
+
+# Raw inputs, in the network's order.
+Point: TypeAlias = tuple[Fraction, ...]
+MilpSolver: TypeAlias = Literal["highs", "gurobi"]
+# "limit" is a budget of work that ran out, which happens alike in every run; "timeout" is the clock.
+Result: TypeAlias = Literal["feasible", "infeasible", "limit", "timeout", "error"]
+
+
+@dataclass(frozen=True)
+class Query:
+    """Is output `advisory` at least every other output somewhere in the closed box?"""
+
+    network: Network
+    box: Box
+    advisory: int
+
+
+@dataclass(frozen=True)
+class SolverSettings:
+    """`seconds` limits each solver call, and the whole of an `answer_box`."""
+
+    milp: MilpSolver = "highs"
+    seed: int = 0
+    seconds: float = 30.0
+
+
+@dataclass(frozen=True)
+class SolverCall:
+    """One entry of the proof log. `solver` is "highs", "gurobi", "z3" or "evidence"."""
+
+    solver: str
+    result: Result
+    seconds: float
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Solution:
+    """What a solver said and, with "feasible", its point in the coordinates of a `UnitBox`."""
+
+    result: Result
+    detail: str = ""
+    position: tuple[Fraction, ...] = ()
