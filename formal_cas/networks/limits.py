@@ -3,6 +3,7 @@
 MAX_FILE_BYTES = 64 * 2**20
 MAX_LAYERS = 32
 MAX_WIDTH = 512
+MAX_NODES = 1024
 
 
 def too_deep(layer_count: int) -> str | None:

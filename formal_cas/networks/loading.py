@@ -7,6 +7,8 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+
 from formal_cas._text import read_bytes
 from formal_cas.errors import InputError
 from formal_cas.networks.limits import MAX_FILE_BYTES
@@ -48,7 +50,12 @@ def load_network(
         raise InputError(f'{path}: networks.best is {best!r}; it must be "max" or "min"')
     content = read_bytes(path, MAX_FILE_BYTES)
     load = _load_nnet if path.suffix.lower() == ".nnet" else _load_onnx
-    network, beside, scaling, warnings = load(content, path, means, ranges)
+    try:
+        network, beside, scaling, warnings = load(content, path, means, ranges)
+        for one in network.inputs:
+            one.approximate(np.empty(0))  # Every engine converts these to floats.
+    except OverflowError:
+        raise InputError(f"{path}: the inputs' clipping or scaling overflows float64") from None
     if best == "min":
         network = network.negated()
         scaling += "; the least score wins"
@@ -132,7 +139,7 @@ def _given_scaling(
 
 
 def _is_scaled(inputs: Sequence[InputMap]) -> bool:
-    return any((one.scale, one.offset) != (1, 0) for one in inputs)
+    return any(one.scale != 1 or one.offset != 0 for one in inputs)
 
 
 def _describe(inputs: Sequence[InputMap]) -> str:

@@ -133,7 +133,7 @@ def write_nnet(
     ranges: Sequence[float],
     comment: str = "",
 ) -> None:
-    """Writes a .nnet file that reads back bit for bit. `means` and `ranges` end with the output's."""
+    """Writes a .nnet file that reads back exactly. `means` and `ranges` end with the output's."""
     if [layer.relu for layer in layers] != [True] * (len(layers) - 1) + [False]:
         raise ValueError("a .nnet file has a ReLU after each layer but the last")
     sizes = [layers[0].weights.shape[1], *(len(layer.biases) for layer in layers)]

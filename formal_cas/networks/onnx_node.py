@@ -1,0 +1,87 @@
+"""One ONNX node with its operands looked up, and the operators that only change a shape."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from formal_cas._arrays import Floats
+from formal_cas.networks.builder import UnsupportedError
+
+
+@dataclass(frozen=True)
+class Node:
+    """`running` is the position of the operand that depends on the network's input, if any.
+
+    That operand holds the numbers 0, 1, 2, … in its shape, so that a change of order shows.
+    """
+
+    operator: str
+    names: list[str]
+    operands: list[NDArray[Any] | None]
+    running: int | None
+    attributes: dict[str, Any]
+
+    def has(self, position: int) -> bool:
+        return position < len(self.operands) and self.operands[position] is not None
+
+    def operand(self, position: int) -> NDArray[Any]:
+        value = self.operands[position] if position < len(self.operands) else None
+        if value is None:
+            raise UnsupportedError(f"operand {position + 1} is missing")
+        return value
+
+    def floats(self, position: int, *, allow: float | None = None) -> Floats:
+        """A constant operand that is finite, but for the infinity `allow`."""
+        values = self._constant(position, "f", "float32 or float64")
+        if not (np.isfinite(values) | (values == allow)).all():
+            raise UnsupportedError(f"{self.names[position]!r} holds NaN or infinity")
+        return values
+
+    def integers(self, position: int) -> list[int]:
+        return [int(value) for value in self._constant(position, "i", "integers").ravel()]
+
+    def _constant(self, position: int, kind: str, kind_name: str) -> NDArray[Any]:
+        values = self.operand(position)
+        if position == self.running:
+            raise UnsupportedError(f"operand {position + 1} must be a constant")
+        if values.dtype.kind != kind:
+            raise UnsupportedError(f"{self.names[position]!r} must hold {kind_name}")
+        return values
+
+
+def reshaped(node: Node) -> NDArray[Any]:
+    """The result of Identity, Flatten, Reshape, Squeeze, Unsqueeze or Transpose."""
+    values = node.operand(0)
+    try:
+        result = _rearrange(node, values)
+    except (ValueError, IndexError, OverflowError):
+        raise UnsupportedError(f"it does not fit the shape {list(values.shape)}") from None
+    if node.running is not None and not np.array_equal(result.ravel(), values.ravel()):
+        raise UnsupportedError("it changes the order of the values")
+    return result
+
+
+def _rearrange(node: Node, values: NDArray[Any]) -> NDArray[Any]:
+    axes = node.integers(1) if node.has(1) else node.attributes.get("axes")
+    match node.operator:
+        case "Flatten":
+            axis = node.attributes.get("axis", 1)
+            if abs(axis) > values.ndim:
+                raise IndexError(axis)
+            return values.reshape(int(np.prod(values.shape[:axis])), -1)
+        case "Reshape":
+            shape = node.integers(1)
+            if min(shape, default=0) < -1:
+                raise ValueError(shape)
+            if not node.attributes.get("allowzero", 0):
+                shape = [size or values.shape[axis] for axis, size in enumerate(shape)]
+            return values.reshape(shape)
+        case "Squeeze":
+            return np.squeeze(values, tuple(axes) if axes else None)
+        case "Unsqueeze":
+            return np.expand_dims(values, tuple(node.integers(1) if axes is None else axes))
+        case "Transpose":
+            return np.transpose(values, node.attributes.get("perm"))
+    return values

@@ -1,0 +1,98 @@
+"""The constants of an ONNX file, from the file itself or from external data beside it."""
+
+import math
+from pathlib import Path, PurePosixPath, PureWindowsPath
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from onnx import TensorProto
+
+from formal_cas._text import read_bytes
+from formal_cas.errors import InputError
+from formal_cas.networks.builder import UnsupportedError
+from formal_cas.networks.limits import MAX_FILE_BYTES, MAX_WIDTH
+
+# For each element type: how its bytes are stored, and the field that holds it as a list.
+_STORAGE: dict[int, tuple[str, str]] = {
+    TensorProto.FLOAT: ("<f4", "float_data"),
+    TensorProto.DOUBLE: ("<f8", "double_data"),
+    TensorProto.INT32: ("<i4", "int32_data"),
+    TensorProto.INT64: ("<i8", "int64_data"),
+}
+MAX_RANK = 8
+
+
+def type_name(data_type: int) -> str:
+    known = data_type in TensorProto.DataType.values()
+    return TensorProto.DataType.Name(data_type) if known else str(data_type)
+
+
+class TensorReader:
+    """Decodes tensors, and keeps the bytes of each external file that it had to read."""
+
+    def __init__(self, model_path: Path, model_bytes: int) -> None:
+        self.files: dict[str, bytes] = {}
+        self._model_path = model_path
+        self._bytes_left = MAX_FILE_BYTES - model_bytes
+
+    def read(self, tensor: TensorProto) -> NDArray[Any]:
+        """The tensor as float64, which holds a float32 exactly, or as int64."""
+        name, shape = f"tensor {tensor.name!r}", list(tensor.dims)
+        if tensor.data_type not in _STORAGE:
+            raise UnsupportedError(
+                f"{name} has the type {type_name(tensor.data_type)}; use float32 or float64"
+            )
+        if len(shape) > MAX_RANK or min(shape, default=0) < 0:
+            raise UnsupportedError(f"{name} has the invalid shape {shape[: MAX_RANK + 1]}")
+        count = math.prod(shape)
+        if count > MAX_WIDTH**2 or max(shape, default=0) > MAX_WIDTH:
+            raise UnsupportedError(f"{name} has the shape {shape}; the width limit is {MAX_WIDTH}")
+        storage, field = _STORAGE[tensor.data_type]
+        is_external = tensor.data_location == TensorProto.EXTERNAL
+        if is_external or tensor.HasField("raw_data"):
+            raw = self._external(tensor) if is_external else tensor.raw_data
+            if len(raw) != (needed := count * np.dtype(storage).itemsize):
+                raise UnsupportedError(f"{name} needs {needed} bytes, but has {len(raw)}")
+            values = np.frombuffer(raw, storage)
+        else:
+            if (found := len(getattr(tensor, field))) != count:
+                raise UnsupportedError(f"{name} needs {count} values, but has {found}")
+            values = np.array(getattr(tensor, field), storage)
+        with np.errstate(invalid="ignore"):  # A NaN is refused where it is used.
+            return values.astype(np.float64 if "f" in storage else np.int64).reshape(shape)
+
+    def _external(self, tensor: TensorProto) -> bytes:
+        entries = {entry.key: str(entry.value) for entry in tensor.external_data}
+        content = self._file(entries.get("location", ""))
+        numbers = [entries.get("offset", "0"), entries.get("length", str(len(content)))]
+        if not all(text.isascii() and text.isdigit() and len(text) < 20 for text in numbers):
+            raise UnsupportedError(f"tensor {tensor.name!r} has an invalid offset or length")
+        offset, length = map(int, numbers)
+        return content[offset : offset + length]
+
+    def _file(self, location: str) -> bytes:
+        relative = PurePosixPath(location.replace("\\", "/"))
+        name = relative.as_posix()
+        if name in self.files:
+            return self.files[name]
+        if not relative.parts or "\0" in name or name == self._model_path.name:
+            raise UnsupportedError(f"{location!r} is not a valid name for external data")
+        folder = self._model_path.parent
+        try:
+            if (
+                PureWindowsPath(location).anchor
+                or ".." in relative.parts
+                or not (folder / name).resolve().is_relative_to(folder.resolve())
+            ):
+                raise UnsupportedError(f"external data {location!r} is outside the model's folder")
+            content = read_bytes(folder / name, MAX_FILE_BYTES)
+        except (InputError, OSError, RuntimeError) as error:  # The last is for a loop of links.
+            raise UnsupportedError(f"external data: {error}") from None
+        self._bytes_left -= len(content)
+        if self._bytes_left < 0:
+            raise UnsupportedError(
+                f"with its external data, the model is over the limit of {MAX_FILE_BYTES >> 20} MB"
+            )
+        self.files[name] = content
+        return content
