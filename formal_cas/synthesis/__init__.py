@@ -1,0 +1,1 @@
+"""Score tables, and the networks that are trained on them. Private."""
