@@ -28,13 +28,14 @@ from typing import Any
 from formal_cas.errors import InputError
 from formal_cas.queries.exact import Integers
 from formal_cas.queries.exact_forms import as_floats, magnitude
-from formal_cas.queries.query import MilpSolver, Solution, SolverSettings
+from formal_cas.queries.query import Solution, SolverSettings
 from formal_cas.queries.reduced import ReducedQuery
 
 # HiGHS would drop these anyway; dropping them here gives both solvers the same model.
 _NEGLIGIBLE = 1e-9
 # Any margin within this fraction of the best is far enough from the boundary.
 _RELATIVE_GAP = 0.9
+_NODE_LIMIT = 2000
 _SEED_LIMIT = 2_000_000_000  # Gurobi's, which is below that of HiGHS
 _GUROBI_SIZE_LIMIT_EXCEEDED = 10010
 # Pyomo silences a solver by redirecting the whole process's output, which threads cannot share.
@@ -104,18 +105,20 @@ def _big_m_model(reduced: ReducedQuery) -> Any:
     return model
 
 
-def _solver(name: MilpSolver, seed: int) -> tuple[Any, dict[str, object]]:
+def _solver(settings: SolverSettings) -> tuple[Any, dict[str, object]]:
     """Pyomo's interface to a solver, and the solver's own options."""
-    if name == "gurobi":
+    seed, nodes = settings.seed % _SEED_LIMIT, round(_NODE_LIMIT * settings.effort)
+    if settings.milp == "gurobi":
         from pyomo.contrib.solver.solvers.gurobi.gurobi_persistent import GurobiPersistent
 
-        return GurobiPersistent(), {"Seed": seed}
+        return GurobiPersistent(), {"Seed": seed, "NodeLimit": nodes}
     from pyomo.contrib.solver.solvers.highs import Highs
 
     # The presolve of HiGHS has called feasible problems infeasible, and the reduction leaves it
     # little to do. Feasibility jump costs more than the whole of a typical solve.
     return Highs(), {
         "random_seed": seed,
+        "mip_max_nodes": nodes,
         "presolve": "off",
         "mip_heuristic_run_feasibility_jump": False,
     }
@@ -124,7 +127,7 @@ def _solver(name: MilpSolver, seed: int) -> tuple[Any, dict[str, object]]:
 def _solve(model: Any, reduced: ReducedQuery, settings: SolverSettings) -> Solution:
     from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
-    solver, options = _solver(settings.milp, settings.seed % _SEED_LIMIT)
+    solver, options = _solver(settings)
     results = solver.solve(
         model,
         threads=1,
@@ -147,6 +150,8 @@ def _solve(model: Any, reduced: ReducedQuery, settings: SolverSettings) -> Solut
         TerminationCondition.infeasibleOrUnbounded,
     ):
         return Solution("infeasible", size)
+    if ending == TerminationCondition.iterationLimit:
+        return Solution("limit", f"{size}; its node limit ran out")
     if ending == TerminationCondition.maxTimeLimit:
         return Solution("timeout", f"{size}; no answer in {settings.seconds:g} s")
     return Solution("error", f"{size}; the solver ended with the status {ending.name}")

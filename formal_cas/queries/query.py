@@ -10,7 +10,7 @@ from formal_cas.queries.bounds import Box
 # Raw inputs, in the network's order.
 Point: TypeAlias = tuple[Fraction, ...]
 MilpSolver: TypeAlias = Literal["highs", "gurobi"]
-# "limit" is a budget of work that ran out, which happens alike in every run; "timeout" is the clock.
+# "limit" is a budget of work that ran out, as it will in every run; "timeout" is the clock.
 Result: TypeAlias = Literal["feasible", "infeasible", "limit", "timeout", "error"]
 
 
@@ -22,19 +22,27 @@ class Query:
     box: Box
     advisory: int
 
+    def __str__(self) -> str:
+        sides = " × ".join(f"[{low}, {high}]" for low, high in self.box)
+        return f"output {self.advisory} of network {self.network.digest[:12]} in {sides}"
+
 
 @dataclass(frozen=True)
 class SolverSettings:
-    """`seconds` limits each solver call, and the whole of an `answer_box`."""
+    """`effort` scales the solvers' budgets of work, which are meant to run out before `seconds`.
+
+    `seconds` limits each solver call, and the whole of an `answer_box`.
+    """
 
     milp: MilpSolver = "highs"
     seed: int = 0
     seconds: float = 30.0
+    effort: float = 1.0
 
 
 @dataclass(frozen=True)
 class SolverCall:
-    """One entry of the proof log. `solver` is "highs", "gurobi", "z3" or "evidence"."""
+    """One entry of the proof log. `solver` is highs, gurobi, z3, evidence or bisection."""
 
     solver: str
     result: Result

@@ -13,7 +13,8 @@ from formal_cas.queries.query import Solution, SolverSettings
 from formal_cas.queries.reduced import ReducedQuery
 
 # In Z3's own count of work, which unlike the clock runs out at the same place in every run.
-RESOURCE_LIMIT = 20_000_000
+# On the published networks it is some seconds.
+_RESOURCE_LIMIT = 200_000
 _UNSIGNED_LIMIT = 2**32 - 1
 
 
@@ -50,8 +51,9 @@ def satisfy(assertions: Sequence[str], variable_count: int, settings: SolverSett
     # A context of its own keeps the answer independent of earlier calls and other threads.
     context = z3.Context()
     solver = z3.SolverFor("QF_LRA", ctx=context)
+    resources = math.ceil(min(max(_RESOURCE_LIMIT * settings.effort, 1), _UNSIGNED_LIMIT))
     solver.set(
-        rlimit=RESOURCE_LIMIT,
+        rlimit=resources,
         timeout=math.ceil(min(max(settings.seconds * 1000, 1), _UNSIGNED_LIMIT)),
         random_seed=settings.seed % _UNSIGNED_LIMIT,
         ctrl_c=False,
@@ -67,7 +69,7 @@ def satisfy(assertions: Sequence[str], variable_count: int, settings: SolverSett
         model = solver.model()
         values = (model.eval(z3.Real(f"x{i}", context), True) for i in range(variable_count))
         return Solution("feasible", position=tuple(Fraction(v.as_string()) for v in values))
-    if dict(iter(solver.statistics())).get("rlimit count", 0) >= RESOURCE_LIMIT:
+    if dict(iter(solver.statistics())).get("rlimit count", 0) >= resources:
         return Solution("limit", "its resource limit ran out")
     if solver.reason_unknown() in ("timeout", "canceled"):
         return Solution("timeout", f"no answer in {settings.seconds:g} s")

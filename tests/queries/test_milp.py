@@ -43,11 +43,12 @@ def test_it_is_quiet_and_repeatable(milp, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_a_time_out_leaves_the_advisory_open(milp):
+@pytest.mark.parametrize(("budget", "result"), [("seconds", "timeout"), ("effort", "limit")])
+def test_running_out_leaves_the_advisory_open(milp, budget, result):
     query = Query(random_network(0, (2, 30, 30, 3)), SQUARE, 1)
-    settled = settle(query, SolverSettings(milp, seconds=0))
+    settled = settle(query, SolverSettings(milp, **{budget: 0}))
     assert settled.outcome == "open"
-    assert [(call.solver, call.result) for call in settled.calls] == [(milp, "timeout")]
+    assert [(call.solver, call.result) for call in settled.calls] == [(milp, result)]
 
 
 def test_a_crash_leaves_the_advisory_open(monkeypatch):

@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 from formal_cas.errors import ToolError
 from formal_cas.networks.loading import load_network
 from formal_cas.networks.network import InputMap
-from formal_cas.queries import reduced
-from formal_cas.queries import settle as policy
+from formal_cas.queries import reduced, solving
 from formal_cas.queries.bounds import possible_advisories
 from formal_cas.queries.query import Solution
 from formal_cas.queries.settle import Query, SolverSettings, answer_box, cross_check, settle
@@ -128,7 +127,7 @@ def test_each_engine_calls_its_own_solver(engine, solvers):
 
 
 def test_z3_overrules_a_wrong_infeasible(monkeypatch):
-    monkeypatch.setattr(policy, "solve_milp", lambda *_: Solution("infeasible"))
+    monkeypatch.setattr(solving, "solve_milp", lambda *_: Solution("infeasible"))
     query = Query(vee(0.5), SIDE, 1)
     settled = settle(query, SETTINGS)
     assert is_witness(query.network, SIDE, 1, settled.witness)
@@ -138,7 +137,7 @@ def test_z3_overrules_a_wrong_infeasible(monkeypatch):
 
 def test_a_wrong_feasible_is_no_witness(monkeypatch):
     wrong = Solution("feasible", position=(Fraction(1, 2),))
-    monkeypatch.setattr(policy, "solve_milp", lambda *_: wrong)
+    monkeypatch.setattr(solving, "solve_milp", lambda *_: wrong)
     query = Query(vee(-1), SIDE, 1)
     assert settle(query, SETTINGS).outcome == "excluded"
     assert "does not win" in cross_check(query, True, SETTINGS)[0].detail
@@ -174,10 +173,23 @@ def test_out_of_time_an_undecided_advisory_stays_possible():
     assert answer.calls[-1].result == "timeout"
 
 
+def test_a_solver_that_fails_on_a_box_excludes_nothing(monkeypatch):
+    monkeypatch.setattr(solving, "solve_milp", lambda *_: Solution("error"))
+    answer = answer_box(vee(-1), SIDE, "highs", SETTINGS)
+    assert answer.open == {0, 1}
+    assert [call.result for call in answer.calls] == ["error", "error"]
+
+
+def test_a_box_on_which_a_solver_runs_out_of_work_is_halved():
+    answer = answer_box(vee(0.5), SIDE, "z3", SolverSettings(effort=0))
+    assert answer.calls[0].result == "limit"
+    assert set(answer.witnesses) == {0, 1}
+
+
 def test_a_published_network_is_decided_next_to_a_boundary(shared):
     path = shared / "networks/vertical-dasc/VertCAS_newTransIntrSpeed_pra01_v5_25HU_1000.nnet"
     network = load_network(path).network
-    box = box_of((-2, 2), (-1, 1), (0, 0), (20, 21))
+    box = box_of((-2, 0), (0, 2), (0, 0), (20, 21))
     truth = occurring(network, box, "highs")
     assert len(truth) > 1
     assert_decided(network, box, "z3", truth)

@@ -21,10 +21,9 @@ def test_it_finds_the_one_point_of_a_tie():
     assert smt.solve_smt(reduced, SolverSettings()).position == (Fraction(1, 7),)
 
 
-def test_its_resource_limit_is_told_apart_from_the_clock(monkeypatch):
+def test_its_resource_limit_is_told_apart_from_the_clock():
     assert smt.solve_smt(hard_query(), SolverSettings(seconds=0)).result == "timeout"
-    monkeypatch.setattr(smt, "RESOURCE_LIMIT", 1000)
-    assert smt.solve_smt(hard_query(), SolverSettings()).result == "limit"
+    assert smt.solve_smt(hard_query(), SolverSettings(effort=0.01)).result == "limit"
 
 
 def test_an_infeasible_that_z3_fails_to_confirm_excludes_nothing(monkeypatch):
