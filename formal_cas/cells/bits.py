@@ -1,6 +1,6 @@
 """Rows of cells as bits: column c is bit c % 64 of word c // 64."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from formal_cas._jit import inlined, kernel
 
 _ALL = np.uint64(2**64 - 1)
 _ONE = np.uint64(1)
+_STRIDE = 4096
 _intrinsic: Callable[[Callable[..., Any]], Any] = intrinsic
 
 
@@ -79,14 +80,33 @@ def run_bounds_for(bits: Bits) -> Ints:
 
 
 @kernel
-def add_common(target: Bits, left: Bits, right: Bits) -> bool:
-    """target |= left & right, on flat arrays; whether the two had any cell in common."""
-    found = np.uint64(0)
-    for word in range(len(target)):
-        common = left[word] & right[word]
-        target[word] |= common
-        found |= common
-    return bool(found != 0)
+def add_common(target: Bits, left: Bits, right: Bits) -> None:
+    """target |= left & right"""
+    to, ones, others = target.reshape(-1), left.reshape(-1), right.reshape(-1)
+    for word in range(len(to)):
+        to[word] |= ones[word] & others[word]
+
+
+@kernel
+def meet(left: Bits, right: Bits) -> bool:
+    """Whether two sets have a cell in common."""
+    for start in range(0, left.size, _STRIDE):
+        ones, others = left.reshape(-1)[start:], right.reshape(-1)[start:]
+        found = np.uint64(0)
+        for word in range(min(_STRIDE, len(ones))):
+            found |= ones[word] & others[word]
+        if found:
+            return True
+    return False
+
+
+def any_cell(cells: Bits) -> bool:
+    return meet(cells, cells)
+
+
+@kernel
+def without(cells: Bits, removed: Bits) -> Bits:
+    return cells & ~removed
 
 
 @kernel
@@ -134,3 +154,13 @@ def from_flags(flags: Flags) -> Bits:
 def to_flags(bits: Bits, columns: int) -> Flags:
     as_bytes = np.ascontiguousarray(bits).view(np.uint8)
     return np.unpackbits(as_bytes, axis=-1, count=columns, bitorder="little").view(np.bool_)
+
+
+def clear_box(bits: Bits, spans: Sequence[tuple[int, int]]) -> int:
+    """Remove the cells from first to before past on each axis; return how many there were."""
+    planes, rows, columns = (slice(first, max(first, past)) for first, past in spans)
+    flags = np.zeros(64 * bits.shape[-1], dtype=np.bool_)
+    flags[columns] = True
+    removed = bits[planes, rows] & from_flags(flags)
+    bits[planes, rows] ^= removed
+    return count(removed)

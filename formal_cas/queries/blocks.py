@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from formal_cas._arrays import Bits, Bytes, Floats, Ints
-from formal_cas._jit import inlined, kernel
-from formal_cas.cells.bits import fill_span, trailing_zeros
+from formal_cas._jit import hot, inlined, kernel
+from formal_cas.cells.bits import any_in_span, fill_span, trailing_zeros
 from formal_cas.queries.forms import (
     CENTRE,
     ERROR,
@@ -73,7 +73,7 @@ def _compare(work: Workspace, rows: int, block: _Block, a: int, b: int) -> float
     return float(radius)
 
 
-@kernel
+@hot
 def _find_survivors(work: Workspace, rows: int, block: _Block) -> int:
     """List the advisories that no other beats all over the block, and return their count."""
     outputs, survivors, leader = len(block.survivors), block.survivors, 0
@@ -139,7 +139,7 @@ def _unbeaten(block: _Block, edges: Floats, a: int, b: int, first: int, past: in
     return mask
 
 
-@kernel
+@hot
 def _read_cells(block: _Block, count: int, edges: Floats, possible: Bits, witnessed: Bits) -> None:
     """Mark, in each cell of the block, the survivors that no other beats all over that cell."""
     spans, masks = block.spans, block.masks
@@ -177,7 +177,16 @@ def _fill(target: Bits, spans: Ints) -> None:
             fill_span(target, plane, row, spans[2, 0], spans[2, 1] - 1)
 
 
-@kernel
+@inlined
+def _meets(cells: Bits, spans: Ints) -> bool:
+    for plane in range(spans[0, 0], spans[0, 1]):
+        for row in range(spans[1, 0], spans[1, 1]):
+            if any_in_span(cells, plane, row, spans[2, 0], spans[2, 1] - 1):
+                return True
+    return False
+
+
+@hot
 def _weigh_blur(work: Workspace, rows: int, block: _Block, count: int, effort: Effort) -> bool:
     """Whether the form is too blurred to read cells from. Scales `blame` by its effect."""
     worst, worst_a, worst_b = 0.0, 0, 0
@@ -211,7 +220,7 @@ def _axis_to_split(work: Workspace, rows: int, block: _Block, may_bisect: bool) 
     return choice
 
 
-@kernel
+@hot
 def _settle_block(
     network: PaddedNetwork,
     work: Workspace,
@@ -272,6 +281,7 @@ def classify(
     edges: Floats,
     shape: Ints,
     effort: Effort,
+    focus: Bits,
     possible: Bits,
     witnessed: Bits,
 ) -> Bytes:
@@ -301,9 +311,14 @@ def classify(
     top = 0
     while top >= 0:
         _copy(spans[top], boxes[top], block.spans, block.box)
-        axis = _settle_block(
-            network, work, block, edges, effort, bisections[top], possible, witnessed
-        )
+        if len(focus) and not _meets(focus, block.spans):
+            axis = LEAF
+            for advisory in range(outputs):
+                _fill(possible[advisory], block.spans)
+        else:
+            axis = _settle_block(
+                network, work, block, edges, effort, bisections[top], possible, witnessed
+            )
         splits.append(np.uint8(axis))
         if axis == LEAF:
             top -= 1

@@ -8,11 +8,11 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from formal_cas._arrays import Bits, Bytes, Floats
+from formal_cas.cells.grid import Interval
 from formal_cas.networks.network import InputMap, Network
 from formal_cas.queries.blocks import AXES, Effort, classify
 from formal_cas.queries.forms import pad_network, propagate, workspace_for
 
-Interval: TypeAlias = tuple[Fraction, Fraction]
 # A network's inputs in its own order and units.
 Box: TypeAlias = tuple[Interval, ...]
 
@@ -35,6 +35,11 @@ def _mapped(input_map: InputMap, interval: Interval) -> tuple[float, float]:
     return math.nextafter(low, -math.inf), math.nextafter(high, math.inf)
 
 
+def mapped_cells(input_map: InputMap, intervals: Sequence[Interval]) -> Floats:
+    """[low or high, cell]: encloses each interval after clipping and scaling."""
+    return np.transpose([_mapped(input_map, interval) for interval in intervals])
+
+
 def neuron_bounds(network: Network, box: Box) -> list[tuple[Floats, Floats]]:
     """Low and high of each layer before its ReLU; infinite where the arithmetic overflowed."""
     padded = pad_network(network)
@@ -46,27 +51,33 @@ def neuron_bounds(network: Network, box: Box) -> list[tuple[Floats, Floats]]:
             np.where(np.isfinite(low), low, -np.inf)[:size],
             np.where(np.isfinite(high), high, np.inf)[:size],
         )
-        for (low, high), size in zip(work.bounds, padded.sizes[1:], strict=True)
+        for low, high, size in zip(work.lows, work.highs, padded.sizes[1:], strict=True)
     ]
 
 
 def classify_cells(
     network: Network,
     input_axes: Sequence[int],
-    cells: Sequence[Sequence[Interval]],
+    mapped: Sequence[Floats],
+    cell_counts: Sequence[int],
     effort: Effort,
+    focus: Bits,
 ) -> Classified:
-    """The advisories of each cell. Input i runs along `cells[input_axes[i]]`, which ascends."""
-    shape = np.array([len(intervals) for intervals in cells], dtype=np.int64)
+    """The advisories of each cell. Input i has the `mapped[i]` cells of axis `input_axes[i]`.
+
+    Unless `focus` has no size, only the blocks that meet it are looked at.
+    """
+    shape = np.array(cell_counts, dtype=np.int64)
     edges = np.zeros((AXES, 2, shape.max()))
     first_weights = np.zeros((len(network.layers[0].biases), AXES))
-    for position, (input_map, axis) in enumerate(zip(network.inputs, input_axes, strict=True)):
-        edges[axis, :, : shape[axis]] = np.transpose([_mapped(input_map, c) for c in cells[axis]])
+    for position, axis in enumerate(input_axes):
+        edges[axis, :, : shape[axis]] = mapped[position]
         first_weights[:, axis] = network.layers[0].weights[:, position]
     words = (network.output_count, shape[0], shape[1], -(-shape[2] // 64))
     possible, witnessed = np.zeros(words, dtype=np.uint64), np.zeros(words, dtype=np.uint64)
     padded = pad_network(network, first_weights)
-    splits = classify(padded, workspace_for(padded), edges, shape, effort, possible, witnessed)
+    work = workspace_for(padded)
+    splits = classify(padded, work, edges, shape, effort, focus, possible, witnessed)
     # A cell's only advisory needs no witness.
     seen, shared = np.zeros(words[1:], dtype=np.uint64), np.zeros(words[1:], dtype=np.uint64)
     for advisory_cells in possible:
@@ -80,7 +91,7 @@ def classify_cells(
 
 def possible_advisories(network: Network, box: Box, splits: int = 0) -> frozenset[int]:
     """What the bounds do not exclude, with up to `splits` levels of bisection."""
-    unused = [[(Fraction(0), Fraction(0))]] * (AXES - len(box))
-    cells = [[interval] for interval in box] + unused
-    possible = classify_cells(network, range(len(box)), cells, Effort(0.0, min(splits, 64)))[0]
-    return frozenset(np.flatnonzero(possible).tolist())
+    mapped = [mapped_cells(one, [side]) for one, side in zip(network.inputs, box, strict=True)]
+    effort, everywhere = Effort(0.0, min(splits, 64)), np.zeros((0, 0, 0), dtype=np.uint64)
+    found = classify_cells(network, range(len(box)), mapped, [1] * AXES, effort, everywhere)
+    return frozenset(np.flatnonzero(found.possible).tolist())

@@ -1,0 +1,51 @@
+"""Runs kernels on several cores. Results never depend on how many there are."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from types import TracebackType
+from typing import TypeVar
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+# Below this many words in a set, handing work to a thread costs more than it saves.
+_LEAST_SHARED_WORDS = 20_000
+_SLABS_A_THREAD = 3
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Threads:
+    def __init__(self, jobs: int | None = None) -> None:
+        self.jobs = jobs or usable_cores()
+        self._pool = ThreadPoolExecutor(self.jobs)
+
+    def __enter__(self) -> "Threads":
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        self._pool.shutdown(wait=error is None, cancel_futures=True)
+
+    def map(
+        self, function: Callable[[_Item], _Result], items: Iterable[_Item], words: int | None = None
+    ) -> Iterator[_Result]:
+        """Results in order. `words` is the size of the sets at work, where they may be small."""
+        if self.jobs == 1 or (words is not None and words < _LEAST_SHARED_WORDS):
+            return map(function, items)
+        return self._pool.map(function, items)
+
+    def over_slabs(self, function: Callable[[int, int], None], planes: int, words: int) -> None:
+        """Call `function(first, past)` on ranges of planes that together make up all of them."""
+        if self.jobs == 1 or words < _LEAST_SHARED_WORDS:
+            function(0, planes)
+            return
+        slabs = min(planes, _SLABS_A_THREAD * self.jobs)
+        cuts = [planes * slab // slabs for slab in range(slabs + 1)]
+        list(self._pool.map(function, cuts[:-1], cuts[1:]))

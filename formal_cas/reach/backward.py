@@ -1,0 +1,54 @@
+"""Backward reachability: the cells from which a close approach cannot be ruled out."""
+
+from collections.abc import Callable, Iterator
+
+from formal_cas.reach import sets
+from formal_cas.reach.abstraction import Abstraction
+from formal_cas.reach.forward import Run, Tick
+from formal_cas.reach.sets import PackedSets, Sets
+
+
+def rings(abstraction: Abstraction, invariant: int, among: Sets, goal: Sets) -> Iterator[Sets]:
+    """The part of `among` that needs 0, 1, 2, … steps at τ = 0 to reach `goal`."""
+    while goal:
+        yield goal
+        among = sets.without(among, goal)
+        goal = abstraction.retreat(among, abstraction.layers[invariant], goal)
+
+
+def leading_close(
+    abstraction: Abstraction, among: Callable[[int], Sets], within_ft: float, tick: Tick
+) -> Iterator[tuple[int, Sets]]:
+    """For each layer, last first: the part of `among(position)` that may come within the distance."""
+    layers = abstraction.layers
+    first_caller = {layer.next: position for position, layer in reversed(list(enumerate(layers)))}
+    goals: dict[int | None, Sets] = {}
+    for position, layer in reversed(list(enumerate(layers))):
+        goal = goals.get(layer.next, {})
+        if first_caller[layer.next] == position:
+            goals.pop(layer.next, None)
+        candidates = among(position) if goal or layer.judges_sample or layer.judges_step else {}
+        found = abstraction.too_close(candidates, layer, within_ft)
+        if layer.next == position:
+            for ring in rings(abstraction, position, candidates, found):
+                found = sets.union(found, ring)
+                tick()
+        elif goal:
+            found = sets.union(found, abstraction.retreat(candidates, layer, goal))
+        if position in first_caller:
+            goals[position] = found
+        tick()
+        yield position, found
+
+
+def cone(run: Run, within_ft: float, tick: Tick) -> list[PackedSets]:
+    """For each layer, the cells on chains from a start to within the distance.
+
+    Every real encounter that comes so close runs inside it.
+    """
+    abstraction = run.abstraction
+    found = {
+        position: sets.packed(cells, abstraction.grid, abstraction.threads)
+        for position, cells in leading_close(abstraction, run.sets, within_ft, tick)
+    }
+    return [found[position] for position in range(len(found))]
