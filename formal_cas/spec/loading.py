@@ -11,42 +11,83 @@ from pydantic import ValidationError
 
 from formal_cas._text import read_text
 from formal_cas.errors import InputError
+from formal_cas.spec.messages import explain_invalid, explain_syntax
+from formal_cas.spec.places import Places, key_lines
 from formal_cas.spec.schema import Spec
+from formal_cas.spec.values import shown
 
-_MOST_BYTES = 4_000_000
+_MOST_BYTES = 2**20
+# Beside its own error, tomllib lets through those of absurd numbers and of deep nesting.
+_NOT_TOML = (ValueError, ArithmeticError, RecursionError)
+_ADVISORY_TABLES = (["model", "accel"], ["model", "turn"])
 
 
 def parse_value(text: str) -> Any:
     """The value of `--set key=value`: TOML, else a string."""
     try:
-        return tomllib.loads(f"value = {text}", parse_float=Decimal)["value"]
-    except tomllib.TOMLDecodeError:
+        document = tomllib.loads(f"value = {text}", parse_float=Decimal)
+    except _NOT_TOML:
         return text
+    return document["value"] if len(document) == 1 else text
 
 
 def load_spec(path: Path, overrides: Iterable[str] = ()) -> Spec:
-    """Each override is `key=value`, with a dotted key."""
+    """Each override is `key=value`, with a dotted key. A later one replaces an earlier one."""
+    path = Path(path)
+    text = read_text(path, _MOST_BYTES)
     try:
-        document = tomllib.loads(read_text(path, _MOST_BYTES), parse_float=Decimal)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: {error}") from None
+        document = tomllib.loads(text, parse_float=Decimal)
+    except _NOT_TOML as error:
+        raise InputError(f"{path}{explain_syntax(error, text)}") from None
     document.setdefault("name", path.stem)
-    for override in overrides:
-        key, _, text = override.partition("=")
-        *sections, name = key.strip().split(".")
-        table = document
-        for section in sections:
-            table = table.setdefault(section, {})
-        table[name] = parse_value(text)
+    places = Places(key_lines(text), tuple(_apply(one, document, path) for one in overrides))
     try:
         spec = Spec.model_validate(document)
     except ValidationError as error:
-        first = error.errors()[0]
-        raise InputError(f"{path}: {'.'.join(map(str, first['loc']))}: {first['msg']}") from None
-    spec._path = path
+        key, cause = explain_invalid(error)
+        printable = key if key.isprintable() and 0 < len(key) <= 60 else shown(key)
+        raise InputError(f"{path}{places.describe(key)}: {printable}: {cause}") from None
+    spec._path, spec._places = path, places
+    _check_scaling(spec)
     return spec
 
 
 def dump_spec(spec: Spec) -> str:
-    """TOML that loads to an equal spec, with every default written out."""
+    """TOML that loads to the same values, with every default written out."""
     return tomli_w.dumps(spec.model_dump(exclude_none=True))
+
+
+def _apply(override: str, document: dict[str, Any], path: Path) -> str:
+    """Sets one value in the document, and returns its dotted key in lower case."""
+    key, equals, text = override.partition("=")
+    *sections, name = parts = [part.strip() for part in key.split(".")]
+    if not equals or not all(parts):
+        raise InputError(
+            f"{path}, --set {shown(override)}: expected key=value, as in model.delta=1.5"
+        )
+    table = document
+    for section in sections:
+        table = table.setdefault(section, {})
+        if not isinstance(table, dict):
+            raise InputError(f"{path}, --set {shown(override)}: {shown(section)} is not a table")
+    if sections in _ADVISORY_TABLES:
+        name = next((known for known in table if known.upper() == name.upper()), name)
+    value = parse_value(text.strip())
+    table[name] = text.strip() if parts == ["name"] and not isinstance(value, str) else value
+    return ".".join(parts).lower()
+
+
+def _check_scaling(spec: Spec) -> None:
+    networks = spec.networks
+    for key, values, other in (
+        ("networks.means", networks.means, networks.ranges),
+        ("networks.ranges", networks.ranges, networks.means),
+    ):
+        if values is not None and other is None:
+            spec.refuse(key, "networks.means and networks.ranges must be given together")
+        if values is not None and len(values) != len(networks.inputs):
+            spec.refuse(
+                key, f"has {len(values)} values, but networks.inputs has {len(networks.inputs)}"
+            )
+    if 0 in (networks.ranges or ()):
+        spec.refuse("networks.ranges", "a range cannot be 0, since an input is divided by it")

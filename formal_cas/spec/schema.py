@@ -1,66 +1,35 @@
 """The keys of a spec file. Numbers are exact decimals. docs/spec.md says what each key means."""
 
 from decimal import Decimal
-from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any, Literal, NoReturn
+from typing import Annotated, Literal, NoReturn
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr
 
 from formal_cas.errors import InputError
+from formal_cas.spec.places import Places
+from formal_cas.spec.values import (
+    AnyCase,
+    AsWhole,
+    ControlRanges,
+    Edges,
+    FilePattern,
+    Name,
+    Number,
+    Range,
+    Switch,
+    Whole,
+    ascending,
+    distinct,
+    from_zero,
+    ordered,
+)
 
 FORMAT = 1
 MOST_DELAY = 6
 
-
-def _lower_case(value: Any) -> Any:
-    return value.strip().lower() if isinstance(value, str) else value
-
-
-def _no_booleans(value: Any) -> Any:
-    if isinstance(value, bool | str):
-        raise ValueError("expected a number")
-    return value
-
-
-def _as_pair(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else (value, value)
-
-
-def _from_zero(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else (0, value)
-
-
-def _ordered(pair: tuple[Any, Any]) -> tuple[Any, Any]:
-    if pair[0] > pair[1]:
-        raise ValueError(f"the low end {pair[0]} is above the high end {pair[1]}")
-    return pair
-
-
-def _ascending(values: tuple[Any, ...]) -> tuple[Any, ...]:
-    for before, after in pairwise(values):
-        if after <= before:
-            raise ValueError(f"values must ascend, but {after} follows {before}")
-    return values
-
-
-def _upper_case_keys(value: Any) -> Any:
-    if not isinstance(value, dict):
-        return value
-    renamed = {key.upper(): entry for key, entry in value.items()}
-    if len(renamed) < len(value):
-        raise ValueError("an advisory is given twice, in different letter case")
-    return renamed
-
-
-_AnyCase = BeforeValidator(_lower_case)
-Number = Annotated[Decimal, BeforeValidator(_no_booleans), Field(ge=-(10**9), le=10**9)]
-Whole = Annotated[int, BeforeValidator(_no_booleans), Field(ge=0)]
-Switch = Annotated[bool, Field(strict=True)]
-Range = Annotated[tuple[Number, Number], BeforeValidator(_as_pair), AfterValidator(_ordered)]
-Edges = Annotated[tuple[Number, ...], Field(min_length=2), AfterValidator(_ascending)]
-ControlRanges = Annotated[dict[str, Range], BeforeValidator(_upper_case_keys)]
 Seconds = Annotated[Whole, Field(le=MOST_DELAY)]
+Taus = Annotated[tuple[Whole, ...], Field(min_length=1), AfterValidator(ascending)]
 
 
 class _Section(BaseModel):
@@ -68,20 +37,22 @@ class _Section(BaseModel):
 
 
 class Networks(_Section):
-    files: str
+    files: FilePattern
     first_index: Whole = 0
-    taus: Annotated[tuple[Whole, ...], Field(min_length=1), AfterValidator(_ascending)] | None = (
-        None
-    )
-    inputs: tuple[Annotated[str, _AnyCase], ...]
+    taus: Taus | None = None
+    inputs: Annotated[
+        tuple[Annotated[str, AnyCase], ...],
+        Field(min_length=1, max_length=16),
+        AfterValidator(distinct),
+    ]
     means: tuple[Number, ...] | None = None
     ranges: tuple[Number, ...] | None = None
-    best: Annotated[Literal["max", "min"], _AnyCase] = "max"
+    best: Annotated[Literal["max", "min"], AnyCase] = "max"
 
 
 class Model(_Section):
     delta: Annotated[Number, Field(ge=0)] = Decimal(0)
-    tau: Annotated[Literal["continuous", "integer"], _AnyCase] = "continuous"
+    tau: Annotated[Literal["continuous", "integer"], AnyCase] = "continuous"
     intruder_rate: Annotated[Number, Field(ge=0, le=1000)] = Decimal(0)
     intruder_accel: Annotated[Number, Field(ge=0, le=1000)] = Decimal(0)
     own_speed: Annotated[Number, Field(ge=0, le=5000)] = Decimal(200)
@@ -92,10 +63,10 @@ class Model(_Section):
 
 class Pilot(_Section):
     delay: Annotated[
-        tuple[Seconds, Seconds], BeforeValidator(_from_zero), AfterValidator(_ordered)
+        tuple[Seconds, Seconds], BeforeValidator(from_zero), AfterValidator(ordered)
     ] = (0, 0)
     single_reversal: Switch = False
-    response: Annotated[Literal["stop_at_target", "full_step"], _AnyCase] = "stop_at_target"
+    response: Annotated[Literal["stop_at_target", "full_step"], AnyCase] = "stop_at_target"
 
 
 class Sensor(_Section):
@@ -120,12 +91,12 @@ class Initial(_Section):
 
 class Property(_Section):
     separation: Annotated[Number, Field(gt=0)] | None = None
-    when: Annotated[Literal["tau0", "always"], _AnyCase] = "tau0"
+    when: Annotated[Literal["tau0", "always"], AnyCase] = "tau0"
     horizon: Annotated[Whole, Field(le=2000)] | None = None
 
 
 class Grid(_Section):
-    preset: Annotated[Literal["paper", "coarse"], _AnyCase] = "paper"
+    preset: Annotated[Literal["paper", "coarse"], AnyCase] = "paper"
     h: Edges | None = None
     own_rate: Edges | None = None
     intruder_rate: Edges | None = None
@@ -133,12 +104,12 @@ class Grid(_Section):
     y: Edges | None = None
     heading: Edges | None = None
     tau_phases: Annotated[Whole, Field(ge=1, le=16)] = 1
-    refine: Annotated[Literal["auto", "off"], _AnyCase] = "auto"
+    refine: Annotated[Literal["auto", "off"], AnyCase] = "auto"
     tighten: Switch = False
 
 
 class Solver(_Section):
-    milp: Annotated[Literal["highs", "gurobi"], _AnyCase] = "highs"
+    milp: Annotated[Literal["highs", "gurobi"], AnyCase] = "highs"
     cross_check: Annotated[Whole, Field(le=100_000)] = 50
     open_queries: Whole = 16
     exact: Switch = False
@@ -154,9 +125,9 @@ class Limits(_Section):
 class Spec(_Section):
     """A spec with its overrides applied. What depends on the system, the system checks."""
 
-    format: Literal[1] = 1
-    name: str
-    system: Annotated[Literal["vertical", "horizontal"], _AnyCase]
+    format: Annotated[Literal[1], AsWhole] = 1
+    name: Name
+    system: Annotated[Literal["vertical", "horizontal"], AnyCase]
     networks: Networks
     model: Model = Model()
     pilot: Pilot = Pilot()
@@ -168,14 +139,15 @@ class Spec(_Section):
     limits: Limits = Limits()
 
     _path: Path = PrivateAttr(default=Path("spec.toml"))
+    _places: Places = PrivateAttr(default_factory=Places)
 
     def path(self) -> Path:
         """The file that it was read from, to which its paths are relative."""
         return self._path
 
     def refuse(self, key: str, cause: str) -> NoReturn:
-        """Stop at a bad value of the dotted `key`."""
-        raise InputError(f"{self._path}: {key}: {cause}")
+        """Stop at a bad value of the dotted `key`, naming the line or the `--set` that gave it."""
+        raise InputError(f"{self._path}{self._places.describe(key)}: {key}: {cause}")
 
     def refuse_keys(self, *keys: str) -> None:
         """Stop if any of these dotted keys, which this system lacks, differs from its default."""

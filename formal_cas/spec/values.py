@@ -1,0 +1,148 @@
+"""The kinds of value that a spec's keys take, each with its checks."""
+
+import re
+from decimal import Decimal
+from itertools import pairwise
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+LARGEST = 10**9
+MOST_DECIMAL_PLACES = 100
+MOST_EDGES = 10_000
+
+_CONTROL_CHARACTER = re.compile("[\x00-\x1f\x7f]")
+_FIELD = re.compile(r"\{(?:prev|tau)(?::0?[1-9]?d?)?\}")
+BACKSLASH_ADVICE = "in double quotes a backslash starts an escape; write / or use single quotes"
+
+
+def shown(value: Any) -> str:
+    """A user's value, for a message."""
+    if isinstance(value, dict):
+        return "a table"
+    if isinstance(value, list | tuple):
+        return f"a list of {len(value)}"
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int) and value.bit_length() > 128:
+        return "a number of over 38 digits"
+    text = str(value) if len(str(value)) <= 60 else str(value)[:60] + "…"
+    return repr(text) if isinstance(value, str) else text
+
+
+def _lower_case(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _decimal(value: Any) -> Decimal:
+    """The exact value in one spelling, so that 5, 5.0 and 5e0 give the same proof."""
+    if isinstance(value, str):
+        raise ValueError(
+            f"expected a number such as 0.5, with no quotes, not the text {shown(value)}"
+        )
+    if isinstance(value, bool) or not isinstance(value, int | float | Decimal):
+        raise ValueError(f"expected a number, not {shown(value)}")
+    if not isinstance(value, int):
+        value = Decimal(str(value))
+        if not value.is_finite():
+            raise ValueError(f"expected a finite number, not {value}")
+    if not -(2**31) <= value <= 2**31:
+        raise ValueError(f"{shown(value)} is too large")
+    number = Decimal(value)
+    # Exact arithmetic on a number such as 1e-999999999 would never end.
+    if int(number.as_tuple().exponent) < -MOST_DECIMAL_PLACES:
+        raise ValueError(f"a number may have at most {MOST_DECIMAL_PLACES} decimal places")
+    if number == 0:
+        return Decimal(0)
+    text = f"{number:f}"
+    return Decimal(text.rstrip("0") if "." in text else text)
+
+
+def _whole(value: Any) -> int:
+    number = _decimal(value)
+    if number != int(number):
+        raise ValueError(f"expected a whole number, not {shown(value)}")
+    return int(number)
+
+
+def _switch(value: Any) -> bool:
+    value = _lower_case(value)
+    if isinstance(value, bool) or value in ("true", "false"):
+        return value in (True, "true")
+    raise ValueError(f"expected true or false, not {shown(value)}")
+
+
+def _as_pair(value: Any) -> Any:
+    if not isinstance(value, list | tuple):
+        return value, value
+    if len(value) != 2:
+        raise ValueError(f"expected a number or [low, high], not {shown(value)}")
+    return value
+
+
+def from_zero(value: Any) -> Any:
+    return _as_pair(value if isinstance(value, list | tuple) else (0, value))
+
+
+def ordered(pair: tuple[Any, Any]) -> tuple[Any, Any]:
+    if pair[0] > pair[1]:
+        raise ValueError(f"the low end {pair[0]} is above the high end {pair[1]}")
+    return pair
+
+
+def ascending(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    for before, after in pairwise(values):
+        if after <= before:
+            raise ValueError(f"values must ascend, but {after} follows {before}")
+    return values
+
+
+def distinct(names: tuple[str, ...]) -> tuple[str, ...]:
+    for index, name in enumerate(names):
+        if name in names[:index]:
+            raise ValueError(f"{shown(name)} is listed twice")
+    return names
+
+
+def _upper_case_keys(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    renamed = {}
+    for key, entry in value.items():
+        if (name := str(key).strip().upper()) in renamed:
+            raise ValueError(f"{shown(name)} is given twice, in different letter case")
+        renamed[name] = entry
+    return dict(sorted(renamed.items()))
+
+
+def _name(text: str) -> str:
+    if not text.strip() or _CONTROL_CHARACTER.search(text):
+        raise ValueError(f"expected one line of text, not {shown(text)}")
+    return text
+
+
+def _file_pattern(text: str) -> str:
+    if match := _CONTROL_CHARACTER.search(text):
+        raise ValueError(f"the path holds the character {match.group()!r}; {BACKSLASH_ADVICE}")
+    if not text.lower().endswith((".nnet", ".onnx")):
+        raise ValueError(f"{shown(text)} must end in .nnet or .onnx")
+    if stray := re.search(r"\{[^{}]*\}|[{}]", _FIELD.sub("", text)):
+        raise ValueError(
+            f"{shown(stray.group())} is not known; braces may hold only prev or tau, with a width "
+            "as in {prev:02d}"
+        )
+    return text.replace("\\", "/")
+
+
+AnyCase = BeforeValidator(_lower_case)
+AsWhole = BeforeValidator(_whole)
+Number = Annotated[Decimal, Field(ge=-LARGEST, le=LARGEST), BeforeValidator(_decimal)]
+Whole = Annotated[int, Field(ge=0), AsWhole]
+Switch = Annotated[bool, BeforeValidator(_switch)]
+Name = Annotated[str, Field(max_length=255), AfterValidator(_name)]
+FilePattern = Annotated[str, Field(max_length=4096), AfterValidator(_file_pattern)]
+Range = Annotated[tuple[Number, Number], BeforeValidator(_as_pair), AfterValidator(ordered)]
+Edges = Annotated[
+    tuple[Number, ...], Field(min_length=2, max_length=MOST_EDGES), AfterValidator(ascending)
+]
+ControlRanges = Annotated[dict[str, Range], BeforeValidator(_upper_case_keys)]
