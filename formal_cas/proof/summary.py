@@ -1,0 +1,65 @@
+"""What a run found beside its verdict, as `summary.json` holds it. No claim rests on it."""
+
+from typing import TypedDict
+
+FORMAT = 1
+
+
+class Round(TypedDict):
+    """One pass of reachability. The first is on the spec's grid; the rest are refinement."""
+
+    shape: dict[str, int]  # cells on each axis
+    tau_phases: int
+    cells: int
+    bound_ft: float | None
+    closest_ft: float | None  # of the real encounters found so far
+
+
+class LayerFigures(TypedDict):
+    """In the order of the certificate's layers. A null separation is that of an empty set."""
+
+    tau: list[float]
+    size: int
+    sample_ft: float | None
+    bound_ft: float | None  # null too where the property does not apply
+
+
+class ChainStep(TypedDict):
+    tau: list[float]
+    cell: dict[str, list[float]]  # low and high of each state variable
+    previous: str
+    advisory: str | None  # null in the last step
+    flown: str | None
+
+
+class Chain(TypedDict):
+    """The shortest chain of cells from a start to the first NMAC cell reached."""
+
+    steps: list[ChainStep]
+    reversal_loops: list[list[int]]  # first and last step of each stretch of repeated reversals
+
+
+class Graph(TypedDict):
+    """The transitions at τ = 0. A node is a pilot state and a block of `block` cells."""
+
+    block: list[int]
+    nodes: int
+    edges: int
+    limit_nodes: int
+    cycles: int  # strongly connected components with a cycle
+    reversal_loops: int  # those of them in which advisories reverse
+    # For two opposite advisories, as "SL/SR": the reachable cells where each can follow the other.
+    reversing_cells: dict[str, int]
+
+
+class Summary(TypedDict):
+    format: int
+    system: str
+    advisories: list[str]
+    required_ft: float
+    rounds: list[Round]
+    layers: list[LayerFigures]
+    settling_ft: list[float | None]  # the bound at each second after τ = 0, to the limit set
+    graph: Graph | None
+    chain: Chain | None
+    cut_short: bool  # by `limits.seconds` or a solver's time limit
