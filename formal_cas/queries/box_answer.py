@@ -16,8 +16,10 @@ from formal_cas.queries.witness import find_witness
 
 Engine: TypeAlias = Literal["auto", "bounds", "highs", "gurobi", "z3"]
 
-# With more open ReLUs than this, halving a box is quicker than solving it.
-_MOST_OPEN_RELUS = 12
+# With more open ReLUs than this, a solver that is given the whole box only runs out of work.
+_MOST_OPEN_RELUS = 32
+# Halving a box is quicker than a long solve.
+_EFFORT = 0.1
 # A piece is nearly always left to the bounds, which are far quicker than a solver. But where
 # many ReLUs switch at one point no halving brings their number down, so the allowance grows.
 _HALVINGS_AN_OPEN_RELU = 3
@@ -51,6 +53,7 @@ def answer_box(network: Network, box: Box, engine: Engine, settings: SolverSetti
         settings = replace(settings, milp=engine)
     if engine != "z3":
         require_solver(settings.milp)
+    settings = replace(settings, effort=settings.effort * _EFFORT)
     return _Bisection(network, engine, settings).answer(box)
 
 
@@ -85,10 +88,11 @@ class _Bisection:
         """The advisories that are still to be sought in the piece's halves."""
         if not advisories:
             return advisories
-        allowance = halvings // _HALVINGS_AN_OPEN_RELU if halvings else _MOST_OPEN_RELUS
+        solver_first = self._engine != "auto" and halvings == 0
+        allowance = _MOST_OPEN_RELUS if solver_first else halvings // _HALVINGS_AN_OPEN_RELU
         is_point = not _halves(self._network, piece)
         solvable = is_point or _open_relus(self._network, piece) <= allowance
-        if self._engine == "auto" or halvings or not solvable:
+        if not (solver_first and solvable):
             advisories &= possible_advisories(self._network, piece, _BOUND_SPLITS)
             self._witnesses |= _search_points(self._network, piece, advisories)
             advisories = advisories.difference(self._witnesses)

@@ -7,7 +7,7 @@ from formal_cas.errors import ToolError
 from formal_cas.queries.box_answer import BoxAnswer, Engine, answer_box
 from formal_cas.queries.evidence import build_evidence, node_count
 from formal_cas.queries.milp import require_solver
-from formal_cas.queries.query import Query, Result, SolverCall, SolverSettings
+from formal_cas.queries.query import Point, Query, Result, SolverCall, SolverSettings
 from formal_cas.queries.reduced import reduce_query
 from formal_cas.queries.solving import Settled, ask_milp, ask_z3, solve
 from formal_cas.queries.witness import find_witness
@@ -27,7 +27,8 @@ __all__ = [
 ]
 
 # One hard query must not hold up a sample of many.
-_CROSS_CHECK_EFFORT = 0.2
+_CROSS_CHECK_EFFORT = 0.1
+_ZOOM = 8
 
 
 def settle(query: Query, settings: SolverSettings) -> Settled:
@@ -56,7 +57,13 @@ def cross_check(
     settings = replace(settings, effort=settings.effort * _CROSS_CHECK_EFFORT)
     reduced = reduce_query(query)
     milp_call, milp_witness = ask_milp(query, reduced, settings)
-    z3_call, z3_witness = ask_z3(query, reduced, settings)
+    if milp_witness is None:
+        z3_call, z3_witness = ask_z3(query, reduced, settings)
+    else:
+        # Z3 is slow to find a point unaided, and one in a part of the box answers the query too.
+        part = _around(query, milp_witness)
+        z3_call, z3_witness = ask_z3(part, reduce_query(part), settings)
+        z3_call = replace(z3_call, detail=f"{z3_call.detail}; near the point of {settings.milp}")
     for call, witness in ((milp_call, milp_witness), (z3_call, z3_witness)):
         if claimed_excluded and witness is not None:
             raise ToolError(
@@ -68,3 +75,11 @@ def cross_check(
             f"the cross-check failed: {query} was said to occur, but z3 proves that it cannot"
         )
     return milp_call, z3_call
+
+
+def _around(query: Query, point: Point) -> Query:
+    box = tuple(
+        (value - (value - low) / _ZOOM, value + (high - value) / _ZOOM)
+        for value, (low, high) in zip(point, query.box, strict=True)
+    )
+    return replace(query, box=box)
