@@ -1,0 +1,79 @@
+"""How a folder is rejected, and how untrusted values are read."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
+
+
+class Rejected(Exception):  # noqa: N818
+    """The folder does not establish its verdict. `obligation` is the first one that it breaks."""
+
+    def __init__(self, obligation: str, detail: str) -> None:
+        super().__init__(obligation, detail)
+        self.obligation = obligation
+
+    def __str__(self) -> str:
+        return printable("obligation '{}' is broken: {}".format(*self.args))
+
+
+class FlawError(Exception):
+    """Something is wrong with the folder. The enclosing `obligation` makes it a rejection."""
+
+
+def require(condition: object, otherwise: str) -> None:
+    if not condition:
+        raise FlawError(otherwise)
+
+
+@contextmanager
+def obligation(name: str) -> Iterator[None]:
+    try:
+        yield
+    except FlawError as flaw:
+        raise Rejected(name, str(flaw)) from flaw
+
+
+@contextmanager
+def reading(place: str) -> Iterator[None]:
+    """Name the place of a flaw, and count content of the wrong shape as one."""
+    try:
+        yield
+    except FlawError as flaw:
+        raise FlawError(f"{place}: {flaw}") from flaw
+    except KeyError as error:
+        raise FlawError(f"{place}: {error} is missing or unknown") from error
+    except MALFORMED as error:
+        raise FlawError(f"{place}: malformed ({error})") from error
+
+
+def printable(text: str) -> str:
+    """Keep a folder's text from writing lines or terminal codes of its own."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def typed(value: Any, kind: type[T]) -> T:
+    require(type(value) is kind, f"{value!r:.40} is not of type {kind.__name__}")
+    return value  # type: ignore[no-any-return]
+
+
+def whole(value: Any, least: int, most: int) -> int:
+    require(least <= typed(value, int) <= most, f"{value} is not in [{least}, {most}]")
+    return int(value)
+
+
+def number(value: Any) -> Fraction:
+    """The exact value of a JSON or TOML number."""
+    exact = Decimal(value) if type(value) is int else typed(value, Decimal)
+    require(exact.is_finite() and abs(exact.adjusted()) <= 400, f"{value!s:.40} is out of range")
+    return Fraction(exact)
+
+
+def rational(text: Any) -> Fraction:
+    require(re.fullmatch(r"[0-9]+([/.][0-9]+)?", text), f"{text!r:.40} is not a rational ≥ 0")
+    return Fraction(text)
