@@ -155,7 +155,8 @@ class Claim:
     def sentences(self) -> list[str]:
         """The claim in words: everything in the spec that its truth depends on."""
         when = "at any instant" if self.always else "at any instant at which τ = 0"
-        span = "for all time" if self.horizon is None else f"for {self.horizon} steps"
+        steps = f"for {self.horizon} step{'s' * (self.horizon != 1)}"
+        span = "for all time" if self.horizon is None else steps
         box = ", ".join(f"{a} {s}" for a, s in zip(self.axes, self.start_box, strict=True))
         starts = f"Starts: {box}, τ {self.start_tau} ({'whole' if self.whole_tau else 'real'})"
         if self.circle:
@@ -205,6 +206,11 @@ class Claim:
             span = Interval(*map(number, value if type(value) is list else (value, value)))
             require(span.low <= span.high and span in (limits or span), "it is out of range")
             return span
+
+
+def later(tau: Interval) -> Interval:
+    """The range of τ a second later."""
+    return hull(max(tau.low - 1, Fraction(0)), max(tau.high - 1, Fraction(0)))
 
 
 def _flatten(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:

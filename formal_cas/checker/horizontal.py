@@ -16,7 +16,7 @@ from .intervals import DEGREE, TICKS, Interval, cos, hull, sin, sinc
 from .pilot import Manoeuvre
 from .rejection import require
 
-ENTRY_WIDTH_FT = 1000
+ENTRY_WIDTH_FT = Fraction(1000)
 GREATEST_RANGE_FT = 47170
 FLOAT_ALLOWANCE_FT = 1e-4  # a few roundings of lengths below 10⁸ ft come to less than 10⁻⁶ ft
 HALF = Fraction(1, 2)
@@ -146,4 +146,4 @@ def _swept_distances(xs: NDArray[Any], ys: NDArray[Any], dx: float, dy: float) -
         gap_x = np.maximum(np.maximum(x0 + t * dx, -x1 - t * dx), 0)
         gap_y = np.maximum(np.maximum(y0 + t * dy, -y1 - t * dy), 0)
         least = np.minimum(least, gap_x**2 + gap_y**2)
-    return np.sqrt(least)
+    return np.asarray(np.sqrt(least))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 from math import ceil, floor
+from threading import Lock
 
 from mpmath.ctx_iv import MPIntervalContext
 from mpmath.libmp import to_rational
@@ -12,7 +13,8 @@ TICKS = 768_000_000  # to the foot, the ft/s or the degree
 Rational = Fraction | int
 
 _precise = MPIntervalContext()
-_precise.prec = 200
+_precise.prec = 1024  # A replay's intervals widen at every turn, so they start very narrow.
+_precise_lock = Lock()  # mpmath's cache of π is not safe across threads.
 
 
 @dataclass(frozen=True)
@@ -67,17 +69,17 @@ def show(value: Rational) -> str:
     return f"{float(value):.15g}"
 
 
-DEGREE = hull(Fraction("3.14159265358979323846"), Fraction("3.14159265358979323847")) * Fraction(
-    1, 180
-)
+PI = hull(Fraction("3.14159265358979323846"), Fraction("3.14159265358979323847"))
+DEGREE = PI * Fraction(1, 180)
 
 
 @lru_cache(maxsize=2**14)
 def _sine_at(degrees: Fraction, over_angle: bool = False) -> Interval:
     if degrees == 0 or (degrees % 90 == 0 and not over_angle):
         return hull(1 if over_angle else (0, 1, 0, -1)[degrees // 90 % 4])
-    radians = _precise.pi * degrees.numerator / (180 * degrees.denominator)
-    value = _precise.sin(radians) / (radians if over_angle else 1)
+    with _precise_lock:
+        radians = _precise.pi * degrees.numerator / (180 * degrees.denominator)
+        value = _precise.sin(radians) / (radians if over_angle else 1)
     low, high = (Fraction(*map(int, to_rational(end))) for end in value._mpi_)
     return Interval(max(low, Fraction(-1)), min(high, Fraction(1)))
 

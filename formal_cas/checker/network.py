@@ -97,16 +97,23 @@ def _read_nnet(
     require((sizes[0], sizes[-1]) == (inputs, outputs), "its first two rows disagree")
     row(1, used=0)
     lows, highs = row(inputs, used=inputs), row(inputs, used=inputs)
-    means, ranges = row(inputs, used=inputs), row(inputs, used=inputs + 1)
-    require(all(map(operator.le, lows, highs)) and all(ranges), "its limits or ranges are invalid")
+    means, ranges = row(inputs), row(inputs)
+    output_range, *spare = ranges[inputs:] or [Fraction(1)]
+    valid = all(map(operator.le, lows, highs)) and all(ranges[: inputs + 1])
+    require(valid, "its limits or ranges are invalid")
+    tails = (values[inputs:] for values in (means, ranges))
+    ambiguous = any(len(tail) == outputs and len(set(tail)) > 1 for tail in tails)
+    require(
+        not ambiguous and output_range * sum(spare[-1:]) >= 0, "its output scaling is ambiguous"
+    )
     layers = []
     for before, after in zip(sizes, sizes[1:], strict=False):  # noqa: RUF007
         weights = [row(before, before) for _ in range(after)]
         layers.append(np.array([neuron + row(1, 1) for neuron in weights], object))
     require(next(rows, None) is None, "a row follows the last bias")
-    if len(ranges) > inputs and ranges[inputs] < 0:
+    if output_range < 0:
         layers[-1] = -layers[-1]
-    scales = scaling or list(zip(means, ranges, strict=False))
+    scales = scaling or list(zip(means[:inputs], ranges, strict=False))
     limits = zip(lows, highs, scales, strict=True)
     return [[(max, low), (min, high), *_scaling(*scale)] for low, high, scale in limits], layers
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from . import horizontal, vertical
-from .claim import Claim
+from .claim import Claim, later
 from .intervals import Interval, cos, hull, show, sin
 from .network import Network
 from .pilot import Manoeuvre, Pilot, first_pilot, respond
@@ -17,7 +17,7 @@ from .rejection import FlawError, number, reading, require, typed
 
 State = dict[str, Interval]  # only x and y are ever wider than a point
 TOLERANCE = Fraction(1, 10**6)
-RESOLUTION = 10**60  # x and y are rounded outward to this, which keeps their fractions short
+RESOLUTION = 2**1000  # x and y are rounded outward to this, which keeps their fractions short
 INSTANTS = 32
 
 
@@ -54,7 +54,7 @@ def replay(
                 after = _climbed(claim, state, manoeuvre, own, intruder)
             else:
                 after = _turned(claim, state, own, intruder, Fraction(1))
-            after["tau"] = hull(max(state["tau"].low - 1, 0))
+            after["tau"] = later(state["tau"])
         with reading(f"step {count + 1}"):
             _match(after, following["state"])
         steps.append(_Step(state, after, own, intruder))

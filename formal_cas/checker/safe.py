@@ -16,10 +16,10 @@ import numpy as np
 
 from .bitsets import Cells, add_sensed
 from .certificate import MAX_SPLITS_BYTES, Certificate, Layer, Sets
-from .claim import Claim
+from .claim import Claim, later
 from .exclusions import exempt
 from .horizontal import Horizontal, sensor_windows
-from .intervals import Interval, hull, show
+from .intervals import Interval, show
 from .network import Network
 from .pilot import Manoeuvre, Pilot, first_pilot, respond
 from .rejection import FlawError, reading, require
@@ -113,7 +113,7 @@ class SafetyProof:
         for layer in self._layers:
             if layer.next is not None:
                 after = self._layers[layer.next]
-                require(_later(layer.tau) in after.tau, f"{after} does not follow {layer} in τ")
+                require(later(layer.tau) in after.tau, f"{after} does not follow {layer} in τ")
                 policy = self._certificate.policies[layer.policy]
                 require(layer.tau in policy.tau, f"the policy of {layer} is for another τ")
                 for pilot, image in self._images(self._certificate.sets(layer), layer.policy):
@@ -150,7 +150,7 @@ class SafetyProof:
             exact = layer.tau.low == layer.tau.high or not self._claim.whole_tau
             exact &= layer.tau in self._claim.start_tau or not layer.starts
             if layer.next is not None:
-                exact &= self._layers[layer.next].tau == _later(layer.tau)
+                exact &= self._layers[layer.next].tau == later(layer.tau)
                 if 0 < layer.tau.high <= 1:
                     arrivals.add(layer.next)
             require(exact, f"separation_at_tau0_ft: {layer} does not keep τ exactly")
@@ -231,7 +231,3 @@ class SafetyProof:
 
         images = zip(routes, self._pool.map(image_for, routes), strict=True)
         return ((after, image) for after, image in images if image is not None)
-
-
-def _later(tau: Interval) -> Interval:
-    return hull(max(tau.low - 1, 0), max(tau.high - 1, 0))

@@ -15,7 +15,7 @@ from .intervals import TICKS, Interval, hull
 from .pilot import Manoeuvre
 
 TARGET_RATES = (0, 0, 0, -25, 25, -25, 25, -TOP_RATE, TOP_RATE)
-ENTRY_WIDTH_FT = 100
+ENTRY_WIDTH_FT = Fraction(100)
 
 
 class Piece(NamedTuple):
@@ -48,7 +48,7 @@ class Vertical:
 
     def entry_cells(self) -> Cells:
         intruder, own, h = self._claim.domain
-        inner = max(h.high - max(ENTRY_WIDTH_FT, own.high + intruder.high), 0)
+        inner = max(h.high - max(ENTRY_WIDTH_FT, own.high + intruder.high), Fraction(0))
         above = hull(inner, h.high)
         return self._grid.box([intruder, own, above]) | self._grid.box([intruder, own, -above])
 

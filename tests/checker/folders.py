@@ -1,14 +1,17 @@
-"""Writes and alters proof folders from docs/certificate.md, with no code of the checker's."""
+"""Writes and alters proof folders, following docs/certificate.md."""
 
 import hashlib
 import json
 from contextlib import contextmanager
+from fractions import Fraction
 
 import numpy as np
 import pytest
 import zstandard
 
 from formal_cas.checker import Rejected, check
+from formal_cas.checker.claim import Claim
+from formal_cas.checker.intervals import hull
 
 TICKS = 768_000_000
 INDEX, DATA, LOG = "certificate/index.json", "certificate/data.bin", "proof.log.jsonl"
@@ -174,3 +177,31 @@ def write_example(folder):
     (folder / "verdict.json").write_text(json.dumps(verdict))
     seal(folder)
     return folder
+
+
+def claim_of(system, text=""):
+    """The claim of a spec of dotted keys, with networks that are never read."""
+    vertical = 'networks.inputs = ["h", "own_rate", "tau"]'
+    horizontal = 'networks.inputs = ["x", "y", "heading"]\nnetworks.taus = [0]'
+    lines = [f'name = "test"\nsystem = "{system}"\nnetworks.files = "net.nnet"', text]
+    return Claim("\n".join([*lines, vertical if system == "vertical" else horizontal]).encode())
+
+
+def unpacked(cells, grid):
+    bits = np.unpackbits(np.ascontiguousarray(cells).view(np.uint8), axis=-1, bitorder="little")
+    return np.broadcast_to(bits[..., : grid.columns], (grid.planes, grid.rows, grid.columns)) > 0
+
+
+class Files(dict):
+    """Stands in for a folder."""
+
+    def read(self, name, max_bytes=None):
+        return self[name]
+
+
+def scores_at(network, state):
+    values = [network.scaled(name, hull(Fraction(state[name]))).low for name in network.inputs]
+    for matrix, denominator in network.layers:
+        scores = [Fraction(total, denominator) for total in matrix @ np.array([*values, 1])]
+        values = [max(score, 0) for score in scores]
+    return scores

@@ -1,0 +1,102 @@
+import json
+import os
+import shutil
+
+import pytest
+
+from formal_cas.checker import check
+from tests.checker.folders import (
+    DATA,
+    INDEX,
+    LOG,
+    assert_rejected,
+    read,
+    replace_text,
+    seal,
+    sha256,
+    write_manifest,
+)
+
+FILES = ["spec.toml", "verdict.json", LOG, INDEX, DATA, "networks/3.nnet"]
+
+
+@pytest.mark.parametrize("name", [*FILES, "manifest.json"])
+def test_a_missing_file_is_named(example, name):
+    (example / name).unlink()
+    assert_rejected(example, "files", f"{name}: it is missing")
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_a_file_outside_the_manifest_is_not_used(example, name):
+    manifest = read(example, "manifest.json")
+    del manifest["files"][name]
+    (example / "manifest.json").write_text(json.dumps(manifest))
+    assert_rejected(example, "files", f"{name}: the manifest does not name it")
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_a_truncated_file_fails_with_its_old_hash_and_with_a_new_one(example, name):
+    content = (example / name).read_bytes()
+    (example / name).write_bytes(content[: len(content) // 2])
+    assert_rejected(example, "files", f"{name}: its hash")
+    (write_manifest if name == LOG else seal)(example)
+    assert_rejected(example, "files", INDEX if name == DATA else name)
+
+
+@pytest.mark.parametrize(("removed", "message"), [(0, "chain"), (1, "does not end")])
+def test_a_log_with_a_line_removed_fails(example, removed, message):
+    lines = (example / LOG).read_bytes().splitlines(keepends=True)
+    del lines[removed]
+    (example / LOG).write_bytes(b"".join(lines))
+    write_manifest(example)
+    assert_rejected(example, "files", message)
+
+
+def test_the_log_ties_down_the_verdict(example):
+    with (example / "verdict.json").open("a") as verdict:
+        verdict.write("\n")
+    write_manifest(example)
+    assert_rejected(example, "files", "hash of verdict.json")
+
+
+@pytest.mark.parametrize("name", ["../other", "networks/../../other", "{}/other", "..\\other"])
+def test_a_name_cannot_lead_outside(example, name):
+    (example.parent / "other").write_bytes(b"outside")
+    manifest = read(example, "manifest.json")
+    manifest["files"][name.format(example.parent)] = sha256(b"outside")
+    (example / "manifest.json").write_text(json.dumps(manifest))
+    assert_rejected(example, "files", "outside the folder")
+
+
+@pytest.mark.parametrize("name", ["networks", "spec.toml", "manifest.json"])
+def test_a_link_cannot_lead_outside(example, name):
+    moved = shutil.move(example / name, example.parent / name)
+    (example / name).symlink_to(moved)
+    assert_rejected(example, "files", "outside the folder")
+
+
+def test_the_spec_cannot_name_networks_outside(example):
+    shutil.copytree(example / "networks", example.parent / "networks")
+    replace_text(example, "spec.toml", "networks/", "../networks/")
+    assert_rejected(example, "files", "does not name it")
+
+
+def test_a_huge_file_is_not_read(example):
+    os.truncate(example / DATA, 2**33)
+    assert_rejected(example, "files", "larger than")
+
+
+def test_a_repeated_key_is_refused(example):
+    replace_text(example, "verdict.json", '{"format": 1', '{"verdict": "unsafe", "format": 1')
+    assert_rejected(example, "files", "a key is repeated")
+
+
+def test_deep_nesting_is_a_rejection(example):
+    (example / INDEX).write_text("[" * 100_000)
+    seal(example)
+    assert_rejected(example, "files", "malformed")
+
+
+def test_other_files_are_no_part_of_the_proof(example):
+    (example / "report.html").write_text("anything")
+    assert check(example).verdict == "safe"
