@@ -29,7 +29,8 @@ def _row_sums(differences: Bits, row_words: int, plane_words: int, words: Bits) 
 
 
 def compress(data: bytes | memoryview) -> bytes:
-    return zstandard.ZstdCompressor(level=3).compress(data)
+    # The copy frees the compressor's buffer, which is as large as the data.
+    return memoryview(zstandard.ZstdCompressor(level=3).compress(data)).tobytes()
 
 
 def pack(cells: Bits) -> bytes:

@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,15 +27,21 @@ from formal_cas.systems.system import Motion, System
 _Routes = dict[tuple[int, int], list[tuple[int, Bits]]]
 
 
+class Resolution(NamedTuple):
+    grid: Grid
+    tau_phases: int  # the parts into which a unit of continuous τ is cut
+
+
 @dataclass(eq=False)
 class Abstraction:
     system: System
-    grid: Grid
+    resolution: Resolution
     layers: list[Layer]
     policies: Policies
     threads: Threads
 
     def __post_init__(self) -> None:
+        self.grid = self.resolution.grid
         self._motions: dict[int, Motion] = {}
         self._close_in_step: dict[tuple[int, float], Bits] = {}
 
@@ -92,7 +99,9 @@ class Abstraction:
         for (next_state, mode), sources in self._routes(sets, layer).items():
             if next_state not in images:
                 images[next_state] = self.grid.empty()
-            add = partial(self.motion(mode).add_image, self._gather(sets, sources), images[next_state])
+            add = partial(
+                self.motion(mode).add_image, self._gather(sets, sources), images[next_state]
+            )
             self.threads.over_slabs(add, self.grid.shape[0], self.grid.words)
         return tidy(images)
 
@@ -141,7 +150,9 @@ class Abstraction:
         if (mode, within_ft) not in self._close_in_step:
             motion, close = self.motion(mode), self.grid.empty()
             beyond_ft = self.separation_ft - within_ft
-            cells = bits.cells_of(self.grid.select((beyond_ft >= 0) & (beyond_ft < motion.closure_ft)))
+            cells = bits.cells_of(
+                self.grid.select((beyond_ft >= 0) & (beyond_ft < motion.closure_ft))
+            )
             bits.add_cells(close, cells[motion.step_separation_ft(cells) < within_ft])
             self._close_in_step = {
                 key: cells for key, cells in self._close_in_step.items() if key[1] == within_ft

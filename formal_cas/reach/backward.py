@@ -1,6 +1,9 @@
 """Backward reachability: the cells from which a close approach cannot be ruled out."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
+from itertools import groupby
+from operator import itemgetter
 
 from formal_cas.reach import sets
 from formal_cas.reach.abstraction import Abstraction
@@ -19,7 +22,10 @@ def rings(abstraction: Abstraction, invariant: int, among: Sets, goal: Sets) -> 
 def leading_close(
     abstraction: Abstraction, among: Callable[[int], Sets], within_ft: float, tick: Tick
 ) -> Iterator[tuple[int, Sets]]:
-    """For each layer, last first: the part of `among(position)` that may come within the distance."""
+    """For each layer, last first: the part of `among(position)` that may come within the distance.
+
+    An invariant comes many times, grown by a step each time, so that a caller can stop early.
+    """
     layers = abstraction.layers
     first_caller = {layer.next: position for position, layer in reversed(list(enumerate(layers)))}
     goals: dict[int | None, Sets] = {}
@@ -33,6 +39,7 @@ def leading_close(
             for ring in rings(abstraction, position, candidates, found):
                 found = sets.union(found, ring)
                 tick()
+                yield position, found
         elif goal:
             found = sets.union(found, abstraction.retreat(candidates, layer, goal))
         if position in first_caller:
@@ -41,14 +48,18 @@ def leading_close(
         yield position, found
 
 
+def packed_layers(abstraction: Abstraction, found: Iterator[tuple[int, Sets]]) -> list[PackedSets]:
+    """What `leading_close` ends with for each layer, in the layers' order."""
+    layers = []
+    for _, versions in groupby(found, key=itemgetter(0)):
+        _, last = deque(versions, maxlen=1)[0]
+        layers.append(sets.packed(last, abstraction.grid, abstraction.threads))
+    return layers[::-1]
+
+
 def cone(run: Run, within_ft: float, tick: Tick) -> list[PackedSets]:
     """For each layer, the cells on chains from a start to within the distance.
 
     Every real encounter that comes so close runs inside it.
     """
-    abstraction = run.abstraction
-    found = {
-        position: sets.packed(cells, abstraction.grid, abstraction.threads)
-        for position, cells in leading_close(abstraction, run.sets, within_ft, tick)
-    }
-    return [found[position] for position in range(len(found))]
+    return packed_layers(run.abstraction, leading_close(run.abstraction, run.sets, within_ft, tick))

@@ -26,7 +26,11 @@ def floor_ft(bound_ft: float) -> float | None:
     A bound is either the float nearest a whole number of ticks, or has slack of 10⁻⁶ ft. So the
     allowance of 10⁻¹⁰ ft here, which is under a tick, only undoes that rounding.
     """
-    return None if math.isinf(bound_ft) else math.floor(Fraction(bound_ft) * 100 + Fraction(1, 10**8)) / 100
+    return (
+        None
+        if math.isinf(bound_ft)
+        else math.floor(Fraction(bound_ft) * 100 + Fraction(1, 10**8)) / 100
+    )
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,9 @@ class Run:
     reached: list[Reached]
 
     def sets(self, position: int) -> Sets:
-        return sets.unpacked(self.reached[position].sets, self.abstraction.grid, self.abstraction.threads)
+        return sets.unpacked(
+            self.reached[position].sets, self.abstraction.grid, self.abstraction.threads
+        )
 
     @property
     def bound_ft(self) -> float:
@@ -94,13 +100,18 @@ def _measured(abstraction: Abstraction, layer: Layer, current: Sets, steps: int)
 
 
 def reach(
-    abstraction: Abstraction, tick: Tick, earlier: Run | None = None, changed: Collection[Interval] = ()
+    abstraction: Abstraction,
+    tick: Tick,
+    earlier: Run | None = None,
+    changed: Collection[Interval] = (),
 ) -> Run:
     """An `earlier` run on the same abstraction is kept as far as the `changed` policies allow."""
     layers, system = abstraction.layers, abstraction.system
     stale = set(range(len(layers))) if earlier is None else set()
     for position, layer in enumerate(layers):
-        if layer.next is not None and (position in stale or system.policy_tau(layer.tau) in changed):
+        if layer.next is not None and (
+            position in stale or system.policy_tau(layer.tau) in changed
+        ):
             stale |= {position, layer.next}
     arriving: dict[int, Sets] = {}
     reached: list[Reached] = []

@@ -1,6 +1,6 @@
 """The advisories that each cell can give, for each interval of τ and previous advisory."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -71,7 +71,7 @@ def tasks_for(
     grid: Grid,
     slots: Sequence[Slot],
     effort: Effort,
-    focus: Mapping[Slot, bytes],
+    focus: Callable[[Slot], bytes | None],
 ) -> list[Task]:
     axes = [
         Axis(system.network_interval(axis, cell) for cell in grid.intervals(axis))
@@ -83,7 +83,7 @@ def tasks_for(
             networks.input_axes,
             (*axes, Axis([tau])),
             effort,
-            focus.get((tau, previous)),
+            focus((tau, previous)),
         )
         for tau, previous in slots
     ]
@@ -100,6 +100,7 @@ class Policies:
         self.possible = {slot: sets.possible for slot, sets in found.items()}
         self.exclusions: dict[Slot, dict[Question, Any]] = {slot: {} for slot in found}
         self.by_solver_count = 0
+        self.asked: set[Question] = set()  # of the queries that the bounds left open here
         self._grid = grid
         self._advisories = len(system.advisories)
         self._true: dict[Slot, list[bytes]] = {}

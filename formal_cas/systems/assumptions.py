@@ -3,6 +3,8 @@
 from formal_cas.systems.system import System
 from formal_cas.systems.wording import number, span
 
+_UNTIL_IT_LEAVES = "The claim holds until the intruder is first outside the domain at a sample."
+
 
 def _starts(system: System) -> list[str]:
     tau = f"τ = {span(system.start_tau)} s"
@@ -17,7 +19,7 @@ def _starts(system: System) -> list[str]:
     box = ", ".join(f"{name} = {span(ranges[name])}" for name in system.state_names)
     return [
         f"Encounters start only at {box}, {tau}.",
-        "The claim holds until the intruder is first outside the domain at a sample.",
+        _UNTIL_IT_LEAVES,
     ]
 
 
@@ -52,14 +54,14 @@ def _property(system: System) -> list[str]:
     ]
 
 
-def assumptions(system: System) -> list[str]:
+def assumptions(system: System, *, with_starts: bool = True) -> list[str]:
     return [
         *_property(system),
         "There is one intruder. Once a second, the network for the previous advisory is evaluated "
         "in exact real arithmetic; on a tie, any tied advisory may be issued.",
         f"τ is a {'real' if system.continuous_tau else 'whole'} number of seconds. It counts down "
         "to 0 and stays there.",
-        *_starts(system),
+        *(_starts(system) if with_starts else [_UNTIL_IT_LEAVES]),
         *system.assumptions(),
         *([] if system.position_error else ["The state is sensed without error."]),
         *_pilot(system),

@@ -16,9 +16,9 @@ _FIELD = re.compile(r"\{(prev|tau)(?::(0?\d{1,2})?d?)?\}")
 def file_name(pattern: str, prev: int, tau: int | None) -> str:
     """The pattern with its fields filled in. Backslashes part folders, as on Windows."""
     values = {"prev": prev, "tau": tau}
-    return _FIELD.sub(lambda field: format(values[field[1]], f"{field[2] or ''}d"), pattern).replace(
-        "\\", "/"
-    )
+    return _FIELD.sub(
+        lambda field: format(values[field[1]], f"{field[2] or ''}d"), pattern
+    ).replace("\\", "/")
 
 
 class NetworkSet:
@@ -45,7 +45,9 @@ class NetworkSet:
             spec.refuse("networks.files", "its only fields are {prev} and {tau}, as in {prev:02d}")
         fields = {field[1] for field in _FIELD.finditer(spec.networks.files)}
         if "tau" in fields and self._system.tau_is_an_axis:
-            spec.refuse("networks.files", "has {tau}, but this system's networks take τ as an input")
+            spec.refuse(
+                "networks.files", "has {tau}, but this system's networks take τ as an input"
+            )
 
     def _load(self, path: Path) -> LoadedNetwork:
         settings = self._system.spec.networks

@@ -67,6 +67,16 @@ class Pilot:
         """One for each advisory that the delay lets the pilot fly."""
         return _moves(self, state, advisory)
 
+    def states(self) -> list[int]:
+        """All that some sequence of advisories leads to."""
+        found, unexplored = {START}, [START]
+        while unexplored:
+            state = unexplored.pop()
+            following = {self.move(state, a, 0).next_state for a in range(len(self.senses))}
+            unexplored += following - found
+            found |= following
+        return sorted(found)
+
 
 @cache
 def _moves(pilot: Pilot, state: int, advisory: int) -> tuple[Move, ...]:

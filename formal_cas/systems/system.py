@@ -187,6 +187,10 @@ class System(ABC):
         """For the search: which states of the start box are starts."""
         return np.ones(len(states), dtype=np.bool_)
 
+    def is_ambiguous(self, state: ExactState) -> bool:
+        """Whether a network could be given this state in two ways, so that no replay may use it."""
+        return False
+
     def sensing(self, grid: Grid) -> Sensing:
         return PerfectSensing(grid)
 

@@ -61,5 +61,7 @@ def fly(
         first = last
     while first < last:
         middle = (first + last) // 2
-        first, last = (first, middle) if range_ft(middle) <= range_ft(middle + 1) else (middle + 1, last)
+        first, last = (
+            (first, middle) if range_ft(middle) <= range_ft(middle + 1) else (middle + 1, last)
+        )
     return after, range_ft(first)

@@ -106,7 +106,9 @@ def _add_plane(target: Bits, source: Bits) -> None:
 def _add_image(tables: Tables, source: Bits, target: Bits, first: int, past: int) -> None:
     runs, sheet = run_bounds_for(source), np.zeros_like(source[:1])
     for plane in range(source.shape[0]):
-        next_planes = tables.next_planes[tables.plane_starts[plane] : tables.plane_starts[plane + 1]]
+        next_planes = tables.next_planes[
+            tables.plane_starts[plane] : tables.plane_starts[plane + 1]
+        ]
         wanted = False
         for next_plane in next_planes:
             wanted |= first <= next_plane < past
@@ -201,7 +203,10 @@ def _step_separation(
 
 
 def curving_ft(
-    own_turn: Interval, intruder_turn: Interval, heading_widths: Floats, speeds: tuple[Fraction, ...]
+    own_turn: Interval,
+    intruder_turn: Interval,
+    heading_widths: Floats,
+    speeds: tuple[Fraction, ...],
 ) -> Floats:
     """How far the arcs, and a heading off its cell's middle, take the intruder from a line."""
     own, intruder = (float(max(-turn[0], turn[1])) for turn in (own_turn, intruder_turn))

@@ -47,7 +47,10 @@ def _sensed_cells(true: Bits, windows: Ints, sensed: Bits) -> None:
         for row in range(true.shape[1]):
             for run in range(0, find_runs(true, plane, row, runs), 2):
                 for column in range(runs[run], runs[run + 1]):
-                    left, right = np.int64(windows[row, column, 2]), np.int64(windows[row, column, 3])
+                    left, right = (
+                        np.int64(windows[row, column, 2]),
+                        np.int64(windows[row, column, 3]),
+                    )
                     for sensed_row in range(windows[row, column, 0], windows[row, column, 1]):
                         fill_span(sensed, plane, np.int64(sensed_row), left, right - 1)
 

@@ -143,6 +143,9 @@ class HorizontalSystem(System):
         centre, radius = map(float, self._circle() or (0, 0))
         return np.hypot(states[:, ROW] - centre, states[:, COLUMN]) >= radius
 
+    def is_ambiguous(self, state: ExactState) -> bool:
+        return abs(state[PLANE][0]) == 180
+
     def sensing(self, grid: Grid) -> Sensing:
         if self.position_error:
             return PositionError(grid, self.position_error)

@@ -52,7 +52,9 @@ def _sine_at(degrees: Fraction) -> Interval:
         exact = Fraction((0, 1, 0, -1)[degrees // 90 % 4])
         return exact, exact
     turns = degrees / 180
-    enclosed = tuple(libmp.from_rational(turns.numerator, turns.denominator, _BITS, r) for r in "fc")
+    enclosed = tuple(
+        libmp.from_rational(turns.numerator, turns.denominator, _BITS, r) for r in "fc"
+    )
     low, high = libmp.mpi_sin(libmp.mpi_mul(enclosed, _pi(), _BITS), _BITS)
     return _rational(low), _rational(high)
 

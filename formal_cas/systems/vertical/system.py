@@ -123,7 +123,9 @@ class VerticalSystem(System):
         """A sliver at each target keeps a pilot who holds it from smearing over a whole cell."""
         edges = super().natural_edges()
         edges[ROW] += [
-            ticks_below(target + side) for target in TARGET_RATES[1:] for side in (-_SLIVER, _SLIVER)
+            ticks_below(target + side)
+            for target in TARGET_RATES[1:]
+            for side in (-_SLIVER, _SLIVER)
         ]
         return edges
 

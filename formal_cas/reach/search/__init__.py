@@ -1,0 +1,1 @@
+"""The search for real encounters, and their exact replay. Private."""
