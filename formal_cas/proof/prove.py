@@ -12,9 +12,9 @@ from formal_cas.errors import ToolError
 from formal_cas.proof import explanation
 from formal_cas.proof.certificate import certificate_files
 from formal_cas.proof.decide import Decider, Decision, nmac_threshold_ft
-from formal_cas.proof.inputs import input_files
 from formal_cas.proof.log import ProofLog, sha256
 from formal_cas.proof.problem import Problem, Services
+from formal_cas.proof.stored_inputs import input_files
 from formal_cas.proof.summary import Summary
 from formal_cas.proof.verdict import Verdict
 from formal_cas.queries.advisory_sets import Classifier

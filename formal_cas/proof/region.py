@@ -15,8 +15,8 @@ from formal_cas.cells import bits
 from formal_cas.cells.packing import pack, unpack
 from formal_cas.proof.certificate import Blobs, grid_record, tau_record
 from formal_cas.proof.decide import nmac_threshold_ft
-from formal_cas.proof.inputs import input_files
 from formal_cas.proof.problem import Problem, Services
+from formal_cas.proof.stored_inputs import input_files
 from formal_cas.queries.advisory_sets import Classifier
 from formal_cas.reach.backward import leading_close, packed_layers
 from formal_cas.spec.schema import Initial, Spec

@@ -1,0 +1,29 @@
+"""The copies of a spec and its networks that let a folder stand alone."""
+
+from pathlib import PurePosixPath
+
+from formal_cas.errors import InputError
+from formal_cas.proof.problem import Problem
+from formal_cas.spec.loading import dump_spec
+from formal_cas.systems.network_set import file_name
+
+
+def _stored_pattern(pattern: str) -> str:
+    """The part of the pattern that tells the files apart, under `networks/`."""
+    parts = PurePosixPath(pattern.replace("\\", "/")).parts
+    first = next((index for index, part in enumerate(parts) if "{" in part), len(parts) - 1)
+    return "/".join(["networks", *(part.replace("..", "__") for part in parts[first:])])
+
+
+def input_files(problem: Problem) -> dict[str, bytes]:
+    settings = problem.spec.networks
+    pattern = _stored_pattern(settings.files)
+    stored = settings.model_copy(update={"files": pattern})
+    files = {"spec.toml": dump_spec(problem.spec.model_copy(update={"networks": stored})).encode()}
+    for (previous, tau), loaded in problem.networks.files.items():
+        name = PurePosixPath(file_name(pattern, settings.first_index + previous, tau))
+        (_, network), *beside = loaded.files.items()
+        for path, content in [(name, network), *((name.parent / n, data) for n, data in beside)]:
+            if files.setdefault(str(path), content) != content:
+                raise InputError(f"{loaded.path}: two different files would be stored as {path}")
+    return files
