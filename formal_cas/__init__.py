@@ -1,1 +1,61 @@
-"""Closed-loop safety proofs for neural-network collision avoidance systems."""
+"""Closed-loop safety proofs for neural-network collision avoidance systems.
+
+The names here are the whole public interface; docs/python.md describes them. Each is imported on
+first use, so that the checker loads none of the verifier and `--help` answers at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from formal_cas._api.folders import check as check
+    from formal_cas._api.folders import init as init
+    from formal_cas._api.folders import write_report as write_report
+    from formal_cas._api.networks import from_sequential as from_sequential
+    from formal_cas._api.networks import load_network as load_network
+    from formal_cas._api.networks import plot_image as plot_image
+    from formal_cas._api.networks import query as query
+    from formal_cas._api.proving import margin as margin
+    from formal_cas._api.proving import region as region
+    from formal_cas._api.proving import regress as regress
+    from formal_cas._api.proving import sweep as sweep
+    from formal_cas._api.proving import verify as verify
+    from formal_cas.checker import Checked as Checked
+    from formal_cas.checker import Rejected as Rejected
+    from formal_cas.errors import InputError as InputError
+    from formal_cas.errors import ToolError as ToolError
+    from formal_cas.networks.network import Network as Network
+    from formal_cas.proof.box_query import Answer as Answer
+    from formal_cas.proof.margin import Margin as Margin
+    from formal_cas.proof.regress import Comparison as Comparison
+    from formal_cas.proof.verdict import Verdict as Verdict
+
+    __version__: str
+else:
+    _HOMES = {
+        name: f"formal_cas.{module}"
+        for module, names in {
+            "_api.folders": ("check", "init", "write_report"),
+            "_api.networks": ("from_sequential", "load_network", "plot_image", "query"),
+            "_api.proving": ("margin", "region", "regress", "sweep", "verify"),
+            "checker": ("Checked", "Rejected"),
+            "errors": ("InputError", "ToolError"),
+            "networks.network": ("Network",),
+            "proof.box_query": ("Answer",),
+            "proof.margin": ("Margin",),
+            "proof.regress": ("Comparison",),
+            "proof.verdict": ("Verdict",),
+        }.items()
+        for name in names
+    }
+    __all__ = sorted(_HOMES)
+
+    def __getattr__(name):
+        if name == "__version__":
+            return import_module("importlib.metadata").version("formal-cas")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'formal_cas' has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name]), name)
+
+    def __dir__():
+        return [*__all__, "__version__"]

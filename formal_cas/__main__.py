@@ -1,0 +1,53 @@
+"""The `formal-cas` command. However it ends, only a verdict or a regression exits 1."""
+
+import os
+import sys
+import traceback
+from contextlib import suppress
+from typing import NoReturn
+
+from formal_cas.cli.terminal import prepare_streams, tell
+from formal_cas.errors import InputError, ToolError
+
+BAD_INPUT, FAULT = 2, 4
+# As a shell reports a process that the signal ended.
+INTERRUPTED, PIPE_CLOSED = 130, 141
+
+
+def run(arguments: list[str]) -> int:
+    try:
+        from formal_cas.cli.app import dispatch  # Here, so that a broken install exits 4 too.
+
+        code = dispatch(arguments)
+        sys.stdout.flush()
+        return code
+    except InputError as error:
+        tell(f"error: {error}")
+        return BAD_INPUT
+    except ToolError as error:
+        tell(f"fault: {error}")
+    except MemoryError:
+        tell("fault: out of memory; lower limits.memory_gb or --jobs, or take a coarser grid")
+    except KeyboardInterrupt:
+        tell("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:
+        return PIPE_CLOSED
+    except BaseException:
+        tell(*traceback.format_exc().splitlines(), "fault: formal-cas crashed, with no verdict")
+    return FAULT
+
+
+def main() -> NoReturn:
+    prepare_streams()
+    code = run(sys.argv[1:])
+    if code in (FAULT, INTERRUPTED, PIPE_CLOSED):
+        # Python would wait for kernels that still run, and try again to write to a closed pipe.
+        with suppress(OSError):
+            sys.stdout.flush()
+        os._exit(code)
+    sys.exit(code)
+
+
+if __name__ == "__main__":
+    main()

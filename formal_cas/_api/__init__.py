@@ -1,0 +1,1 @@
+"""The functions that `formal_cas` exports, one for each command. Import them from there."""

@@ -1,0 +1,69 @@
+"""The commands that work on a folder and need none of the verifier."""
+
+import logging
+import os
+from pathlib import Path
+
+from formal_cas import checker
+from formal_cas._api.arguments import StrPath, as_path
+from formal_cas._progress import Progress
+from formal_cas.errors import InputError, ToolError
+from formal_cas.proof.folder import recover
+from formal_cas.proof.manifest import DRAWINGS, is_own_drawing
+from formal_cas.proof.shipped import copy_shipped
+
+
+def check(
+    folder: StrPath, *, jobs: int | None = None, progress: Progress | None = None
+) -> checker.Checked:
+    """Establish a proof folder's verdict from its own files alone, or raise `Rejected`."""
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs is {jobs}; it must be at least 1")
+    path = _existing(folder)
+    if (path / "sweep.json").is_file() and not (path / "manifest.json").exists():
+        raise InputError(f"{path}: this is a sweep; check each of the proof folders in it")
+    return checker.check(path, jobs=jobs, progress=progress)
+
+
+def write_report(folder: StrPath) -> Path:
+    """Draw a proof folder's or a sweep's `report.html`, or a region's picture. Returns the file."""
+    path = _existing(folder)
+    for name in DRAWINGS:
+        if os.path.lexists(path / name) and not is_own_drawing(path / name):
+            raise InputError(f"{path / name}: formal-cas did not write this file; move it first")
+    try:
+        # matplotlib takes a second to import, which a run with no report need not pay.
+        if (path / "region.json").exists():
+            from formal_cas.report.region import write_region_picture
+
+            return write_region_picture(path)
+        from formal_cas.report import page
+
+        return page.write_report(path)
+    except OSError as error:
+        raise ToolError(f"{path}: the report could not be written: {error.strerror}") from error
+
+
+def init(folder: StrPath) -> list[Path]:
+    """Copy the shipped specs, networks and recorded verdicts into `folder`. Returns the specs."""
+    return copy_shipped(as_path(folder))
+
+
+def draw_after_proof(folder: Path, progress: Progress | None) -> None:
+    """The result is on disk by now, and stands even where its report cannot be written."""
+    if progress:
+        progress("Report", 0, None)
+    try:
+        write_report(folder)
+    except (InputError, ToolError) as error:
+        logging.getLogger("formal_cas").warning("No report was written: %s", error)
+    if progress:
+        progress("Report", 1, 1)
+
+
+def _existing(folder: StrPath) -> Path:
+    path = as_path(folder)
+    if not path.is_dir():
+        raise InputError(f"{path}: {'this is not a folder' if path.exists() else 'no such folder'}")
+    recover(path)
+    return path

@@ -1,0 +1,171 @@
+"""The commands that prove. All take `jobs`, `cache`, `scheduler` and `progress` alike."""
+
+from collections.abc import Callable, Iterable
+from decimal import Decimal
+
+from formal_cas._api.arguments import StrPath, as_cache, as_list, as_path
+from formal_cas._api.folders import draw_after_proof
+from formal_cas._api.modules import Networks, networks_as_files
+from formal_cas._progress import Progress
+from formal_cas.proof.engine import open_engine
+from formal_cas.proof.folder import require_writable, write_folder
+from formal_cas.proof.manifest import PROOF_FILES, REGION_FILES
+from formal_cas.proof.margin import Margin, MarginSearch, Probe
+from formal_cas.proof.prove import validate
+from formal_cas.proof.regress import TOLERANCE_FT, Comparison, Regression
+from formal_cas.proof.sweep import Sweep
+from formal_cas.proof.verdict import Verdict
+from formal_cas.spec.loading import load_spec
+
+
+def verify(
+    spec: StrPath,
+    out: StrPath | None = None,
+    *,
+    overrides: Iterable[str] = (),
+    networks: Networks | None = None,
+    report: bool = True,
+    jobs: int | None = None,
+    cache: StrPath | bool = True,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Verdict:
+    """Decide a spec file, and write its proof folder to `out` if that is given.
+
+    Each override is `key=value`, as after `--set`. `networks` stands in for `networks.files`.
+    """
+    folder = None if out is None else as_path(out)
+    with networks_as_files(as_path(spec), as_list(overrides), networks) as settings:
+        loaded = load_spec(as_path(spec), settings)
+        validate(loaded)
+        if folder:
+            require_writable(folder, "verdict.json", PROOF_FILES)
+        with open_engine(jobs, as_cache(cache), scheduler, progress) as engine:
+            proof = engine.prove(loaded)
+    if folder:
+        write_folder(folder, proof.files)
+        if report:
+            draw_after_proof(folder, progress)
+    return proof.verdict
+
+
+def sweep(
+    spec: StrPath,
+    key: str,
+    values: Iterable[object],
+    out: StrPath,
+    *,
+    overrides: Iterable[str] = (),
+    networks: Networks | None = None,
+    report: bool = True,
+    jobs: int | None = None,
+    cache: StrPath | bool = True,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> dict[str, Verdict]:
+    """Verify the spec with each value of `key`. The verdicts are by the values' text, in order."""
+    folder = as_path(out)
+    texts = as_list(values) if isinstance(values, str) else [_text(value) for value in values]
+    with networks_as_files(as_path(spec), as_list(overrides), networks) as settings:
+        planned = Sweep(as_path(spec), settings, key, texts, folder)
+        with open_engine(jobs, as_cache(cache), scheduler, progress) as engine:
+            verdicts = planned.run(engine)
+    if report:
+        draw_after_proof(folder, progress)
+    return verdicts
+
+
+def margin(
+    spec: StrPath,
+    key: str,
+    low: float | Decimal | str,
+    high: float | Decimal | str,
+    *,
+    resolution: float | Decimal | str | None = None,
+    on_probe: Callable[[Probe], None] | None = None,
+    overrides: Iterable[str] = (),
+    networks: Networks | None = None,
+    jobs: int | None = None,
+    cache: StrPath | bool = True,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Margin:
+    """The largest value of `key` that is proved safe, and the smallest that is shown unsafe."""
+    step = None if resolution is None else str(resolution)
+    with networks_as_files(as_path(spec), as_list(overrides), networks) as settings:
+        search = MarginSearch(as_path(spec), settings, key, str(low), str(high), step)
+        with open_engine(jobs, as_cache(cache), scheduler, progress) as engine:
+            return search.run(lambda one: engine.prove(one, verdict_only=True).verdict, on_probe)
+
+
+def region(
+    spec: StrPath,
+    out: StrPath,
+    *,
+    overrides: Iterable[str] = (),
+    networks: Networks | None = None,
+    report: bool = True,
+    jobs: int | None = None,
+    cache: StrPath | bool = True,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> list[tuple[tuple[float, float], float]]:
+    """Write the states that are proved safe. For each interval of τ, their share of the cells."""
+    from formal_cas.proof.region import find_region
+
+    folder = as_path(out)
+    with networks_as_files(as_path(spec), as_list(overrides), networks) as settings:
+        loaded = load_spec(as_path(spec), settings)
+        validate(loaded)
+        require_writable(folder, "region.json", REGION_FILES)
+        with open_engine(jobs, as_cache(cache), scheduler, progress) as engine:
+            found = find_region(
+                loaded,
+                threads=engine.threads,
+                classifier=engine.classify,
+                progress=engine.progress,
+                warn=engine.warn,
+            )
+    write_folder(folder, found.files)
+    if report:
+        draw_after_proof(folder, progress)
+    return found.shares
+
+
+def regress(
+    folder: StrPath,
+    *,
+    only: Iterable[str] = (),
+    update: bool = False,
+    tolerance_ft: float = TOLERANCE_FT,
+    out: StrPath | None = None,
+    proved: StrPath | None = None,
+    overrides: Iterable[str] = (),
+    jobs: int | None = None,
+    cache: StrPath | bool = True,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> list[Comparison]:
+    """Compare each spec in `folder` with its recorded verdict, or with `update` record it anew.
+
+    `out` keeps a proof folder for each spec. `proved` takes them from there and verifies nothing.
+    """
+    regression = Regression(
+        as_path(folder),
+        as_list(only),
+        as_list(overrides),
+        out=None if out is None else as_path(out),
+        proved=None if proved is None else as_path(proved),
+    )
+    with open_engine(jobs, as_cache(cache), scheduler, progress) as engine:
+        comparisons = regression.run(engine, update=update, tolerance_ft=tolerance_ft)
+    if out is not None:
+        for comparison in comparisons:
+            draw_after_proof(as_path(out) / comparison.name, progress)
+    return comparisons
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(_text, value))}]"
+    return str(value).lower() if isinstance(value, bool) else str(value).strip()

@@ -1,0 +1,93 @@
+"""What a user sees on standard error while a command works: warnings, and bars on a terminal."""
+
+import logging
+import os
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from formal_cas._progress import Progress, silent
+from formal_cas.cli.terminal import tell
+
+if TYPE_CHECKING:
+    import rich.progress
+
+# Their bars stay in view above that of the stage at work.
+_OUTER_TASKS = ("Specs", "Values")
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(f"warning: {record.getMessage()}")
+
+
+class _Bars:
+    def __init__(self, display: "rich.progress.Progress") -> None:
+        self._display = display
+        self._shown: dict[str, rich.progress.TaskID] = {}
+        self._lock = threading.Lock()
+
+    def __call__(self, task: str, done: int, total: int | None) -> None:
+        with self._lock:
+            if task not in self._shown:
+                for finished in [name for name in self._shown if name not in _OUTER_TASKS]:
+                    self._display.remove_task(self._shown.pop(finished))
+                self._shown[task] = self._display.add_task(task, total=total)
+            self._display.update(self._shown[task], completed=done, total=total)
+
+
+@contextmanager
+def warnings_shown() -> Iterator[None]:
+    logger, handler = logging.getLogger("formal_cas"), _Warnings(logging.WARNING)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+
+
+@contextmanager
+def progress_bars() -> Iterator[Progress]:
+    with _compiling_announced():
+        if not sys.stderr.isatty() or os.environ.get("TERM") == "dumb":
+            yield silent
+            return
+        from rich import console, progress
+
+        columns = (
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.MofNCompleteColumn(),
+            progress.TimeElapsedColumn(),
+        )
+        colours = None if os.environ.get("NO_COLOR") else "auto"
+        with progress.Progress(
+            *columns,
+            console=console.Console(stderr=True, color_system=colours),  # type: ignore[arg-type]
+            transient=True,
+            refresh_per_second=4,
+            redirect_stdout=sys.stdout.isatty(),
+        ) as display:
+            yield _Bars(display)
+
+
+@contextmanager
+def _compiling_announced() -> Iterator[None]:
+    from numba.core import event
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        announced = False
+
+        def on_start(self, started: Any) -> None:
+            module = started.data["dispatcher"].py_func.__module__
+            if not self.announced and module.startswith("formal_cas"):
+                self.announced = True
+                tell("Compiling kernels. This happens once, and can take a minute or two.")
+
+        def on_end(self, ended: Any) -> None:
+            """Nothing more needs saying."""
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

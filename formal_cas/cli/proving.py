@@ -1,0 +1,219 @@
+"""The commands `verify`, `sweep`, `margin`, `region` and `regress`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import formal_cas
+from formal_cas.cli import options, wording
+from formal_cas.cli.options import (
+    Cache,
+    Jobs,
+    Json,
+    NoCache,
+    NoReport,
+    Out,
+    Overrides,
+    Scheduler,
+    SpecFile,
+)
+from formal_cas.cli.progress import progress_bars
+from formal_cas.cli.terminal import show, show_json, show_verdict, tell
+from formal_cas.errors import InputError
+
+if TYPE_CHECKING:
+    from formal_cas.proof.margin import Probe
+
+
+def _shared(
+    overrides: Overrides, jobs: Jobs, cache: Cache, no_cache: bool, scheduler: Scheduler
+) -> dict[str, Any]:
+    return {
+        "overrides": overrides or (),
+        "jobs": jobs,
+        "cache": options.cache_choice(cache, no_cache),
+        "scheduler": scheduler,
+    }
+
+
+def _read(path: Path) -> Any:
+    return json.loads(path.read_bytes())
+
+
+def verify(
+    spec: SpecFile,
+    out: Out,
+    overrides: Overrides = None,
+    jobs: Jobs = None,
+    cache: Cache = None,
+    no_cache: NoCache = False,
+    scheduler: Scheduler = None,
+    no_report: NoReport = False,
+    as_json: Json = False,
+) -> int:
+    """Decide a spec and write a proof folder."""
+    shared = _shared(overrides, jobs, cache, no_cache, scheduler)
+    with progress_bars() as progress:
+        verdict = formal_cas.verify(spec, out, report=not no_report, progress=progress, **shared)
+    if as_json:
+        show_json(json.loads(verdict.to_json()))
+        return verdict.exit_code
+    folder = Path(out)
+    show_verdict(verdict.name, verdict.verdict)
+    show(verdict.reason, "", *wording.figures(verdict, _read(folder / "summary.json")))
+    if verdict.verdict == "unsafe":
+        show("", *wording.encounter(_read(folder / "counterexample.json")))
+    elif verdict.verdict == "unknown":
+        show(*wording.chain(_read(folder / "summary.json")))
+    show("", f"Proof folder: {folder}", *_drawn("Report", folder / "report.html", no_report))
+    return verdict.exit_code
+
+
+def sweep(
+    spec: SpecFile,
+    vary: Annotated[
+        list[str], typer.Option(metavar="KEY=A,B,...", help="The key, and its values.")
+    ],
+    out: Out,
+    overrides: Overrides = None,
+    jobs: Jobs = None,
+    cache: Cache = None,
+    no_cache: NoCache = False,
+    scheduler: Scheduler = None,
+    no_report: NoReport = False,
+    as_json: Json = False,
+) -> None:
+    """Verify a spec with each of several values, and print the table."""
+    from formal_cas.proof.sweep import split_values
+
+    key, text = options.name_and_text("--vary", options.only_one("--vary", vary), "model.delta=0,1")
+    shared = _shared(overrides, jobs, cache, no_cache, scheduler)
+    with progress_bars() as progress:
+        verdicts = formal_cas.sweep(
+            spec, key, split_values(text), out, report=not no_report, progress=progress, **shared
+        )
+    if as_json:
+        show_json(_read(Path(out) / "sweep.json"))
+    else:
+        show(*wording.sweep(key, verdicts), "", f"Proof folders: {Path(out)}")
+        show(*_drawn("Report", Path(out) / "report.html", no_report))
+
+
+def margin(
+    spec: SpecFile,
+    vary: Annotated[
+        list[str], typer.Option(metavar="KEY=LOW:HIGH", help="The key, and the range to search.")
+    ],
+    resolution: Annotated[
+        str | None,
+        typer.Option(metavar="STEP", help="Between values; by default a round 15th of the range."),
+    ] = None,
+    overrides: Overrides = None,
+    jobs: Jobs = None,
+    cache: Cache = None,
+    no_cache: NoCache = False,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """Find the largest value proved safe and the smallest shown unsafe."""
+    example = "model.delta=0:15"
+    key, text = options.name_and_text("--vary", options.only_one("--vary", vary), example)
+    if text.count(":") != 1:
+        raise InputError(f"--vary {vary[0]}: expected a range, as in {example}")
+    low, high = text.split(":")
+    shared = _shared(overrides, jobs, cache, no_cache, scheduler)
+
+    def announce(probe: "Probe") -> None:
+        tell(f"{key} = {probe.value}: {probe.verdict.verdict} ({probe.seconds:.0f} s)")
+
+    with progress_bars() as progress:
+        found = formal_cas.margin(
+            spec, key, low, high, resolution=resolution, on_probe=announce, progress=progress,
+            **shared,
+        )  # fmt: skip
+    if as_json:
+        show_json(wording.margin_document(found))
+    else:
+        show(*wording.margin(found))
+
+
+def region(
+    spec: SpecFile,
+    out: Out,
+    overrides: Overrides = None,
+    jobs: Jobs = None,
+    cache: Cache = None,
+    no_cache: NoCache = False,
+    scheduler: Scheduler = None,
+    no_report: NoReport = False,
+    as_json: Json = False,
+) -> None:
+    """Find every state from which the system is proved safe."""
+    shared = _shared(overrides, jobs, cache, no_cache, scheduler)
+    with progress_bars() as progress:
+        shares = formal_cas.region(spec, out, report=not no_report, progress=progress, **shared)
+    if as_json:
+        show_json({"folder": out, "shares": [{"tau": tau, "safe": safe} for tau, safe in shares]})
+    else:
+        show(*wording.region(shares), "", f"Region folder: {Path(out)}")
+        show(*_drawn("Picture", Path(out) / "region.png", no_report))
+
+
+def regress(
+    folder: Annotated[str, typer.Argument(metavar="FOLDER", help="A folder of specs.")],
+    update: Annotated[bool, typer.Option("--update", help="Record the new verdicts.")] = False,
+    only: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Take this spec alone; repeatable.")
+    ] = None,
+    tolerance: Annotated[
+        float | None,
+        typer.Option(metavar="FT", help="How far a proved separation may fall; by default 1."),
+    ] = None,
+    junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write JUnit XML.")] = None,
+    markdown: Annotated[Path | None, typer.Option(metavar="FILE", help="Write Markdown.")] = None,
+    out: Annotated[
+        str | None, typer.Option(metavar="DIR", help="Keep each proof folder as DIR/NAME.")
+    ] = None,
+    proved: Annotated[
+        str | None,
+        typer.Option(metavar="DIR", help="Verify nothing: compare the proof folders DIR/NAME."),
+    ] = None,
+    overrides: Overrides = None,
+    jobs: Jobs = None,
+    cache: Cache = None,
+    no_cache: NoCache = False,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> int:
+    """Verify each spec in a folder and compare it with its recorded verdict."""
+    from formal_cas.cli import regress_output
+    from formal_cas.proof.folder import write_file
+    from formal_cas.proof.regress import TOLERANCE_FT
+
+    options.refuse_folder("--junit", junit)
+    options.refuse_folder("--markdown", markdown)
+    tolerance_ft = TOLERANCE_FT if tolerance is None else tolerance
+    shared = _shared(overrides, jobs, cache, no_cache, scheduler)
+    with progress_bars() as progress:
+        comparisons = formal_cas.regress(
+            folder, only=only or (), update=update, tolerance_ft=tolerance_ft, out=out,
+            proved=proved, progress=progress, **shared,
+        )  # fmt: skip
+    outcome = regress_output.Outcome(comparisons, tolerance_ft, update)
+    if junit:
+        write_file(junit, outcome.junit())
+    if markdown:
+        write_file(markdown, outcome.markdown().encode())
+    if as_json:
+        show_json(outcome.document())
+    else:
+        show(*outcome.lines())
+    return 1 if outcome.failed else 0
+
+
+def _drawn(label: str, path: Path, skipped: bool) -> list[str]:
+    from formal_cas.proof.manifest import is_own_drawing
+
+    return [f"{label}: {path}"] if not skipped and is_own_drawing(path) else []

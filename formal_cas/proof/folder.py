@@ -1,0 +1,185 @@
+"""Writes a result folder: all of it or none of it, and never over a file of the user's.
+
+The new files are first written whole into a work folder inside the destination, which is where a
+full disk stops a run. Then renames set the earlier files aside and move the new ones in.
+`verdict.json` leaves first and arrives last, so no mixture of the two reads as a verdict. Renames
+that did not all happen are undone, at once or, after a kill, by `recover`.
+"""
+
+import json
+import os
+import shutil
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from formal_cas.errors import InputError, ToolError
+from formal_cas.proof.manifest import MANIFEST, is_plain, manifest_of, own_files
+
+_WORK = ".formal-cas-unfinished"
+_JOURNAL = "arriving.json"
+# The file that says what kind of result a folder holds.
+_KINDS = ("verdict.json", "region.json", "sweep.json")
+
+
+def require_writable(folder: Path, kind: str, names: Iterable[str] = ()) -> None:
+    """Refuse now, before the work, a folder in which `kind` and `names` could not be written."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(f"{nearest}: this is not a folder, so the result cannot go there")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"{nearest}: this folder is read-only, so the result cannot go there")
+    recover(folder)
+    for other in _KINDS:
+        if other != kind and (folder / other).exists():
+            raise InputError(f"{folder}: it holds another kind of result ({other}); choose another")
+    own = own_files(folder)
+    for name in names:
+        _refuse_obstacle(folder, name, own)
+
+
+def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Replace what the tool wrote in `folder` by `files` and their manifest."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with _locked(folder):
+            _undo(folder)
+            try:
+                _replace(folder, files)
+            finally:
+                _undo(folder)
+    except OSError as error:
+        raise ToolError(
+            f"{folder}: the result could not be written: {error.strerror or error}"
+        ) from error
+
+
+def remove_own_files(folder: Path) -> None:
+    """Delete what the tool wrote in `folder`, and the folder if that empties it."""
+    own = own_files(folder)
+    for name in reversed(_in_order(own)):
+        (folder / name).unlink()
+    _remove_empty_parents(folder, own)
+    with suppress(OSError):
+        folder.rmdir()
+
+
+def recover(folder: Path) -> None:
+    """Put back the earlier result, if a run was killed while it replaced it."""
+    if os.path.lexists(folder / _WORK) and os.access(folder, os.W_OK):
+        with _locked(folder):
+            _undo(folder)
+
+
+def write_file(path: Path, content: bytes) -> None:
+    """Replace one file, whole or not at all."""
+    temporary = path.with_name(f".formal-cas-{os.urandom(8).hex()}.part")
+    try:
+        if path.exists() and not path.is_file():  # such as /dev/stdout
+            path.write_bytes(content)
+            return
+        try:
+            _write_durably(temporary, content)
+            temporary.replace(path)
+        finally:
+            temporary.unlink(missing_ok=True)
+    except OSError as error:
+        raise ToolError(f"{path}: could not be written: {error.strerror or error}") from error
+
+
+def _replace(folder: Path, files: Mapping[str, bytes]) -> None:
+    own = own_files(folder)
+    # The user's own networks may lie just where the proof's copies go. They stay the user's.
+    kept = {name for name in files.keys() - own if _holds(folder, name, files[name])}
+    arriving = {name: files[name] for name in files.keys() - kept}
+    arriving[MANIFEST] = manifest_of(files, kept)
+    for name in arriving:
+        _refuse_obstacle(folder, name, own)
+    work = folder / _WORK
+    for name, content in arriving.items():
+        _write_durably(work / "new" / name, content)
+    write_file(work / _JOURNAL, json.dumps(_in_order(arriving)).encode())
+    for name in reversed(_in_order(own)):
+        _move(folder / name, work / "old" / name)
+    for name in _in_order(arriving):
+        _move(work / "new" / name, folder / name)
+    _remove_empty_parents(folder, own)
+
+
+def _undo(folder: Path) -> None:
+    """Reverse a replacement that is not complete, and remove the work folder."""
+    work = folder / _WORK
+    if work.is_symlink():
+        raise InputError(f"{work}: this link is in the way of the tool's work folder")
+    if (work / _JOURNAL).is_file():
+        names = [n for n in json.loads((work / _JOURNAL).read_bytes()) if is_plain(folder, n)]
+        if names and (work / "new" / names[-1]).exists():
+            for name in reversed(names):
+                if not (work / "new" / name).exists():
+                    _move(folder / name, work / "new" / name)
+            old = work / "old"
+            aside = [path.relative_to(old).as_posix() for path in old.rglob("*") if path.is_file()]
+            for name in _in_order(aside):
+                _move(old / name, folder / name)
+            _remove_empty_parents(folder, names)
+        (work / _JOURNAL).unlink()
+    shutil.rmtree(work, ignore_errors=True)
+
+
+def _in_order(names: Iterable[str]) -> list[str]:
+    return sorted(names, key=lambda name: (name in _KINDS, name == MANIFEST, name))
+
+
+def _holds(folder: Path, name: str, content: bytes) -> bool:
+    path = folder / name
+    alike = is_plain(folder, name) and path.is_file() and path.stat().st_size == len(content)
+    return alike and path.read_bytes() == content
+
+
+def _refuse_obstacle(folder: Path, name: str, own: set[str]) -> None:
+    if name in own:
+        return
+    parents = [folder / parent for parent in Path(name).parents[:-1]]
+    blocking = [path for path in parents if path.is_symlink() or path.is_file()]
+    if blocking or os.path.lexists(folder / name):
+        raise InputError(
+            f"{[*blocking, folder / name][0]}: the result would replace this, and it is not as "
+            "formal-cas wrote it; move it, or choose another folder"
+        )
+
+
+def _write_durably(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("xb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _move(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    source.replace(target)
+
+
+def _remove_empty_parents(folder: Path, names: Iterable[str]) -> None:
+    for parent in sorted({p for name in names for p in Path(name).parents[:-1]}, reverse=True):
+        with suppress(OSError):
+            (folder / parent).rmdir()
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Two runs with one destination take turns. A lock on the folder itself leaves no file."""
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):  # Some network file systems have no locks.
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,163 @@
+"""Bisects a key along which behaviours only grow, for the edge between safe and unsafe.
+
+A proof at one value holds for every smaller one, and a counterexample for every larger one. Between
+the two there may be values that are not decided. Then the search narrows the gap on each side of
+them, and spends the time that is left on trying them again.
+"""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+
+from formal_cas.errors import InputError
+from formal_cas.proof.prove import validate
+from formal_cas.proof.verdict import Verdict
+from formal_cas.spec.loading import load_spec, parse_value
+from formal_cas.spec.schema import Spec
+
+# A larger value of each allows every encounter that a smaller one does, or asks more of them.
+GROWING_KEYS = (
+    "model.delta",
+    "model.intruder_accel",
+    "pilot.delay",
+    "property.horizon",
+    "property.separation",
+    "sensor.position_error",
+)
+_WHOLE_KEYS = ("pilot.delay", "property.horizon")
+_LEAST_STEPS = 15
+_MOST_STEPS = 10**6
+# A probe may take this share of the time that is left, and most take far less.
+_SHARE = 1 / 3
+# A probe is tried again only with this many times the time that it had.
+_RETRY_FACTOR = 1.5
+# Kept back from `limits.seconds`, for start-up and for the pass that the last probe has begun.
+_RESERVE = 0.08
+
+
+@dataclass(frozen=True)
+class Probe:
+    value: float
+    verdict: Verdict
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Margin:
+    """Each bound is a value that was probed; None where no probe had that verdict."""
+
+    key: str
+    safe_up_to: float | None
+    unsafe_from: float | None
+    resolution: float
+    probes: tuple[Probe, ...]
+
+
+class MarginSearch:
+    """The values tried are `low`, `low + resolution`, …, `high`, known here by their positions."""
+
+    def __init__(
+        self,
+        path: Path,
+        overrides: Sequence[str],
+        key: str,
+        low: str,
+        high: str,
+        resolution: str | None,
+    ) -> None:
+        self._path, self._overrides, self._key = path, overrides, key
+        place = f"{path}, --vary {key}"
+        if key not in GROWING_KEYS:
+            raise InputError(
+                f"{place}: margin needs a key along which behaviours only grow "
+                f"({', '.join(GROWING_KEYS)}); sweep takes any key"
+            )
+        self._low, self._high = _number(low, place), _number(high, place)
+        for end in (self._low, self._high):
+            validate(self._spec(end))
+        if self._low > self._high:
+            raise InputError(f"{place}: the low end {low} is above the high end {high}")
+        width = self._high - self._low
+        if resolution is None:
+            self._step = Decimal(1) if key in _WHOLE_KEYS else _round_step(width / _LEAST_STEPS)
+        else:
+            self._step = _number(resolution, "--resolution")
+        if not max(width, self._step) / _MOST_STEPS <= self._step <= 10**9 or self._step <= 0:
+            raise InputError(f"--resolution: {resolution} must be a millionth of the range or more")
+        if key in _WHOLE_KEYS and self._step % 1:
+            raise InputError(f"--resolution: {key} takes whole numbers, not steps of {resolution}")
+        self._last = math.ceil(width / self._step)
+        self._safe, self._unsafe = -1, self._last + 1
+        self._undecided: dict[int, float] = {}  # the seconds that each had; inf if it needed fewer
+
+    def run(
+        self,
+        decide: Callable[[Spec], Verdict],
+        on_probe: Callable[[Probe], None] | None = None,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> Margin:
+        deadline = clock() + float(self._spec(self._low).limits.seconds) * (1 - _RESERVE)
+        probes: list[Probe] = []
+        while choice := self._choose(max(0.0, deadline - clock())):
+            position, allowed = choice
+            start = clock()
+            verdict = decide(self._spec(self._value(position), f"limits.seconds={allowed:.3f}"))
+            seconds = clock() - start
+            if verdict.verdict == "safe":
+                self._safe = position
+            elif verdict.verdict == "unsafe":
+                self._unsafe = position
+            else:
+                self._undecided[position] = allowed if seconds > allowed / 2 else math.inf
+            probes.append(Probe(_plain(self._value(position)), verdict, seconds))
+            if on_probe:
+                on_probe(probes[-1])
+        safe, unsafe = (
+            _plain(self._value(position)) if 0 <= position <= self._last else None
+            for position in (self._safe, self._unsafe)
+        )
+        return Margin(self._key, safe, unsafe, _plain(self._step), tuple(probes))
+
+    def _choose(self, seconds_left: float) -> tuple[int, float] | None:
+        """The next position and its time. With no time left, a probe is a first pass alone."""
+        undecided = sorted(p for p in self._undecided if self._safe < p < self._unsafe)
+        gaps = [(self._safe, self._unsafe)]
+        if undecided:
+            gaps = [(self._safe, undecided[0]), (undecided[-1], self._unsafe)]
+        low, high = max(gaps, key=lambda gap: gap[1] - gap[0])
+        if high - low > 1:
+            is_last = not undecided and high - low == 2
+            return (low + high) // 2, seconds_left * (1 if is_last else _SHARE)
+        # The outermost are the furthest from the true edge, and so the easiest.
+        again = [p for p in undecided[:1] + undecided[1:][-1:] if self._undecided[p] < math.inf]
+        for sharing in range(len(again), 0, -1):
+            for position in again:
+                if seconds_left / sharing > max(1.0, _RETRY_FACTOR * self._undecided[position]):
+                    return position, seconds_left / sharing
+        return None
+
+    def _value(self, position: int) -> Decimal:
+        return min(self._low + position * self._step, self._high)
+
+    def _spec(self, value: Decimal, *more: str) -> Spec:
+        return load_spec(self._path, [*self._overrides, f"{self._key}={value}", *more])
+
+
+def _number(text: str, place: str) -> Decimal:
+    value = parse_value(text.strip())
+    if type(value) not in (int, Decimal) or not Decimal(value).is_finite():
+        raise InputError(f"{place}: expected a number, not {text!r}")
+    return Decimal(value)
+
+
+def _round_step(most: Decimal) -> Decimal:
+    """The largest of 1, 2 and 5 times a power of ten that is no more than `most`."""
+    steps = (Decimal(digit).scaleb(most.adjusted()) for digit in (5, 2, 1))
+    return next((step for step in steps if step <= most), Decimal(1))
+
+
+def _plain(value: Decimal) -> float:
+    return int(value) if value == int(value) else float(value)

@@ -1,0 +1,90 @@
+"""A verdict with its inputs: as `recorded/NAME.json` holds it, or as a proof folder does."""
+
+import json
+import math
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from formal_cas._text import read_text
+from formal_cas.errors import InputError
+from formal_cas.proof import verdict as verdicts
+from formal_cas.proof.folder import recover, write_file
+from formal_cas.proof.fingerprint import Inputs, inputs_of
+from formal_cas.proof.manifest import file_sha256, is_plain, read_manifest
+from formal_cas.proof.verdict import QueryCounts, Verdict
+from formal_cas.spec.loading import load_spec
+
+FORMAT = 1
+_MOST_BYTES = 2**24
+_MALFORMED = (ValueError, TypeError, KeyError, AttributeError, RecursionError)
+
+
+@dataclass(frozen=True)
+class Record:
+    verdict: Verdict
+    inputs: Inputs
+
+
+def write_record(path: Path, record: Record) -> None:
+    document = {"format": FORMAT, "verdict": json.loads(record.verdict.to_json())}
+    text = json.dumps(document | asdict(record.inputs), indent=2, ensure_ascii=False)
+    write_file(path, (text + "\n").encode())
+
+
+def read_record(path: Path) -> Record:
+    text = read_text(path, _MOST_BYTES)
+    try:
+        document = _of_format(json.loads(text), FORMAT)
+        settings, networks = (
+            {key: str(value) for key, value in document[part].items()}
+            for part in ("settings", "networks")
+        )
+        return Record(_verdict(document["verdict"]), Inputs(settings, networks))
+    except _MALFORMED as error:
+        raise InputError(
+            f"{path}: this is not a recorded verdict ({_cause(error)}); regress --update writes one"
+        ) from None
+
+
+def read_proved(folder: Path) -> Record:
+    """The verdict and inputs of a proof folder whose hashes hold. It does not check the proof."""
+    recover(folder)
+    hashes, _ = read_manifest(folder) or ({}, None)
+    if "verdict.json" not in hashes:
+        raise InputError(f"{folder}: there is no proof folder here; verify the spec first")
+    for name, expected in hashes.items():
+        present = is_plain(folder, name) and (folder / name).is_file()
+        if not present or file_sha256(folder / name) != expected:
+            raise InputError(f"{folder / name}: it is missing or damaged; verify the spec again")
+    text = read_text(folder / "verdict.json", _MOST_BYTES)
+    try:
+        verdict = _verdict(json.loads(text))
+    except _MALFORMED as error:
+        raise InputError(f"{folder / 'verdict.json'}: not a verdict ({_cause(error)})") from None
+    return Record(verdict, inputs_of(load_spec(folder / "spec.toml")))
+
+
+def _verdict(document: Any) -> Verdict:
+    fields = _of_format(document, verdicts.FORMAT)
+    fields["queries"] = QueryCounts(**fields["queries"])
+    fields["assumptions"] = tuple(fields["assumptions"])
+    verdict = Verdict(**fields)
+    if verdict.verdict not in ("safe", "unsafe", "unknown"):
+        raise ValueError(f"the verdict is {verdict.verdict!r}")
+    for key, value in fields.items():
+        # NaN would compare as never having fallen.
+        is_number = type(value) in (int, float) and math.isfinite(value)
+        if key.endswith("_ft") and value is not None and not is_number:
+            raise ValueError(f"{key} is {value!r}")
+    return verdict
+
+
+def _of_format(document: Any, known: int) -> dict[str, Any]:
+    if document["format"] != known:
+        raise ValueError(f"its format is {document['format']!r}, and this version reads {known}")
+    return {key: value for key, value in document.items() if key != "format"}
+
+
+def _cause(error: Exception) -> str:
+    return f"{error} is missing" if isinstance(error, KeyError) else str(error)
