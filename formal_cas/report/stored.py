@@ -1,0 +1,108 @@
+"""Reads the files of a result folder, each only if it is as its manifest says."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zstandard
+
+from formal_cas._arrays import Bits
+from formal_cas._text import read_bytes
+from formal_cas.cells.grid import Grid, Interval
+from formal_cas.cells.packing import unpack
+from formal_cas.errors import InputError
+from formal_cas.proof.manifest import MANIFEST, file_sha256, is_plain, read_manifest
+
+_MOST_BYTES = 2**28
+_MOST_CELLS = 2**32
+_MISSHAPEN = (
+    LookupError,
+    TypeError,
+    ValueError,
+    AttributeError,
+    ArithmeticError,
+    RecursionError,
+    zstandard.ZstdError,
+)
+
+
+@contextmanager
+def damage_in(path: Path) -> Iterator[None]:
+    """Reports content of the wrong shape as a fault of `path`."""
+    try:
+        yield
+    except InputError:
+        raise
+    except _MISSHAPEN as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).split("\n")[0]
+        raise InputError(f"{path}: this is not as formal-cas writes it: {cause}") from error
+
+
+def read_document(path: Path, known_format: int) -> dict[str, Any]:
+    with damage_in(path):
+        document: dict[str, Any] = json.loads(read_bytes(path, _MOST_BYTES))
+        if document["format"] != known_format:
+            raise InputError(
+                f"{path}: its format is {document['format']!r}, and this version reads "
+                f"format {known_format}"
+            )
+    return document
+
+
+def read_lines(path: Path) -> list[dict[str, Any]]:
+    with damage_in(path):
+        return [json.loads(line) for line in read_bytes(path, _MOST_BYTES).splitlines()]
+
+
+def checked_hashes(folder: Path, required: Sequence[str], maker: str) -> dict[str, str]:
+    """The manifest's hashes, once every file is found to have its own."""
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such folder")
+    if (manifest := read_manifest(folder)) is None:
+        raise InputError(
+            f"{folder}: {MANIFEST} is missing or damaged; `{maker}` writes this folder"
+        )
+    hashes = manifest[0]
+    for name in required:
+        if name not in hashes:
+            raise InputError(f"{folder}: {MANIFEST} lists no {name}; `{maker}` writes one")
+    for name, expected in hashes.items():
+        path = folder / name
+        if not is_plain(folder, name) or not path.is_file():
+            raise InputError(f"{path}: {MANIFEST} lists this, but it is no file of the folder")
+        try:
+            if file_sha256(path) != expected:
+                raise InputError(f"{path}: it has changed since it was written, or is damaged")
+        except OSError as error:
+            raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    return hashes
+
+
+def stored_grid(record: Mapping[str, Sequence[int]], names: tuple[str, ...]) -> Grid:
+    grid = Grid(names, tuple(np.array(record[name], dtype=np.int64) for name in names))
+    if not 0 < grid.size <= _MOST_CELLS or any((np.diff(e) < 0).any() for e in grid.edges):
+        raise ValueError("the grid is empty or too large, or its edges do not ascend")
+    return grid
+
+
+def stored_tau(record: Sequence[str]) -> Interval:
+    low, high = record
+    return Fraction(low), Fraction(high)
+
+
+def read_set(path: Path, blob: Sequence[int], grid: Grid) -> Bits:
+    """The set at `[offset, length]` in a file of compressed sets."""
+    with damage_in(path):
+        offset, length = blob
+        if not 0 <= offset < offset + length <= path.stat().st_size:
+            raise ValueError(f"the set at byte {offset} lies outside the file")
+        with path.open("rb") as file:
+            file.seek(offset)
+            packed = file.read(length)
+        if zstandard.frame_content_size(packed) != 8 * grid.words:
+            raise ValueError(f"the set at byte {offset} is not of the grid's size")
+        return unpack(packed, grid.word_shape)
