@@ -2,7 +2,7 @@
 
 A proof at one value holds for every smaller one, and a counterexample for every larger one. Between
 the two there may be values that are not decided. Then the search narrows the gap on each side of
-them, and spends the time that is left on trying them again.
+them, to half a step, and spends the time that is left on trying them again.
 """
 
 import math
@@ -22,6 +22,7 @@ from formal_cas.spec.schema import Spec
 GROWING_KEYS = (
     "model.delta",
     "model.intruder_accel",
+    "model.intruder_rate",
     "pilot.delay",
     "property.horizon",
     "property.separation",
@@ -57,7 +58,7 @@ class Margin:
 
 
 class MarginSearch:
-    """The values tried are `low`, `low + resolution`, …, `high`, known here by their positions."""
+    """A value is known here by its position, which counts steps from `low`. The last is `high`."""
 
     def __init__(
         self,
@@ -90,8 +91,10 @@ class MarginSearch:
         if key in _WHOLE_KEYS and self._step % 1:
             raise InputError(f"--resolution: {key} takes whole numbers, not steps of {resolution}")
         self._last = math.ceil(width / self._step)
-        self._safe, self._unsafe = -1, self._last + 1
-        self._undecided: dict[int, float] = {}  # the seconds that each had; inf if it needed fewer
+        self._safe: float = -1
+        self._unsafe: float = self._last + 1
+        # The seconds that each had, or infinity where it was not time that it lacked.
+        self._undecided: dict[float, float] = {}
 
     def run(
         self,
@@ -121,7 +124,7 @@ class MarginSearch:
         )
         return Margin(self._key, safe, unsafe, _plain(self._step), tuple(probes))
 
-    def _choose(self, seconds_left: float) -> tuple[int, float] | None:
+    def _choose(self, seconds_left: float) -> tuple[float, float] | None:
         """The next position and its time. With no time left, a probe is a first pass alone."""
         undecided = sorted(p for p in self._undecided if self._safe < p < self._unsafe)
         gaps = [(self._safe, self._unsafe)]
@@ -129,8 +132,11 @@ class MarginSearch:
             gaps = [(self._safe, undecided[0]), (undecided[-1], self._unsafe)]
         low, high = max(gaps, key=lambda gap: gap[1] - gap[0])
         if high - low > 1:
-            is_last = not undecided and high - low == 2
-            return (low + high) // 2, seconds_left * (1 if is_last else _SHARE)
+            return (low + high) // 2, seconds_left * _SHARE
+        # Half a step to each side of one undecided value still brackets the edge within a step.
+        for low, high in gaps if undecided and self._key not in _WHOLE_KEYS else ():
+            if high - low == 1 and low >= 0 and high <= self._last:
+                return low + 0.5, seconds_left * _SHARE
         # The outermost are the furthest from the true edge, and so the easiest.
         again = [p for p in undecided[:1] + undecided[1:][-1:] if self._undecided[p] < math.inf]
         for sharing in range(len(again), 0, -1):
@@ -139,8 +145,12 @@ class MarginSearch:
                     return position, seconds_left / sharing
         return None
 
-    def _value(self, position: int) -> Decimal:
-        return min(self._low + position * self._step, self._high)
+    def _value(self, position: float) -> Decimal:
+        below, above = (
+            min(self._low + whole * self._step, self._high)
+            for whole in (math.floor(position), math.ceil(position))
+        )
+        return (below + above) / 2
 
     def _spec(self, value: Decimal, *more: str) -> Spec:
         return load_spec(self._path, [*self._overrides, f"{self._key}={value}", *more])

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from formal_cas.errors import InputError
-from formal_cas.proof.folder import require_writable, write_folder
 from formal_cas.proof.fingerprint import inputs_of
+from formal_cas.proof.folder import require_writable, write_folder
 from formal_cas.proof.manifest import PROOF_FILES
 from formal_cas.proof.prove import validate
 from formal_cas.proof.recorded import Record, read_proved, read_record, write_record

@@ -1,0 +1,78 @@
+# Each target makes .venv and installs what it needs, at the versions in constraints.txt.
+
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+CAS := $(BIN)/formal-cas
+PIP := $(BIN)/python -m pip --disable-pip-version-check
+PIP_INSTALL := $(PIP) install --quiet --constraint constraints.txt
+EXTRAS := train,gurobi,cluster,dev
+HEADLINE := vertical horizontal
+BENCHMARKS ?= verify queries synthesis
+
+.PHONY: install test lint verify verify-all bench pins
+.DEFAULT_GOAL := install
+# Two runs of pip in one environment would spoil it.
+.NOTPARALLEL:
+
+$(BIN)/python:
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "formal-cas needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP_INSTALL) hatchling editables
+	$(PIP_INSTALL) --no-build-isolation --editable .
+	@touch $@
+
+$(VENV)/.train: $(VENV)/.base
+	$(PIP_INSTALL) torch
+	@touch $@
+
+$(VENV)/.all: $(VENV)/.base
+	$(PIP_INSTALL) --no-build-isolation --editable '.[$(EXTRAS)]'
+	@touch $@
+
+# Marabou has wheels for few platforms, and the benchmark leaves it out where it is absent.
+$(VENV)/.bench: $(VENV)/.all
+	-$(PIP_INSTALL) --no-deps maraboupy==2.0.0
+	@touch $@
+
+install: $(VENV)/.all
+
+test: $(VENV)/.all
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(TESTS)
+
+lint: $(VENV)/.all
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+ifdef SPEC
+verify: $(VENV)/.base
+	$(CAS) verify "$(SPEC)" --out "proofs/$$(basename "$(SPEC)" .toml)" $(ARGS)
+else
+verify: $(VENV)/.base
+	for name in $(HEADLINE); do $(CAS) verify proofs/$$name.toml --out proofs/$$name $(ARGS) || exit; done
+	for name in $(HEADLINE); do $(CAS) check proofs/$$name || exit; done
+	$(CAS) regress proofs --proved proofs $(HEADLINE:%=--only %)
+endif
+
+# check exits 1 or 3 where it accepts an unsafe or unknown verdict, and regress has compared those.
+verify-all: $(VENV)/.base
+	$(CAS) regress proofs --out proofs $(ARGS)
+	for spec in proofs/*.toml; do \
+		$(CAS) check "$${spec%.toml}"; code=$$?; \
+		case $$code in 0 | 1 | 3) ;; *) exit $$code ;; esac; \
+	done
+
+bench: $(VENV)/.bench
+	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit; done
+
+# Pins what is installed now. Upgrade a package in .venv and test it first.
+pins:
+	{ head -n 1 constraints.txt; \
+	  $(PIP) freeze --exclude-editable | sed -e 's/+cpu$$//' -e '/^maraboupy==/d'; } > constraints.new
+	mv constraints.new constraints.txt
+
+-include models/models.mk
