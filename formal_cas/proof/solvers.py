@@ -1,5 +1,6 @@
 """A run's dealings with the MILP solver and Z3: what it asked, what they said, and the tally."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
@@ -8,6 +9,7 @@ from formal_cas.cells.grid import TICKS
 from formal_cas.proof.log import ProofLog
 from formal_cas.proof.problem import Problem, Services
 from formal_cas.proof.verdict import QueryCounts
+from formal_cas.queries.bounds import open_relus
 from formal_cas.queries.settle import (
     SolverCall,
     SolverSettings,
@@ -23,6 +25,8 @@ from formal_cas.reach.policies import Policies, Question
 # Most open queries have a witness that a cheap search finds. This many are tried for each that
 # the solvers may take.
 _WITNESS_SEARCHES = 20
+# With more open ReLUs than this Z3 takes seconds, and splitting the cell is the better buy.
+_MOST_OPEN_RELUS = 12
 
 
 class Solvers:
@@ -77,6 +81,9 @@ class Solvers:
             query = question.query(self._problem.system, self._problem.networks)
             if find_witness(query) is not None:
                 self._answers[question] = "witness"
+                spent += 1 / _WITNESS_SEARCHES
+            elif math.isfinite(budget) and open_relus(query.network, query.box) > _MOST_OPEN_RELUS:
+                self._answers[question] = "open"
                 spent += 1 / _WITNESS_SEARCHES
             else:
                 settled = settle(query, self._settings)

@@ -39,7 +39,7 @@ class Task:
     input_axes: tuple[int, ...]
     axes: tuple[Axis, ...]  # plane, row, column, τ
     effort: Effort
-    # A packed set. Blocks that miss it get every advisory, with no work.
+    # A packed set. Blocks that miss it get little effort.
     focus: bytes | None = None
 
     @cached_property

@@ -33,6 +33,9 @@ LEAF = 4
 _CLEARANCE = 32.0
 # Past this many open ReLUs a block is hardly ever decided, and is split unfinished.
 _MOST_OPEN = 40
+# Outside the focus a little effort is still needed: a cell with every advisory would flood the
+# sets if a step strayed into it.
+_UNFOCUSED_BLUR = 1.5
 _NO_LIMIT = 1 << 30
 _DEEPEST = 256
 # Columns of a pair's record, after its slope along each axis.
@@ -311,14 +314,10 @@ def classify(
     top = 0
     while top >= 0:
         _copy(spans[top], boxes[top], block.spans, block.box)
-        if len(focus) and not _meets(focus, block.spans):
-            axis = LEAF
-            for advisory in range(outputs):
-                _fill(possible[advisory], block.spans)
-        else:
-            axis = _settle_block(
-                network, work, block, edges, effort, bisections[top], possible, witnessed
-            )
+        due = (
+            Effort(_UNFOCUSED_BLUR, 0) if len(focus) and not _meets(focus, block.spans) else effort
+        )
+        axis = _settle_block(network, work, block, edges, due, bisections[top], possible, witnessed)
         splits.append(np.uint8(axis))
         if axis == LEAF:
             top -= 1

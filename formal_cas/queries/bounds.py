@@ -55,6 +55,12 @@ def neuron_bounds(network: Network, box: Box) -> list[tuple[Floats, Floats]]:
     ]
 
 
+def open_relus(network: Network, box: Box) -> int:
+    """How many ReLUs the bounds leave on either side: the binaries of the box's MILP."""
+    bounds = zip(network.layers, neuron_bounds(network, box), strict=True)
+    return sum(int(((low < 0) & (high > 0)).sum()) for layer, (low, high) in bounds if layer.relu)
+
+
 def classify_cells(
     network: Network,
     input_axes: Sequence[int],
@@ -65,7 +71,7 @@ def classify_cells(
 ) -> Classified:
     """The advisories of each cell. Input i has the `mapped[i]` cells of axis `input_axes[i]`.
 
-    Unless `focus` has no size, only the blocks that meet it are looked at.
+    Unless `focus` has no size, only the blocks that meet it get the whole effort.
     """
     shape = np.array(cell_counts, dtype=np.int64)
     edges = np.zeros((AXES, 2, shape.max()))

@@ -10,7 +10,7 @@ from fractions import Fraction
 import numpy as np
 
 from formal_cas._arrays import Bits, Floats, Ints
-from formal_cas._jit import inlined, kernel
+from formal_cas._jit import hot, inlined, kernel
 from formal_cas.cells.bits import any_in_span, fill_span, find_runs, run_bounds_for
 from formal_cas.cells.grid import COLUMN, PLANE, ROW, Grid, Interval
 from formal_cas.systems.horizontal.tables import Axis, Tables, outward, step_tables
@@ -79,7 +79,7 @@ def _columns(tables: Tables, plane: int, row: int, first: int, last: int) -> tup
     return _in_domain(tables.y_axis, left, right)
 
 
-@inlined
+@hot
 def _draw_plane(tables: Tables, source: Bits, plane: int, runs: Ints, sheet: Bits) -> bool:
     """Put the image of one plane's positions on `sheet`; whether there were any."""
     drawn = False
@@ -127,7 +127,7 @@ def _meets(sheet: Bits, top: int, bottom: int, columns: tuple[int, int]) -> bool
     return met
 
 
-@inlined
+@hot
 def _mark_row(
     tables: Tables, among: Bits, sheet: Bits, found: Bits, plane: int, row: int, runs: Ints
 ) -> None:

@@ -4,6 +4,7 @@ Multiples of 90° are exact, so that a quantity that cannot grow is not seen to.
 """
 
 import math
+import threading
 from fractions import Fraction
 from functools import lru_cache
 
@@ -14,10 +15,13 @@ from formal_cas.cells.grid import Interval
 PI = (Fraction("3.14159265358979323846"), Fraction("3.14159265358979323847"))
 _ONE = Fraction(1)
 _BITS = 128
+# mpmath keeps its digits of π in a way that is not safe for threads.
+_MPMATH = threading.Lock()
 
 
 def _pi() -> tuple[object, object]:
-    return libmp.mpf_pi(_BITS, "f"), libmp.mpf_pi(_BITS, "c")
+    with _MPMATH:
+        return libmp.mpf_pi(_BITS, "f"), libmp.mpf_pi(_BITS, "c")
 
 
 def _rational(value: object) -> Fraction:
@@ -55,7 +59,9 @@ def _sine_at(degrees: Fraction) -> Interval:
     enclosed = tuple(
         libmp.from_rational(turns.numerator, turns.denominator, _BITS, r) for r in "fc"
     )
-    low, high = libmp.mpi_sin(libmp.mpi_mul(enclosed, _pi(), _BITS), _BITS)
+    angle = libmp.mpi_mul(enclosed, _pi(), _BITS)
+    with _MPMATH:
+        low, high = libmp.mpi_sin(angle, _BITS)
     return _rational(low), _rational(high)
 
 

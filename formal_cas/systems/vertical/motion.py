@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from formal_cas._arrays import Bits, Floats, Ints
-from formal_cas._jit import inlined, kernel
+from formal_cas._jit import hot, inlined, kernel
 from formal_cas.cells.bits import all_in_span, any_in_span, fill_span, find_runs, run_bounds_for
 from formal_cas.cells.grid import COLUMN, PLANE, ROW, TICKS, Grid
 from formal_cas.systems.vertical.rates import Links, Response, links_of_cells, pieces_of_cells
@@ -56,7 +56,7 @@ def _add_image(tables: _Tables, source: Bits, target: Bits, first: int, past: in
                         fill_span(target, next_plane, tables.own.links[own, 0], low, high)
 
 
-@inlined
+@hot
 def _mark_run(
     tables: _Tables, goal: Bits, found: Bits, cell: tuple[int, int, int], last: int
 ) -> None:
