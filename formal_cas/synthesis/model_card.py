@@ -86,9 +86,9 @@ def as_markdown(card: ModelCard, settings: Settings) -> str:
     lines = [
         f"# Model card: {card.system} networks",
         "",
-        "Written by `formal-cas train`. The figures are measured on the .nnet files in this folder,",
-        "over the table's states that they stand for. Sizes count four bytes a number. Agreement",
-        "with a table is no proof of safety: for that, run `formal-cas verify spec.toml --out DIR`.",
+        "Written by `formal-cas train`. The figures are measured on the .nnet files in this",
+        "folder, over the table's states that they stand for. Sizes count four bytes a number.",
+        "Agreement is no proof of safety: for that, run `formal-cas verify spec.toml --out DIR`.",
         "",
         "| figure | value |",
         "| --- | --- |",

@@ -116,9 +116,10 @@ def _write_set(
 
 
 def _comment(dataset: Dataset, member: Member) -> str:
+    previous = dataset.advisories[member.previous]
     when = "" if member.tau is None else f", tau {member.tau}"
     return (
-        f"Written by formal-cas train. Previous advisory {dataset.advisories[member.previous]}{when}.\n"
+        f"Written by formal-cas train. Previous advisory {previous}{when}.\n"
         f"Inputs: {', '.join(dataset.input_names)}. Outputs: {', '.join(dataset.advisories)}."
     )
 

@@ -13,7 +13,10 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from formal_cas._arrays import Floats
+from formal_cas._text import read_text
 from formal_cas.errors import InputError
+
+_MOST_BYTES = 2**20
 
 
 def _rising_from_zero(values: list[float]) -> list[float]:
@@ -111,6 +114,7 @@ class HorizontalControls(Controls):
 
 class VerticalCosts(_Section):
     proximity: Decay
+    close_clear: Decay
     early_clear: Decay
     late_alert: Decay
     forbidden: _Weight
@@ -174,14 +178,12 @@ def load_settings(system: str, path: Path | None = None, overrides: Sequence[str
     preset = resources.files("formal_cas.synthesis") / "presets" / f"{system}.toml"
     settings = _MODELS[system].model_validate(tomllib.loads(preset.read_text(encoding="utf-8")))
     if path is not None:
-        try:
-            text = path.read_text(encoding="utf-8-sig")
-        except OSError as error:
-            raise InputError(f"{path}: cannot read the settings: {error.strerror}") from error
-        except UnicodeDecodeError as error:
-            raise InputError(f"{path}: byte {error.start}: not UTF-8 text") from error
-        settings = with_text(settings, text, str(path))
+        settings = with_file(settings, path)
     return with_overrides(settings, overrides)
+
+
+def with_file(settings: Settings, path: Path) -> Settings:
+    return with_text(settings, read_text(path, _MOST_BYTES), str(path))
 
 
 def with_text(settings: Settings, text: str, source: str) -> Settings:

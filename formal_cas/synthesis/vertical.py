@@ -68,6 +68,7 @@ def _conflict_costs(costs: VerticalCosts, points: Floats, tau: int) -> list[Cost
     miss_ft = np.abs(h + (intruder - own) * tau)
     return [
         Cost(costs.proximity.at(np.abs(h), tau)),
+        Cost(costs.close_clear.at(np.abs(h), tau), (_BEFORE != CLEAR) & (_NOW == CLEAR)),
         Cost(costs.early_clear.at(miss_ft, tau), (_BEFORE != CLEAR) & (_NOW == CLEAR)),
         Cost(costs.late_alert.at(miss_ft, tau), (_BEFORE == CLEAR) & (_NOW <= PREVENTIVE)),
     ]
