@@ -24,10 +24,6 @@ $(VENV)/.base: pyproject.toml constraints.txt | $(BIN)/python
 	$(PIP_INSTALL) --no-build-isolation --editable .
 	@touch $@
 
-$(VENV)/.train: $(VENV)/.base
-	$(PIP_INSTALL) torch
-	@touch $@
-
 $(VENV)/.all: $(VENV)/.base
 	$(PIP_INSTALL) --no-build-isolation --editable '.[$(EXTRAS)]'
 	@touch $@
@@ -75,4 +71,4 @@ pins:
 	  $(PIP) freeze --exclude-editable | sed -e 's/+cpu$$//' -e '/^maraboupy==/d'; } > constraints.new
 	mv constraints.new constraints.txt
 
--include models/models.mk
+include models/models.mk

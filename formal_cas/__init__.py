@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from formal_cas._api.proving import regress as regress
     from formal_cas._api.proving import sweep as sweep
     from formal_cas._api.proving import verify as verify
+    from formal_cas._api.synthesis import plot_policy as plot_policy
+    from formal_cas._api.synthesis import table as table
+    from formal_cas._api.synthesis import train as train
     from formal_cas.checker import Checked as Checked
     from formal_cas.checker import Rejected as Rejected
     from formal_cas.errors import InputError as InputError
@@ -27,6 +30,7 @@ if TYPE_CHECKING:
     from formal_cas.networks.network import Network as Network
     from formal_cas.proof.box_query import Answer as Answer
     from formal_cas.proof.margin import Margin as Margin
+    from formal_cas.proof.margin import Probe as Probe
     from formal_cas.proof.regress import Comparison as Comparison
     from formal_cas.proof.verdict import Verdict as Verdict
 
@@ -38,11 +42,12 @@ else:
             "_api.folders": ("check", "init", "write_report"),
             "_api.networks": ("from_sequential", "load_network", "plot_image", "query"),
             "_api.proving": ("margin", "region", "regress", "sweep", "verify"),
+            "_api.synthesis": ("plot_policy", "table", "train"),
             "checker": ("Checked", "Rejected"),
             "errors": ("InputError", "ToolError"),
             "networks.network": ("Network",),
             "proof.box_query": ("Answer",),
-            "proof.margin": ("Margin",),
+            "proof.margin": ("Margin", "Probe"),
             "proof.regress": ("Comparison",),
             "proof.verdict": ("Verdict",),
         }.items()

@@ -61,7 +61,7 @@ def dispatch(arguments: list[str]) -> int:
     try:
         if os.environ.get("_FORMAL_CAS_COMPLETE"):
             command.main(arguments, NAME)
-        with warnings_shown(), command.make_context(NAME, arguments or ["--help"]) as context:
+        with warnings_shown(), command.make_context(NAME, [*arguments] or ["--help"]) as context:
             return int(command.invoke(context) or 0)
     except typer.TyperException as error:
         where = getattr(getattr(error, "ctx", None), "command_path", NAME)

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -22,9 +22,6 @@ from formal_cas.cli.options import (
 from formal_cas.cli.progress import progress_bars
 from formal_cas.cli.terminal import show, show_json, show_verdict, tell
 from formal_cas.errors import InputError
-
-if TYPE_CHECKING:
-    from formal_cas.proof.margin import Probe
 
 
 def _shared(
@@ -125,7 +122,7 @@ def margin(
     low, high = text.split(":")
     shared = _shared(overrides, jobs, cache, no_cache, scheduler)
 
-    def announce(probe: "Probe") -> None:
+    def announce(probe: formal_cas.Probe) -> None:
         tell(f"{key} = {probe.value}: {probe.verdict.verdict} ({probe.seconds:.0f} s)")
 
     with progress_bars() as progress:

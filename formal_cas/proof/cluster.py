@@ -16,9 +16,9 @@ from formal_cas._sources import source_digest
 from formal_cas._threads import Threads
 from formal_cas.errors import InputError, ToolError
 from formal_cas.proof.engine import Engine
-from formal_cas.proof.inputs import input_files
 from formal_cas.proof.problem import Problem
 from formal_cas.proof.prove import Proof
+from formal_cas.proof.stored_inputs import input_files
 from formal_cas.queries.advisory_sets import AdvisorySets, Task, run_task
 from formal_cas.spec.loading import load_spec
 from formal_cas.spec.schema import Spec

@@ -1,0 +1,63 @@
+"""The commands that make networks: a score table, and training on it."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from formal_cas._api.arguments import StrPath, as_list, as_path
+from formal_cas._progress import Progress, silent
+from formal_cas.spec.loading import load_spec
+from formal_cas.synthesis.settings import load_settings, with_file, with_overrides
+from formal_cas.synthesis.table import build_table, read_table
+
+
+def table(
+    system: str,
+    out: StrPath,
+    *,
+    settings: StrPath | None = None,
+    overrides: Iterable[str] = (),
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Path:
+    """Solve a system's decision process, and write its score table to the file `out`."""
+    file = None if settings is None else as_path(settings)
+    chosen = load_settings(system, file, as_list(overrides))
+    build_table(chosen, as_path(out), jobs, progress or silent)
+    return as_path(out)
+
+
+def train(
+    table: StrPath,
+    out: StrPath,
+    *,
+    settings: StrPath | None = None,
+    overrides: Iterable[str] = (),
+    restart: bool = False,
+    progress: Progress | None = None,
+) -> Path:
+    """Compress a score table into networks in the folder `out`. Returns the spec for them."""
+    from formal_cas.synthesis.network_set import train_networks  # It needs the `train` extra.
+
+    source = read_table(as_path(table))
+    chosen = source.settings if settings is None else with_file(source.settings, as_path(settings))
+    chosen = with_overrides(chosen, as_list(overrides))
+    train_networks(source, as_path(out), chosen, restart, progress or silent)
+    return as_path(out) / "spec.toml"
+
+
+def plot_policy(
+    table: StrPath,
+    spec: StrPath,
+    out: StrPath,
+    *,
+    prev: str = "COC",
+    at: Mapping[str, float] | None = None,
+    overrides: Iterable[str] = (),
+) -> Path:
+    """Draw a slice of a table's policy beside the same slice of a spec's networks."""
+    from formal_cas.report.policy_slices import policy_figure, policy_slice, save_figure
+
+    loaded = load_spec(as_path(spec), as_list(overrides))
+    plane = policy_slice(read_table(as_path(table)), loaded, prev, dict(at or {}))
+    save_figure(policy_figure(plane), as_path(out))
+    return as_path(out)

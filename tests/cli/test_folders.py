@@ -1,0 +1,56 @@
+import pytest
+
+from formal_cas.proof import shipped
+from formal_cas.proof.prove import validate
+from formal_cas.spec.loading import load_spec
+from tests.support.commands import FIRST_PASS, files_in, formal_cas, short_spec
+
+
+@pytest.fixture
+def proof(tmp_path):
+    options = ["--out", tmp_path / "out", "--no-report", "--set", FIRST_PASS]
+    formal_cas("verify", short_spec(tmp_path), *options)
+    return tmp_path / "out"
+
+
+def test_check_rejects_a_damaged_folder_with_5(proof):
+    assert formal_cas("check", proof, "--json").json["accepted"]
+    (proof / "certificate/data.bin").unlink()
+    ran = formal_cas("check", proof, "--json")
+    assert (ran.code, ran.json["accepted"]) == (5, False)
+    assert "data.bin" in ran.err
+
+
+def test_a_report_goes_when_its_verdict_is_replaced(proof):
+    for _ in range(2):
+        assert formal_cas("report", proof, "--json").json == {"report": str(proof / "report.html")}
+    unsafe = short_spec(proof.parent / "unsafe", "unsafe")
+    assert formal_cas("verify", unsafe, "--out", proof).code == 1
+    assert (proof / "counterexample.png").exists()
+    assert (
+        formal_cas("verify", unsafe, "--out", proof, "--no-report", "--set", FIRST_PASS).code == 3
+    )
+    assert not {"report.html", "counterexample.png", "counterexample.json"} & files_in(proof).keys()
+
+
+def test_report_refuses_what_is_no_result(tmp_path):
+    assert formal_cas("report", tmp_path).code == 2
+    assert formal_cas("report", tmp_path / "absent").code == 2
+
+
+def test_init_copies_specs_whose_networks_load_and_never_overwrites(tmp_path):
+    demo = tmp_path / "a demo"
+    specs = formal_cas("init", demo, "--json").json["specs"]
+    assert len(specs) == len(list(shipped.shipped_root().glob("proofs/*.toml")))
+    validate(load_spec(demo / "proofs/vertical.toml"))
+    assert formal_cas("init", demo).code == 0
+    (demo / "proofs/vertical.toml").write_text("mine")
+    assert formal_cas("init", demo).code == 2
+    assert (demo / "proofs/vertical.toml").read_text() == "mine"
+
+
+def test_plot_image_draws_a_file(tmp_path):
+    at = ["--at", "h=105", "--at", "own_rate=2", "--advisory", "cl1500"]
+    ran = formal_cas("plot", "image", short_spec(tmp_path), *at, "--out", tmp_path / "cell.png")
+    assert ran.code == 0
+    assert (tmp_path / "cell.png").read_bytes().startswith(b"\x89PNG")

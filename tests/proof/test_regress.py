@@ -1,0 +1,143 @@
+import html
+import json
+import shutil
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+from formal_cas.errors import InputError
+from formal_cas.proof.recorded import read_record, write_record
+from formal_cas.proof.regress import regressions
+from tests.support.commands import files_in, formal_cas, made_up_verdict, short_spec
+
+SAMPLE = Path(__file__).parent / "samples/recorded_1.json"
+
+
+@pytest.fixture(scope="module")
+def recorded(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("recorded")
+    spec = short_spec(folder).rename(folder / "one.toml")
+    spec.write_text(spec.read_text() + "[limits]\nseconds = 0\n")
+    assert formal_cas("verify", spec, "--out", folder / "one", "--no-report").code == 0
+    assert formal_cas("regress", folder, "--update", "--proved", folder).code == 0
+    return folder
+
+
+@pytest.fixture
+def folder(recorded, tmp_path):
+    return Path(shutil.copytree(recorded, tmp_path / "moved"))
+
+
+@pytest.mark.parametrize(
+    ("before", "now", "count"),
+    [
+        (("safe", 200), ("safe", 199), 0),
+        (("safe", 200), ("safe", 198.9), 2),
+        (("safe", 200), ("safe", 900), 0),
+        (("safe", 200), ("unknown",), 1),
+        (("unsafe",), ("safe", 200), 1),
+        (("unsafe",), ("unsafe",), 0),
+    ],
+)
+def test_what_counts_as_a_regression(before, now, count):
+    assert len(regressions(made_up_verdict(*before), made_up_verdict(*now), 1.0)) == count
+
+
+def test_the_stored_sample_reads_and_writes_back(tmp_path):
+    record = read_record(SAMPLE)
+    assert record.verdict == made_up_verdict()
+    write_record(tmp_path / "again.json", record)
+    assert (tmp_path / "again.json").read_bytes() == SAMPLE.read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [('"format": 1', '"format": 2'), ("200.0", "NaN"), ("safe", "ok"), ("{", "[")]
+)
+def test_a_bad_record_is_refused(tmp_path, old, new):
+    (tmp_path / "bad.json").write_text(SAMPLE.read_text().replace(old, new))
+    with pytest.raises(InputError, match=r"bad\.json"):
+        read_record(tmp_path / "bad.json")
+
+
+def test_the_same_inputs_pass_wherever_they_lie(folder):
+    before = files_in(folder)
+    ran = formal_cas("regress", folder, "--json")
+    assert (ran.code, ran.json["specs"][0]["changed_inputs"]) == (0, [])
+    assert files_in(folder) == before
+
+
+def test_a_fallen_margin_names_the_setting_and_respects_the_tolerance(folder):
+    ran = formal_cas("regress", folder, "--set", "model.delta=2")
+    assert ran.code == 1
+    assert "min separation fell" in ran.out
+    assert "model.delta: 0 → 2" in ran.out
+    assert formal_cas("regress", folder, "--set", "model.delta=2", "--tolerance", 500).code == 0
+
+
+def test_a_changed_verdict_names_the_network_until_it_is_recorded(folder, tmp_path):
+    short_spec(tmp_path / "other", "unsafe")
+    shutil.copy(tmp_path / "other/vertical0.nnet", folder)
+    ran = formal_cas("regress", folder, "--junit", tmp_path / "junit.xml")
+    failure = ElementTree.parse(tmp_path / "junit.xml").find("testsuite/testcase/failure")
+    assert ran.code == 1
+    assert failure.get("message") == "the verdict changed from safe to unknown"
+    assert failure.text.endswith("networks after COC")
+    assert formal_cas("regress", folder, "--update").code == 0
+    assert formal_cas("regress", folder).code == 0
+
+
+def test_a_spec_with_no_record_and_a_record_with_no_spec_both_fail(folder):
+    (folder / "one.toml").rename(folder / "two.toml")
+    ran = formal_cas("regress", folder, "--json")
+    assert ran.code == 1
+    assert [(one["name"], len(one["regressions"])) for one in ran.json["specs"]] == [
+        ("two", 1),
+        ("one", 1),
+    ]
+    formal_cas("regress", folder, "--update")
+    assert list(files_in(folder / "recorded")) == ["two.json"]
+
+
+def test_only_leaves_the_other_specs_alone(folder):
+    (folder / "broken.toml").write_text("not TOML")
+    assert formal_cas("regress", folder).code == 2
+    assert formal_cas("regress", folder, "--only", "one", "--proved", folder).code == 0
+    assert formal_cas("regress", folder, "--only", "three").code == 2
+
+
+def test_kept_proof_folders_can_be_checked_and_compared(folder, tmp_path):
+    assert formal_cas("regress", folder, "--out", tmp_path / "kept").code == 0
+    assert formal_cas("check", tmp_path / "kept/one").code == 0
+    assert formal_cas("regress", folder, "--proved", tmp_path / "kept").code == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "cause"),
+    [
+        ("one.toml", "horizon = 13", "horizon = 14", "property.horizon: 13 → 14"),
+        ("vertical4.nnet", "682.5", "600.0", "networks after CL1500"),
+        ("one/verdict.json", "Every", "Each", "damaged"),
+    ],
+)
+def test_a_proof_folder_of_other_inputs_is_not_compared(folder, name, old, new, cause):
+    (folder / name).write_text((folder / name).read_text().replace(old, new))
+    ran = formal_cas("regress", folder, "--proved", folder)
+    assert ran.code == 2
+    assert cause in ran.err
+
+
+def test_markup_in_names_stays_text(folder, tmp_path):
+    name = "<img src=x> | *a* [b](c) `d` & \x1b[31m"
+    (folder / "one.toml").rename(folder / f"{name}.toml")
+    record = json.loads((folder / "recorded/one.json").read_bytes())
+    (folder / "recorded/one.json").unlink()
+    (folder / f"recorded/{name}.json").write_text(json.dumps(record))
+    files = ["--junit", tmp_path / "j.xml", "--markdown", tmp_path / "s.md"]
+    ran = formal_cas("regress", folder, "--set", "name=<b>]]>", *files)
+    shown, markdown = name.replace("\x1b", "\\x1b"), (tmp_path / "s.md").read_text()
+    assert shown in ran.out
+    assert ElementTree.parse(tmp_path / "j.xml").find("*/testcase").get("name") == shown
+    assert not set("<>*[]`\x1b") & set(markdown)
+    assert {line.count("|") for line in markdown.splitlines() if "|" in line} == {7}
+    assert shown in html.unescape(markdown)
