@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from formal_cas._arrays import Floats, Ints
+from formal_cas.cells import bits
 from formal_cas.cells.grid import COLUMN, PLANE, ROW, TICKS, Grid, cover
 from formal_cas.errors import InputError
 from formal_cas.report import style
@@ -23,7 +24,7 @@ from formal_cas.systems.registry import system_for
 
 SAMPLES = 500
 _CELL, _IMAGE = "#f8b06e", "#b5d5ec"
-_DOTS: dict[str, Any] = {"linestyle": "none", "marker": ".", "markersize": 2.5, "color": style.INK}
+_DOTS: dict[str, Any] = {"linestyle": "none", "marker": ".", "markersize": 3, "color": style.INK}
 
 
 @dataclass(frozen=True)
@@ -56,18 +57,15 @@ def cell_image(spec: Spec, state: dict[str, float], advisory: str) -> CellImage:
         tick = math.floor(value * TICKS)
         indices.append(cover(edges, tick, tick)[0])
     cell = np.array([indices], dtype=np.int64)
-    image = {
-        (plane, row, column)
-        for _, plane, row, first, last in system.motion(grid, mode).successors(cell).tolist()
-        for column in range(first, last + 1)
-    }
+    source, image = grid.empty(), grid.empty()
+    bits.add_cells(source, cell)
+    system.motion(grid, mode).add_image(source, image, 0, grid.shape[PLANE])
     random = np.random.default_rng(spec.solver.seed)
     starts = random.uniform(*grid.corners(cell), size=(SAMPLES, 3))
     limits = np.array([system.own_controls[mode], system.intruder_control], dtype=np.float64)
-    controls = random.uniform(*limits.T, size=(SAMPLES, 2))
+    controls = random.uniform(limits[:, 0], limits[:, 1], size=(SAMPLES, 2))
     moved = system.fly(starts, np.full(SAMPLES, mode), controls, np.zeros(SAMPLES))
-    cells = np.array(sorted(image), dtype=np.int64).reshape(-1, 3)
-    return CellImage(grid, name, cell, cells, moved[:, :3])
+    return CellImage(grid, name, cell, bits.cells_of(image), moved[:, :3])
 
 
 def _beside(values: Floats, grid: Grid, centre: Floats) -> Floats:
@@ -80,7 +78,7 @@ def _beside(values: Floats, grid: Grid, centre: Floats) -> Floats:
 
 def _draw(panel: Axes, found: CellImage, across: int, up: int) -> None:
     grid = found.grid
-    centre = sum(grid.corners(found.cell)) / 2
+    centre = np.mean(grid.corners(found.cell), axis=0)
     for cells, colour, alpha in ((found.image, _IMAGE, 1.0), (found.cell, _CELL, 0.8)):
         low, high = grid.corners(cells)
         shift = _beside((low + high) / 2, grid, centre)
@@ -91,7 +89,7 @@ def _draw(panel: Axes, found: CellImage, across: int, up: int) -> None:
         panel.add_collection(
             PolyCollection(boxes, facecolor=colour, edgecolor=style.GREY, alpha=alpha, lw=0.8)
         )
-    points = found.successors + _beside(found.successors, grid, centre)
+    points: Floats = found.successors + _beside(found.successors, grid, centre)
     panel.plot(points[:, across], points[:, up], **_DOTS)
     panel.margins(0.15)
     for axis, limits, draw in (
@@ -118,7 +116,7 @@ def cell_image_figure(found: CellImage) -> Figure:
     keys: list[Artist] = [
         style.swatch(_CELL, "the cell"),
         style.swatch(_IMAGE, f"its image: {len(found.image):,} of the grid's cells"),
-        Line2D([], [], label=f"{SAMPLES} sampled successors", **_DOTS | {"markersize": 6}),
+        Line2D([], [], label=f"{SAMPLES} sampled successors", **_DOTS),
     ]
     style.add_legend(figure, keys)
     figure.suptitle(f"One second under {found.advisory}", fontsize=11)

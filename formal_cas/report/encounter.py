@@ -43,7 +43,8 @@ def _advisory_strip(
 
 def _time_panels(figure: Figure, left: float, heights: Sequence[float], end_s: int) -> list[Axes]:
     """Panels over one axis of time, from the top down. The last is for the advisories."""
-    panels, bottom = [], 1.15
+    panels: list[Axes] = []
+    bottom = 1.15
     for height in (0.36, *reversed(heights)):
         panel = style.add_panel(figure, left, bottom, 8.8 - left, height)
         panel.set_xlim(0, max(end_s, 1))
@@ -149,10 +150,10 @@ def chain_figure(proof: ProofFolder, chain: Chain) -> Figure:
     sides = {name: [step["cell"][name] for step in steps] for name in proof.system.state_names}
     seconds = [(step - 0.3, step + 0.3) for step in range(len(steps))]
     if proof.spec.system == "vertical":
-        names, panels = ("h", "own_rate"), _time_panels(figure, 0.85, (2.1, 1.0), len(steps))
+        names, panels = ["h", "own_rate"], _time_panels(figure, 0.85, (2.1, 1.0), len(steps))
         nmac = style.outline_nmac(panels[0], "vertical", proof.required_ft)
     else:
-        names, panels = ("heading",), _time_panels(figure, 5.5, (3.24,), len(steps))
+        names, panels = ["heading"], _time_panels(figure, 5.5, (3.24,), len(steps))
         plane = style.add_panel(figure, 0.85, 1.15, 3.74, 3.74)
         _boxes(plane, sides["x"], sides["y"])
         plane.update_datalim(proof.required_ft * np.array([(-1, -1), (1, 1)]))

@@ -5,6 +5,7 @@ from fractions import Fraction
 import numpy as np
 from matplotlib.figure import Figure
 
+from formal_cas._arrays import Floats
 from formal_cas.report import raster, style
 from formal_cas.report.raster import Shades, Window
 from formal_cas.systems.network_set import NetworkSet
@@ -36,7 +37,7 @@ def advisory_pixels(
         window.left + middles * (window.right - window.left),
         window.top - middles * (window.top - window.bottom),
     )
-    values = {across: x.ravel(), up: y.ravel(), **fixed}
+    values: dict[str, Floats | float] = {across: x.ravel(), up: y.ravel(), **fixed}
     names = (*system.axes, "tau")
     points = np.stack([np.broadcast_to(values.get(name, 0.0), x.size) for name in names], axis=1)
     points[:, :3] = system.network_points(points[:, :3])

@@ -1,5 +1,6 @@
 """`report.html`, drawn from a proof folder or a sweep's folder alone."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,13 @@ def write_report(folder: Path) -> Path:
     return write_page(folder, "proof.html", **facts)
 
 
+def _one_line_a_key(toml: str) -> str:
+    """A stored spec gives each element of an array a line, and a grid has thousands."""
+    return re.sub(
+        r"\[\n(.*?),\n\]", lambda array: f"[{' '.join(array[1].split())}]", toml, flags=re.S
+    )
+
+
 def _facts(proof: ProofFolder) -> tuple[dict[str, Any], bytes | None]:
     """All that the template shows, and the encounter's picture."""
     sets, summary, start = ReachableSets(proof), proof.summary, proof.log[0]
@@ -53,7 +61,7 @@ def _facts(proof: ProofFolder) -> tuple[dict[str, Any], bytes | None]:
         "proof": proof,
         "verdict": proof.verdict,
         "spec": proof.spec,
-        "spec_text": (proof.path / "spec.toml").read_text("utf-8"),
+        "spec_text": _one_line_a_key((proof.path / "spec.toml").read_text("utf-8")),
         "margin_ft": None if least_ft is None else round(least_ft - proof.required_ft, 6),
         "cut_short": summary["cut_short"],
         "slider": sets.slider(),

@@ -24,12 +24,17 @@ _FRAME_PIXELS = (440, 440)
 _SENSE_BITS = {0: 1, -1: 2, 1: 4}
 _NONE, _COC, _DOWN, _UP, _BOTH = "#ffffff", "#d5d9de", "#7db5dd", "#f8b06e", "#8f7bb8"
 _SENSE_PALETTE = (_NONE, _COC, _DOWN, _DOWN, _UP, _UP, _BOTH, _BOTH)
-_SENSE_KEYS = {_COC: "after COC only", _DOWN: "after down", _UP: "after up", _BOTH: "after either"}
+_SENSE_KEYS = {
+    _COC: "last advised COC",
+    _DOWN: "advised down",
+    _UP: "advised up",
+    _BOTH: "down or up",
+}
 # Horizontal: the degrees of heading that are reachable, up to each of these; then all of them.
 _HEADINGS_DEG = (0, 10, 45, 90, 180, 270, 360 - 1e-9)
 _HEADING_PALETTE = (
-    *(_NONE, "#f3dd74", "#b4d66b", "#68bd8b"),
-    *("#3a9fa5", "#3579ab", "#2f4f93", "#222c5c"),
+    *(_NONE, "#fbe58a", "#d3e68a", "#9fd8a0"),
+    *("#6fc6bd", "#5aa9cf", "#5a88c2", "#5c69a6"),
 )
 _HEADING_KEYS = ("≤ 10°", "≤ 45°", "≤ 90°", "≤ 180°", "≤ 270°", "< 360°", "all headings")
 _TITLES = ("All that is reachable", "Near the ownship")
@@ -144,7 +149,21 @@ class ReachableSets:
             }
             for frame in self.frames
         ]
-        return {"axes": style.svg_uri(figure), "views": views, "frames": frames}
+        return {
+            "axes": style.svg_uri(figure),
+            "views": views,
+            "frames": frames,
+            "first": self._first(),
+        }
+
+    def _first(self) -> int:
+        """The frame that the page opens on: the last, or with a horizon the last of the nearest."""
+        bounds = [frame.moment.separation_ft for frame in self.frames]
+        if self._proof.spec.property.horizon is None:
+            return len(bounds) - 1
+        return min(
+            reversed(range(len(bounds))), key=lambda at: (bounds[at] is None, bounds[at] or 0)
+        )
 
     def _picture(self, frame: Frame, window: Window) -> str:
         png = raster.palette_png(self.pixels(frame, window, _FRAME_PIXELS), self._palette)
@@ -154,9 +173,8 @@ class ReachableSets:
         count = len(self.frames)
         if self._proof.spec.property.horizon is not None or count <= _SNAPSHOTS:
             return [self.frames[position] for position in _evenly(count, _SNAPSHOTS)]
-        # The sets change most as τ nears 0.
-        last = count - 2
-        positions = {0, *(round(last * part) for part in (0.5, 0.75, 0.875)), last, last + 1}
+        last = count - 2  # the first sample with τ = 0
+        positions = {0, *(round(last * part) for part in (0.3, 0.55, 0.8)), last, last + 1}
         return [self.frames[position] for position in sorted(positions)]
 
     def snapshots(self) -> Figure:

@@ -13,19 +13,23 @@ from formal_cas.report.safe_region import RegionLayer, SafeRegion, read_region
 from formal_cas.report.timeline import tau_label
 
 _PICTURE = "region.png"
-_TAUS_DRAWN = {"vertical": (0, 2, 5, 10, 20, 40), "horizontal": (0, 5, 10, 20, 40, 80)}
+_PANELS = 6
 # The share of the headings, or of the intruder's rates, that is not proved: up to each, then all.
 _SHARES = (0, 0.1, 0.25, 0.5, 1 - 1e-12)
-_PALETTE = ("#dff0e3", "#fbe3a1", "#f6b765", "#e5824a", "#b8503f", "#5e2433")
-_SHARE_KEYS = ("not for ≤ 10%", "≤ 25%", "≤ 50%", "< 100%")
+_PALETTE = ("#dff0e3", "#fbe9ae", "#f8c67c", "#eb9b66", "#c9787a", "#8b6a99")
+
+
+def _layers_drawn(region: SafeRegion) -> list[RegionLayer]:
+    """Evenly from τ = 0 to the first τ from which every cell is safe, or else to the greatest."""
+    partial = [at for at, layer in enumerate(region.layers) if layer.cells < region.grid.size]
+    last = min(max([*partial, _PANELS - 2]) + 1, len(region.layers) - 1)
+    positions = np.unique(np.linspace(0, last, _PANELS).round().astype(int))
+    return [region.layers[position] for position in positions]
 
 
 def region_figure(region: SafeRegion) -> Figure:
     is_vertical, grid = region.system == "vertical", region.grid
-    layers = dict.fromkeys(
-        min(region.layers, key=lambda layer: abs(layer.tau[1] - tau))
-        for tau in _TAUS_DRAWN[region.system]
-    )
+    layers = _layers_drawn(region)
     shades = [_unproved(region, layer) for layer in layers]
     ever = np.maximum.reduce(shades)
     window = raster.around(ever, grid, 3 * region.required_ft, square=not is_vertical)
@@ -46,9 +50,9 @@ def region_figure(region: SafeRegion) -> Figure:
             panel.set(xlabel="", xticks=[])
     keys = [style.swatch(_PALETTE[0], "proved safe")]
     if grid.shape[PLANE] > 1:
-        keys += map(style.swatch, _PALETTE[1:], _SHARE_KEYS)
         plural = grid.names[PLANE].replace("_", " ") + "s"
-        keys.append(style.swatch(_PALETTE[-1], f"any of the {plural}"))
+        shares = (f"not proved for ≤ 10% of {plural}", "≤ 25%", "≤ 50%", "< 100%", "all")
+        keys += map(style.swatch, _PALETTE[1:], shares)
     else:
         keys.append(style.swatch(_PALETTE[-1], "not proved"))
     style.add_legend(figure, [*keys, nmac])

@@ -19,8 +19,6 @@ def write_page(folder: Path, template: str, **facts: Any) -> Path:
         loader=jinja2.PackageLoader("formal_cas.report"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
     )
     environment.filters |= {"feet": feet, "thousands": "{:,}".format}
     # The page's security policy lets this one script run, and nothing be fetched.

@@ -31,14 +31,16 @@ def separation_figure(proof: ProofFolder, tracks: Tracks | None) -> Figure:
     if wanted.horizon is None:
         end_s = max(end_s + 1, _LEAST_SECONDS_AFTER, start_s + tracks.times_s[-1] if tracks else 0)
     values = np.array(list(bounds.values()), dtype=np.float64)
+    # Where τ is not whole, an encounter's samples can fall anywhere in a second.
+    is_spread = wanted.horizon is None and proof.system.continuous_tau
     is_proved = verdict.verdict == "safe"
     keys: list[Artist] = [
         *panel.plot(
             [*bounds, end_s],
             [*values, values[-1]],
-            # An encounter's samples fall anywhere in a second where τ is not whole.
-            drawstyle="steps-post" if wanted.horizon is None else "default",
-            marker="" if wanted.horizon is None or len(bounds) > 60 else ".",
+            drawstyle="steps-post" if is_spread else "default",
+            marker="" if is_spread or len(bounds) > 60 else ".",
+            markevery=slice(len(bounds)),
             color=style.PROVED if is_proved else style.GREY,
             linewidth=1.8,
             label="proved bound at the samples" if is_proved else "bound of the failed attempt",

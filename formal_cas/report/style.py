@@ -106,6 +106,7 @@ def outline_nmac(panel: Axes, system_name: str, required_ft: float) -> Patch:
         for side in (-1, 1):
             panel.axhline(side * required_ft, color=NMAC, linewidth=1.1)
     else:
+        panel.add_artist(Circle((0, 0), required_ft, zorder=2, fill=False, color="white", lw=2.4))
         panel.add_artist(Circle((0, 0), required_ft, zorder=2, **look))
     return Patch(label=f"within {required_ft:,.10g} ft", **look)
 

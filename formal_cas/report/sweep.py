@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
+from formal_cas.proof import summary
 from formal_cas.proof.manifest import is_plain
 from formal_cas.proof.sweep import FORMAT
 from formal_cas.proof.verdict import Verdict
@@ -32,6 +33,7 @@ class Run:
     value: str
     folder: str
     verdict: Verdict
+    required_ft: float | None  # where its folder is at hand
     link: str | None  # to its own report, where it has one
 
 
@@ -44,6 +46,7 @@ def write_sweep_report(folder: Path) -> Path:
                 str(run["value"]),
                 run["folder"],
                 parse_verdict(run["verdict"]),
+                _required_ft(folder, run["folder"]),
                 _link(folder, run["folder"]),
             )
             for run in index["runs"]
@@ -63,6 +66,14 @@ def write_sweep_report(folder: Path) -> Path:
     return write_page(
         folder, "sweep.html", name=name, key=key, runs=runs, values=values, common=common, plot=plot
     )
+
+
+def _required_ft(folder: Path, name: str) -> float | None:
+    path = f"{name}/summary.json"
+    if not is_plain(folder, path) or not (folder / path).is_file():
+        return None
+    with damage_in(folder / path):
+        return float(read_document(folder / path, summary.FORMAT)["required_ft"])
 
 
 def _link(folder: Path, name: str) -> str | None:
@@ -95,7 +106,7 @@ def sweep_figure(key: str, runs: list[Run]) -> Figure:
     for label, marker, colour, values in (
         ("closest real encounter", "v", style.INK, [v.witness_separation_ft for v in verdicts]),
         ("proved at every instant", "o", style.PROVED, [v.min_separation_ft for v in verdicts]),
-        ("proved in the limit set", "s", "#8fbcdb", [v.converged_separation_ft for v in verdicts]),
+        ("required", "_", style.NMAC, [run.required_ft for run in runs]),
     ):
         heights = np.array(values, dtype=np.float64)[order]
         if np.isfinite(heights).any():
@@ -108,7 +119,6 @@ def sweep_figure(key: str, runs: list[Run]) -> Figure:
                 markersize=5,
                 linewidth=1.1,
                 clip_on=False,
-                zorder=2 if marker == "s" else 3,
                 label=label,
             )
     for kind, (marker, colour) in _VERDICT_MARKS.items():

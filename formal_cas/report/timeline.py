@@ -55,7 +55,7 @@ def moments(proof: ProofFolder) -> list[Moment]:
         if proof.spec.property.horizon is not None:
             label = f"step {time_s}, {label}"
         elif time_s >= 0:
-            label = "τ = 0, all later time" if time_s else "τ = 0, first sample"
+            label = "τ = 0, from then on" if time_s else "τ = 0, first sample"
         bounds = [proof.summary["layers"][position]["sample_ft"] for position in layers]
         least_ft = min((bound for bound in bounds if bound is not None), default=None)
         found.append(Moment(time_s, label, layers, least_ft))
