@@ -69,7 +69,7 @@ class Claim:
         self.horizon: int | None = values["property.horizon"]
         if self.horizon is not None:
             applies = whole(self.horizon, 0, 10**9) >= self.start_tau.low
-            require(applies or self.always or self.entry, "the horizon ends before τ = 0")
+            require(applies or self.always, "the horizon ends before τ = 0")
 
     def _read_motion(self) -> None:
         self.delta = self._size("model.delta")
