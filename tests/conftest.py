@@ -23,3 +23,16 @@ def _private_result_cache(tmp_path_factory):
         patch.setenv("FORMAL_CAS_CACHE", str(tmp_path_factory.mktemp("cache")))
         patch.delenv("FORMAL_CAS_CACHE_MB", raising=False)
         yield
+
+
+@pytest.fixture(scope="session")
+def tiny(tmp_path_factory):
+    """The specs of the hand-made systems, by names such as "vertical-safe". Read-only."""
+    from tests.support.systems import write_horizontal, write_vertical
+
+    specs = [
+        write(tmp_path_factory.mktemp("tiny"), kind)
+        for write in (write_vertical, write_horizontal)
+        for kind in ("safe", "unsafe")
+    ]
+    return {spec.stem: spec for spec in specs}

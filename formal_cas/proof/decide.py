@@ -12,20 +12,21 @@ from formal_cas.proof.solvers import Solvers
 from formal_cas.proof.summary import Round
 from formal_cas.reach import sets
 from formal_cas.reach.abstraction import Abstraction
-from formal_cas.reach.backward import cone, leading_close
+from formal_cas.reach.backward import Cone, cones, leading_close
 from formal_cas.reach.forward import Run, Tick, floor_ft, reach
 from formal_cas.reach.open_queries import open_questions
 from formal_cas.reach.policies import Question
 from formal_cas.reach.refinement import focus_on_reached, refined
 from formal_cas.reach.search.finder import Finder
-from formal_cas.reach.sets import PackedSets, Sets
+from formal_cas.reach.sets import Sets
 
 _GROWTH = 2.0
-# The states that the search follows at a time. It widens with the grid.
-_LEAST_WIDTH, _MOST_WIDTH = 2_000, 40_000
-_CELLS_A_STATE = 4
+# The states that the search tries in a step. It widens with the grid.
+_LEAST_WIDTH, _MOST_WIDTH = 9_000, 40_000
+# Nested cones lead the search to ever closer approaches.
+_GUIDES, _MOST_WORDS_FOR_GUIDES = 4, 200_000
 # Tightening ends when the proved separation is this share of the closest encounter's.
-_TIGHT_SHARE = 0.95
+_TIGHT_SHARE = 0.92
 # It aims each round at this share of the gap that is left.
 _GAP_SHARE = 0.5
 
@@ -105,12 +106,19 @@ class Decider:
         if not decision.run.is_safe or run.bound_ft >= decision.run.bound_ft:
             decision.run = run
 
-    def _search(self, decision: Decision, run: Run, chains: list[PackedSets] | None) -> None:
-        width = min(max(run.abstraction.grid.size // _CELLS_A_STATE, _LEAST_WIDTH), _MOST_WIDTH)
-        self.finder.search(run.abstraction, chains, width, self._ticker("Search"))
+    def _search(self, decision: Decision, run: Run, guides: Iterable[Cone]) -> None:
+        width = min(max(run.abstraction.grid.size // 2, _LEAST_WIDTH), _MOST_WIDTH)
+        self.finder.search(run.abstraction, list(guides), width, self._ticker("Search"))
         decision.searches += 1
         closest = self.finder.closest
         self._log.add("search", width=width, closest_ft=closest.rounded_up_ft if closest else None)
+
+    def _guiding_distances_ft(self, run: Run) -> list[float]:
+        """Between the bound and the closest encounter; none where cones are dear."""
+        if not self.finder.closest or run.abstraction.grid.words > _MOST_WORDS_FOR_GUIDES:
+            return []
+        gap_ft = float(self.finder.closest.separation_ft) - run.bound_ft
+        return [run.bound_ft + gap_ft * (level + 1) / (_GUIDES + 1) for level in range(_GUIDES)]
 
     def _aim_ft(self, decision: Decision) -> float | None:
         """The separation that the next round should prove; None where no more is wanted."""
@@ -124,7 +132,7 @@ class Decider:
             return None
         return best.bound_ft + _GAP_SHARE * (real_ft - best.bound_ft)
 
-    def _finer(self, decision: Decision, run: Run, chains: list[PackedSets]) -> Run | None:
+    def _finer(self, decision: Decision, run: Run, chains: Cone) -> Run | None:
         spec, abstraction = self._problem.spec, run.abstraction
         if spec.grid.refine == "off":
             decision.stopped_by = 'grid.refine is "off"'
@@ -155,20 +163,23 @@ class Decider:
         )
 
     def _refine_and_search(self, decision: Decision, verdict_only: bool) -> None:
-        run: Run | None = decision.run
-        if decision.run.is_safe and not verdict_only:
-            self._search(decision, decision.run, None)
-        while run and (aim_ft := self._aim_ft(decision)) is not None:
-            chains = cone(run, aim_ft, self._ticker("Chains"))
-            if not decision.run.is_safe:
-                self._search(decision, run, chains)
-                if self.finder.found_nmac:
-                    return
-            was_safe = decision.run.is_safe
-            if run := self._finer(decision, run, chains):
-                self._note_round(decision, run)
-            if run and run.is_safe and not was_safe and not verdict_only:
-                self._search(decision, run, None)
+        run = decision.run
+        while not (verdict_only and run.is_safe):
+            if not decision.searches and math.isfinite(run.bound_ft):
+                self._search(decision, run, [])
+            if self.finder.found_nmac:
+                return
+            aim_ft = self._aim_ft(decision)
+            distances_ft = self._guiding_distances_ft(run) + ([] if aim_ft is None else [aim_ft])
+            guides = cones(run, distances_ft, self._ticker("Chains"))
+            if guides:
+                self._search(decision, run, guides.values())
+            if aim_ft is None or self.finder.found_nmac or self._aim_ft(decision) is None:
+                return
+            if not (finer := self._finer(decision, run, guides[aim_ft])):
+                return
+            run = finer
+            self._note_round(decision, run)
 
     def decide(self, verdict_only: bool) -> Decision:
         decision = Decision(self._first_run(verdict_only))

@@ -11,6 +11,7 @@ from formal_cas.proof.problem import Problem, Services
 from formal_cas.proof.verdict import QueryCounts
 from formal_cas.queries.bounds import open_relus
 from formal_cas.queries.settle import (
+    Query,
     SolverCall,
     SolverSettings,
     cross_check,
@@ -26,7 +27,13 @@ from formal_cas.reach.policies import Policies, Question
 # the solvers may take.
 _WITNESS_SEARCHES = 20
 # With more open ReLUs than this Z3 takes seconds, and splitting the cell is the better buy.
-_MOST_OPEN_RELUS = 12
+_MOST_OPEN_RELUS = 6
+# The cross-check draws this many times its sample, to find enough that Z3 can finish.
+_SPARE_DRAWS = 3
+
+
+def _excess_relus(query: Query) -> int:
+    return max(open_relus(query.network, query.box) - _MOST_OPEN_RELUS, 0)
 
 
 class Solvers:
@@ -82,7 +89,7 @@ class Solvers:
             if find_witness(query) is not None:
                 self._answers[question] = "witness"
                 spent += 1 / _WITNESS_SEARCHES
-            elif math.isfinite(budget) and open_relus(query.network, query.box) > _MOST_OPEN_RELUS:
+            elif math.isfinite(budget) and _excess_relus(query):
                 self._answers[question] = "open"
                 spent += 1 / _WITNESS_SEARCHES
             else:
@@ -100,11 +107,13 @@ class Solvers:
     def cross_check(self, policies: Policies) -> None:
         """Raises ToolError at a contradiction."""
         solver = self._problem.spec.solver
-        sample = settled_sample(policies, solver.cross_check, solver.seed)
+        drawn = settled_sample(policies, _SPARE_DRAWS * solver.cross_check, solver.seed)
+        queries = {one: one.query(self._problem.system, self._problem.networks) for one in drawn}
+        sample = sorted(drawn, key=lambda one: _excess_relus(queries[one]))[: solver.cross_check]
         tick = self._services.ticker("Cross-check", len(sample))
-        for question, excluded in sample.items():
-            query = question.query(self._problem.system, self._problem.networks)
-            calls = cross_check(query, excluded, self._settings)
+        for question in sample:
+            excluded = drawn[question]
+            calls = cross_check(queries[question], excluded, self._settings)
             self._record("cross-check", question, "excluded" if excluded else "occurs", calls)
             self._cross_checked += all(call.result in ("feasible", "infeasible") for call in calls)
             tick()

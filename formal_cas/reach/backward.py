@@ -1,14 +1,19 @@
 """Backward reachability: the cells from which a close approach cannot be ruled out."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby
 from operator import itemgetter
+from typing import TypeAlias
 
 from formal_cas.reach import sets
 from formal_cas.reach.abstraction import Abstraction
 from formal_cas.reach.forward import Run, Tick
 from formal_cas.reach.sets import PackedSets, Sets
+
+# For each layer, the cells on chains from a start to within some distance. Every real encounter
+# that comes so close runs inside it.
+Cone: TypeAlias = list[PackedSets]
 
 
 def rings(abstraction: Abstraction, invariant: int, among: Sets, goal: Sets) -> Iterator[Sets]:
@@ -57,9 +62,15 @@ def packed_layers(abstraction: Abstraction, found: Iterator[tuple[int, Sets]]) -
     return layers[::-1]
 
 
-def cone(run: Run, within_ft: float, tick: Tick) -> list[PackedSets]:
-    """For each layer, the cells on chains from a start to within the distance.
+def cones(run: Run, distances_ft: Iterable[float], tick: Tick) -> dict[float, Cone]:
+    """The cone of each distance. Each is sought within the one that is next wider."""
+    abstraction, found = run.abstraction, {}
+    wider = [reached.sets for reached in run.reached]
 
-    Every real encounter that comes so close runs inside it.
-    """
-    return packed_layers(run.abstraction, leading_close(run.abstraction, run.sets, within_ft, tick))
+    def among(position: int) -> Sets:
+        return sets.unpacked(wider[position], abstraction.grid, abstraction.threads)
+
+    for within_ft in sorted(set(distances_ft), reverse=True):
+        close = leading_close(abstraction, among, within_ft, tick)
+        wider = found[within_ft] = packed_layers(abstraction, close)
+    return found

@@ -125,7 +125,8 @@ def _reversing_cells(run: Run, invariant: int, reached: Sets) -> dict[str, int]:
     policy = run.abstraction.advisory_cells(run.abstraction.layers[invariant])
     counts = {}
     for a, b in combinations(range(len(system.advisories)), 2):
-        if system.pilot.is_reversal(a, b) and b in policy[a] and a in policy[b]:
+        opposite = system.pilot.is_reversal(a, b) and system.pilot.is_reversal(b, a)
+        if opposite and b in policy[a] and a in policy[b]:
             after = {s: cells for s, cells in reached.items() if system.pilot.previous(s) in (a, b)}
             if count := bits.count(sets.any_state(after, grid) & policy[a][b] & policy[b][a]):
                 counts[f"{system.advisories[a]}/{system.advisories[b]}"] = count

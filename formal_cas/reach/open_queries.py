@@ -79,4 +79,5 @@ def settled_sample(policies: Policies, count: int, seed: int) -> dict[Question, 
         for _ in range(50 * count):
             if len(sample) < wanted and (drawn := draw()):
                 sample[drawn[0]] = drawn[1]
-    return sample
+    questions = list(sample)
+    return {questions[row]: sample[questions[row]] for row in random.permutation(len(questions))}

@@ -27,7 +27,7 @@ _NARROWEST = TICKS // 2000
 # An invariant stands for this many layers.
 _INVARIANT_WEIGHT = 10.0
 # What a whole unit of τ loses over a chain, on the same scale as the other axes.
-_TAU_WORTH_FT = float(__import__("os").environ.get("TW", 200))
+_TAU_WORTH_FT = 150.0
 _MOST_PHASES = 16
 
 

@@ -27,6 +27,9 @@ class Pilot:
     senses: tuple[int, ...]
     delay: tuple[int, int]
     single_reversal: bool
+    preventive: tuple[
+        int, ...
+    ] = ()  # advisories that can be left for either sense, with no reversal
 
     @property
     def memory(self) -> int:
@@ -48,7 +51,7 @@ class Pilot:
         return state % 2
 
     def is_reversal(self, previous: int, advisory: int) -> bool:
-        return self.senses[previous] * self.senses[advisory] < 0
+        return previous not in self.preventive and self.senses[previous] * self.senses[advisory] < 0
 
     def move(self, state: int, advisory: int, delay: int) -> Move:
         history, reversals = self.history(state), self.reversals(state)

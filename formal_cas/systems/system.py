@@ -66,6 +66,7 @@ class System(ABC):
 
     advisories: ClassVar[tuple[str, ...]]
     senses: ClassVar[tuple[int, ...]]
+    preventive: ClassVar[tuple[int, ...]] = ()
     axes: ClassVar[tuple[str, ...]]  # plane, row, column
     state_names: ClassVar[tuple[str, ...]]  # the same, as users read them
     control_names: ClassVar[tuple[str, str]]  # the ownship's, the intruder's
@@ -84,7 +85,9 @@ class System(ABC):
 
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
-        self.pilot = Pilot(self.senses, spec.pilot.delay, spec.pilot.single_reversal)
+        self.pilot = Pilot(
+            self.senses, spec.pilot.delay, spec.pilot.single_reversal, self.preventive
+        )
         self.required_ft = Fraction(spec.property.separation or self.default_separation_ft)
         self.position_error = Fraction(spec.sensor.position_error)
 

@@ -10,8 +10,8 @@ from formal_cas.reach.forward import Tick
 from formal_cas.reach.search.polish import polish
 from formal_cas.reach.search.replay import Encounter, replay_plan
 from formal_cas.reach.search.simulator import Plans, Simulator
-from formal_cas.reach.search.sweep import Sweep
-from formal_cas.reach.sets import PackedSets, Sets
+from formal_cas.reach.search.sweep import Guide, Sweep
+from formal_cas.reach.sets import PackedSets
 from formal_cas.systems.network_set import NetworkSet
 from formal_cas.systems.system import System
 
@@ -52,15 +52,14 @@ class Finder:
             self.closest = encounter
 
     def search(
-        self, abstraction: Abstraction, cone: list[PackedSets] | None, width: int, tick: Tick
+        self, abstraction: Abstraction, cones: list[list[PackedSets]], width: int, tick: Tick
     ) -> None:
-        """Follow `width` states at a time, inside the cone where there is one."""
+        """Try `width` states a step, favouring those that the cones hold."""
 
         @lru_cache(maxsize=2)
-        def guides(position: int) -> Sets | None:
-            if cone is None:
-                return None
-            return sets.unpacked(cone[position], abstraction.grid, abstraction.threads)
+        def guides(position: int) -> Guide:
+            grid, threads = abstraction.grid, abstraction.threads
+            return [sets.unpacked(cone[position], grid, threads) for cone in cones]
 
         plans = Sweep(self._simulator, abstraction, width, self._random).run(guides, tick)
         clear = polish(self._simulator, plans, _GENERATIONS, _CLEAR_LEAD, self._random, tick)

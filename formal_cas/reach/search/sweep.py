@@ -1,7 +1,8 @@
-"""A breadth-first search over concrete states, one to a cell, along the layers of a proof."""
+"""A breadth-first search over concrete states, spread over the cells, along the layers of a proof."""
 
+import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,8 +18,14 @@ from formal_cas.systems.pilot import START
 _KEPT_A_STEP = 8
 _KEPT = 64
 # At τ = 0, the search ends after this many seconds without a closer approach.
-_PATIENCE = 60
+_PATIENCE = 40
 _MOST_STEPS_AT_ZERO = 400
+# Being in one more cone is worth sharing a cell with e to this power as many states.
+_CONE_WORTH = 2.0
+_MIXING = np.array([math.e, math.sqrt(2), math.pi])
+
+# A layer's part of each of several cones.
+Guide: TypeAlias = list[Sets]
 
 
 class _Front(NamedTuple):
@@ -89,7 +96,7 @@ class Sweep:
         random: np.random.Generator,
     ) -> None:
         self._simulator, self._abstraction = simulator, abstraction
-        self._width, self._random = width, random
+        self._random = random
         self._trail = _Trail()
         self._closest: list[tuple[float, int]] = []
         system = simulator.system
@@ -100,19 +107,20 @@ class Sweep:
             bool(system.position_error),
         ]
         self._branches = min(1 + 2 * sum(free), 6)
+        self._width = width // self._branches
 
     def _note(self, least_ft: Floats, record: Callable[[Ints], Ints]) -> None:
         rows = np.argsort(least_ft, kind="stable")[:_KEPT_A_STEP]
         rows = rows[np.isfinite(least_ft[rows])]
         self._closest += zip(least_ft[rows].tolist(), record(rows).tolist(), strict=True)
 
-    def _seeds(self, layer: Layer, guide: Sets | None) -> _Front:
+    def _seeds(self, layer: Layer, guide: Guide) -> _Front:
         abstraction, random = self._abstraction, self._random
         cells = abstraction.seeds(layer).get(START, abstraction.grid.empty())
-        if guide is not None:
-            cells = cells & guide.get(START, np.uint64(0))
-        count = 2 * self._width if layer.starts else self._width // 16
-        low, high = abstraction.grid.corners(_some_cells(cells, count, random))
+        sources = [cells, *(cells & cone[START] for cone in guide if START in cone)]
+        count = (4 * self._width if layer.starts else self._width // 16) // len(sources)
+        chosen = np.concatenate([_some_cells(source, count, random) for source in sources])
+        low, high = abstraction.grid.corners(chosen)
         states = low + (high - low) * np.clip(1.5 * random.random(low.shape) - 0.25, 1e-3, 0.999)
         tau = random.uniform(float(layer.tau[0]), float(layer.tau[1]), len(states))
         states, tau = self._simulator.snapped(states, tau)
@@ -122,33 +130,33 @@ class Sweep:
         self._note(least_ft, lambda rows: nodes[rows])
         return _Front(swarm, nodes)
 
-    def _thinned(self, swarm: Swarm, guide: Sets | None) -> Ints:
-        """The rows to go on with: inside the guide, the most threatening of each cell."""
-        grid = self._abstraction.grid
-        cells = grid.locate(swarm.states)
-        rows = np.arange(len(cells))
-        if guide is not None:
-            inside = np.zeros(len(cells), dtype=np.bool_)
-            by_state = np.argsort(swarm.pilot, kind="stable")
-            states, firsts = np.unique(swarm.pilot[by_state], return_index=True)
-            for state, group in zip(states.tolist(), np.split(by_state, firsts)[1:], strict=True):
-                if state in guide:
-                    inside[group] = bits.holds(guide[state], cells[group])
-            rows = rows[inside]
-        miss_ft = self._simulator.system.miss_distance_ft(swarm.states[rows], swarm.tau[rows])
-        rows = rows[np.argsort(miss_ft, kind="stable")]
-        keys = swarm.pilot[rows] * grid.size + np.ravel_multi_index(
-            tuple(cells[rows].T), grid.shape
+    def _thinned(self, swarm: Swarm, guide: Guide) -> Ints:
+        """The rows to go on with: those in the narrowest cones, and few to a cell."""
+        grid, random = self._abstraction.grid, self._random
+        # Controls that made no difference leave twins.
+        fingerprints = (
+            (swarm.states * _MIXING).sum(axis=1) + swarm.tau * _MIXING[0] ** 2 + swarm.pilot
         )
-        rows = rows[np.sort(np.unique(keys, return_index=True)[1])]
+        rows = np.unique(fingerprints, return_index=True)[1]
         if len(rows) <= self._width:
             return rows
-        # The projection misleads where the aircraft have yet to turn, so half go by lot.
-        sure = self._width // 2
-        drawn = self._random.choice(rows[sure:], self._width - sure, replace=False)
-        return np.concatenate([rows[:sure], drawn])
+        miss_ft = self._simulator.system.miss_distance_ft(swarm.states[rows], swarm.tau[rows])
+        # The projection misleads where the aircraft have yet to turn, so luck has a say.
+        rows = rows[np.argsort(miss_ft * random.random(len(rows)) ** 2, kind="stable")]
+        cells, pilot = grid.locate(swarm.states[rows]), swarm.pilot[rows]
+        keys = pilot * grid.size + np.ravel_multi_index(tuple(cells.T), grid.shape)
+        by_cell = np.argsort(keys, kind="stable")
+        sorted_keys = keys[by_cell]
+        cost = np.empty(len(rows))
+        cost[by_cell] = np.log1p(np.arange(len(rows)) - sorted_keys.searchsorted(sorted_keys))
+        states, firsts = np.unique(pilot[by_cell], return_index=True)
+        for state, group in zip(states.tolist(), np.split(by_cell, firsts)[1:], strict=True):
+            for cone in guide:
+                if state in cone:
+                    cost[group] -= _CONE_WORTH * bits.holds(cone[state], cells[group])
+        return rows[np.argsort(cost, kind="stable")[: self._width]]
 
-    def _step(self, front: _Front, next_guide: Sets | None) -> _Front:
+    def _step(self, front: _Front, next_guide: Guide) -> _Front:
         parents = front.take(np.repeat(np.arange(len(front.nodes)), self._branches))
         choices = random_choices(parents.nodes.shape, self._random)
         if self._simulator.system.position_error:
@@ -169,7 +177,7 @@ class Sweep:
         rows = rows[self._thinned(second.after.take(rows), next_guide)]
         return _Front(second.after.take(rows), record(rows))
 
-    def _stay_at_zero(self, front: _Front, guide: Sets | None, tick: Tick) -> None:
+    def _stay_at_zero(self, front: _Front, guide: Guide, tick: Tick) -> None:
         best_ft, last_gain = np.inf, 0
         for step in range(_MOST_STEPS_AT_ZERO):
             if not len(front.nodes) or step - last_gain > _PATIENCE:
@@ -181,13 +189,13 @@ class Sweep:
                 best_ft, last_gain = least_ft, step
             tick()
 
-    def run(self, guides: Callable[[int], Sets | None], tick: Tick) -> Plans:
-        """The plans of the closest encounters found, for the states that stay within `guides`."""
+    def run(self, guides: Callable[[int], Guide], tick: Tick) -> Plans:
+        """The plans of the closest encounters found, favouring states within `guides`."""
         arriving: dict[int, list[_Front]] = {}
         for position, layer in enumerate(self._abstraction.layers):
             guide = guides(position)
             front = _joined([*arriving.pop(position, []), self._seeds(layer, guide)])
-            front = front.take(self._thinned(front.swarm, None))
+            front = front.take(self._thinned(front.swarm, guide))
             if layer.next == position:
                 self._stay_at_zero(front, guide, tick)
             elif layer.next is not None and len(front.nodes):

@@ -28,7 +28,7 @@ from formal_cas.systems.wording import number, span
 
 _RATE_LIMIT = Fraction(2500, 60)
 _H_LIMIT = Fraction(3000)
-_ACCELS = [Fraction(a) for a in "0 -12.2 12.2 -12.2 12.2 -13.4 13.4 -13.4 13.4".split()]
+_ACCELS = [Fraction(a) for a in ["0", "-12.2", "12.2", "-12.2", "12.2", "-13.4", "13.4", "-13.4", "13.4"]]
 _DEFAULT_RANGES = [(Fraction(-3), Fraction(3)), *((accel, accel) for accel in _ACCELS[1:])]
 _SLIVER = Fraction(1, 1000)
 
@@ -62,6 +62,7 @@ class VerticalSystem(System):
 
     advisories = ADVISORIES
     senses = SENSES
+    preventive = (ADVISORIES.index("DNC"), ADVISORIES.index("DND"))
     axes = ("intruder_rate", "own_rate", "h")
     state_names = ("h", "own_rate", "intruder_rate")
     control_names = ("accel", "intruder_accel")
@@ -88,7 +89,7 @@ class VerticalSystem(System):
         self.domain = ((-rate, rate), (-_RATE_LIMIT, _RATE_LIMIT), (-_H_LIMIT, _H_LIMIT))
         self.continuous_tau = spec.model.tau == "continuous"
         self.entry_ft = max(Fraction(self.nominal_entry_ft), _RATE_LIMIT + rate)
-        self.axis_worth_ft = (3.0, 3.0, 1.0)
+        self.axis_worth_ft = (8.0, 8.0, 1.0)
         self.intruder_control = (-accel, accel)
         self.own_controls = self._control_ranges("model.accel", _DEFAULT_RANGES, spec.model.accel)
         if max(abs(end) for control in self.own_controls for end in control) > 10_000:

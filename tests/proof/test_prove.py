@@ -1,0 +1,106 @@
+import hashlib
+import json
+from itertools import pairwise
+
+import pytest
+
+from formal_cas.errors import ToolError
+from formal_cas.proof import solvers
+from formal_cas.reach import abstraction
+from tests.support.proving import proof_of
+
+COARSE = ("grid.h=[-3000,-1000,-500,0,500,1000,3000]", "grid.own_rate=[-20,0,20]")
+
+
+def events(proof):
+    return [json.loads(line) for line in proof.files["proof.log.jsonl"].splitlines()]
+
+
+@pytest.mark.parametrize("system", ["vertical", "horizontal"])
+def test_a_safe_verdict_is_bracketed_by_a_real_encounter(tiny, system):
+    proof = proof_of(tiny[f"{system}-safe"])
+    verdict = proof.verdict
+    assert verdict.verdict == "safe"
+    assert proof.summary["required_ft"] < verdict.min_separation_ft < verdict.witness_separation_ft
+    assert "closest.json" in proof.files
+    counts = verdict.queries
+    assert counts.total == counts.by_bounds + counts.by_witness + counts.by_milp + counts.open
+    assert counts.cross_checked == 4
+
+
+@pytest.mark.parametrize("system", ["vertical", "horizontal"])
+def test_a_system_that_never_alerts_is_unsafe(tiny, system):
+    proof = proof_of(tiny[f"{system}-unsafe"])
+    assert (proof.verdict.verdict, proof.verdict.min_separation_ft) == ("unsafe", None)
+    assert proof.verdict.witness_separation_ft < proof.summary["required_ft"]
+    steps = json.loads(proof.files["counterexample.json"])["steps"]
+    assert {step["advisory"] for step in steps[:-1]} == {"COC"}
+    assert list(steps[-1]) == ["state"]
+
+
+def test_a_grid_too_coarse_is_unknown_with_a_chain(tiny):
+    proof = proof_of(tiny["vertical-safe"], *COARSE, "grid.refine=off")
+    assert (proof.verdict.verdict, proof.verdict.min_separation_ft) == ("unknown", None)
+    assert 'grid.refine is "off"' in proof.verdict.reason
+    assert proof.summary["chain"]["steps"][-1]["tau"][0] == 0
+
+
+def test_refinement_proves_what_that_grid_cannot(tiny):
+    proof = proof_of(tiny["vertical-safe"], *COARSE)
+    assert proof.verdict.verdict == "safe"
+    assert proof.summary["rounds"][0]["bound_ft"] == 0
+
+
+def test_tightening_raises_the_bound(tiny):
+    near = ("initial.h=[1000,1200]", "initial.tau=0", "property.horizon=8")
+    plain, tight = (
+        proof_of(tiny["vertical-safe"], *near, f"grid.tighten={flag}").verdict
+        for flag in ("false", "true")
+    )
+    assert plain.min_separation_ft < tight.min_separation_ft
+    assert 0.9 < tight.min_separation_ft / tight.witness_separation_ft <= 1
+
+
+def test_with_no_time_an_unsafe_system_is_unknown(tiny):
+    verdict = proof_of(tiny["vertical-unsafe"], "limits.seconds=0").verdict
+    assert (verdict.verdict, verdict.witness_separation_ft) == ("unknown", None)
+
+
+def test_refinement_stops_at_the_memory_limit(tiny):
+    verdict = proof_of(tiny["vertical-safe"], *COARSE, "limits.memory_gb=0.50003").verdict
+    assert verdict.verdict == "unknown"
+    assert "limits.memory_gb" in verdict.reason
+
+
+def test_the_verdict_does_not_depend_on_the_threads(tiny):
+    one, three = (proof_of(tiny["horizontal-safe"], jobs=jobs).files for jobs in (1, 3))
+    for name in ("verdict.json", "closest.json", "certificate/data.bin"):
+        assert one[name] == three[name]
+
+
+def test_the_log_is_a_chain_that_records_the_whole_proof(tiny):
+    proof = proof_of(tiny["vertical-safe"])
+    lines, log = proof.files["proof.log.jsonl"].splitlines(), events(proof)
+    for before, after in pairwise(lines):
+        assert json.loads(after)["previous"] == hashlib.sha256(before).hexdigest()
+    kinds = [event["event"] for event in log]
+    assert kinds.count("step") == 42
+    assert {"start", "inputs", "assumptions", "queries", "argument"} < set(kinds)
+    assert {event["solver"] for event in log if "solver" in event} >= {"highs", "z3"}
+    assert log[-1]["sha256"] == hashlib.sha256(proof.files["verdict.json"]).hexdigest()
+
+
+def test_a_bound_above_a_real_encounter_is_a_fault(tiny, monkeypatch):
+    for bound in ("sample_separation_ft", "step_separation_ft"):
+        monkeypatch.setattr(abstraction.Abstraction, bound, lambda *_: 150.0)
+    with pytest.raises(ToolError, match="a real encounter comes within"):
+        proof_of(tiny["vertical-unsafe"])
+
+
+def test_a_cross_check_that_contradicts_the_bounds_is_a_fault(tiny, monkeypatch):
+    honest = solvers.settled_sample
+    monkeypatch.setattr(
+        solvers, "settled_sample", lambda *args: {q: not no for q, no in honest(*args).items()}
+    )
+    with pytest.raises(ToolError, match="cross-check failed"):
+        proof_of(tiny["vertical-safe"])

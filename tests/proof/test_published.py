@@ -1,0 +1,84 @@
+"""The reference figures for the published networks, from a floating-point prototype."""
+
+import numpy as np
+import pytest
+
+from formal_cas.reach.forward import settle
+from tests.support.proving import first_run, no_tick, problem_of, proof_of
+
+DELAY_3_ONE_REVERSAL = ("pilot.delay=3", "pilot.single_reversal=true")
+# A real encounter at δ = 0 is this far away at its first sample with τ = 0.
+REAL_FT = 657
+
+
+@pytest.fixture
+def dasc(shared):
+    return shared / "specs/vertical-dasc.toml"
+
+
+def two_cells_below(run, figure_ft):
+    edges = run.abstraction.grid.float_edges[2]
+    return edges[edges.searchsorted(figure_ft) - 2]
+
+
+@pytest.mark.parametrize(
+    ("overrides", "continuous_ft", "integer_ft", "converged_ft"),
+    [
+        ((), 540, 550, 620),
+        (("model.delta=5",), 490, 495, 550),
+        (("model.delta=9",), 205, 210, 395),
+        (("pilot.delay=1",), 455, 460, 550),
+        (DELAY_3_ONE_REVERSAL, None, 176, 455),
+    ],
+)
+def test_reference_figures(dasc, overrides, continuous_ft, integer_ft, converged_ft):
+    for tau, figure_ft in (("continuous", continuous_ft), ("integer", integer_ft)):
+        run = first_run(dasc, *overrides, f"model.tau={tau}")
+        assert run.is_safe == (figure_ft is not None)
+        if run.is_safe:
+            assert two_cells_below(run, figure_ft) <= run.at_tau0_ft <= REAL_FT
+            limit_ft = settle(run, run.invariant, no_tick).separations_ft[-1]
+            assert limit_ft >= two_cells_below(run, converged_ft)
+
+
+def test_a_default_run_uses_bounds_the_milp_and_z3(dasc):
+    counts = proof_of(dasc, "limits.seconds=0").verdict.queries
+    assert min(counts.by_bounds, counts.by_milp) > 0
+    assert counts.cross_checked >= 45
+
+
+@pytest.mark.parametrize("override", ["model.delta=12", "pilot.delay=3"])
+def test_counterexamples_also_replay_in_float32(dasc, override):
+    proof = proof_of(dasc, override, "solver.cross_check=0", "solver.open_queries=0")
+    assert proof.verdict.verdict == "unsafe"
+    problem, previous = problem_of(dasc), 0
+    for step in proof.encounter["steps"][:-1]:
+        network = problem.networks.network(previous, 0)
+        raw = [step["state"][name] for name in problem.spec.networks.inputs]
+        values = np.float32(
+            [m.approximate(np.array(v)) for m, v in zip(network.inputs, raw, strict=True)]
+        )
+        for layer in network.layers:
+            values = np.float32(layer.weights) @ values + np.float32(layer.biases)
+            values = np.maximum(values, 0) if layer.relu else values
+        previous = int(values.argmax())
+        assert problem.system.advisories[previous] == step["advisory"]
+
+
+@pytest.mark.parametrize(
+    ("rate", "verdict"), [(-19.5, "safe"), (-22.5, "unsafe"), (-25.5, "unsafe"), (-28.5, "unsafe")]
+)
+def test_the_arch_comp_benchmark(shared, rate, verdict):
+    overrides = (f"initial.own_rate={rate}", "solver.cross_check=5")
+    assert proof_of(shared / "specs/arch-vcas.toml", *overrides).verdict.verdict == verdict
+
+
+def test_exact_leaves_no_query_of_a_reachable_cell_unasked(dasc):
+    near = ("initial.h=[640,700]", "initial.own_rate=[8,12]", "initial.tau=[2,3]")
+    fixed = (*near, "property.horizon=3", "limits.seconds=0", "solver.cross_check=0")
+    none, every = (
+        proof_of(dasc, *fixed, "solver.open_queries=0", f"solver.exact={flag}").verdict.queries
+        for flag in ("false", "true")
+    )
+    assert none.by_milp == 0
+    assert every.open < none.open
