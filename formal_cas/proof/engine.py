@@ -61,7 +61,8 @@ class Engine:
                 found[task.key] = next(computed)
                 if self._disk:
                     self._disk.put(task.key, found[task.key])
-            self._remember(task.key, found[task.key])
+            if task.focus is None:  # A focus is peculiar to one run.
+                self._remember(task.key, found[task.key])
             yield found[task.key]
 
     def _compute(self, tasks: Sequence[Task]) -> Iterable[AdvisorySets]:
@@ -71,7 +72,6 @@ class Engine:
         return self.remembered.get(key) or (self._disk.get(key) if self._disk else None)
 
     def _remember(self, key: str, sets: AdvisorySets) -> None:
-        # The first to come stay: those of the spec's own grid, which every later run starts from.
         size = len(sets.possible) + len(sets.unwitnessed) + len(sets.splits)
         if key not in self.remembered and size <= self._room_bytes:
             self.remembered[key] = sets

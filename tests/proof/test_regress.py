@@ -68,11 +68,11 @@ def test_the_same_inputs_pass_wherever_they_lie(folder):
 
 
 def test_a_fallen_margin_names_the_setting_and_respects_the_tolerance(folder):
-    ran = formal_cas("regress", folder, "--set", "model.delta=2")
+    ran = formal_cas("regress", folder, "--set", "initial.tau=11")
     assert ran.code == 1
     assert "min separation fell" in ran.out
-    assert "model.delta: 0 → 2" in ran.out
-    assert formal_cas("regress", folder, "--set", "model.delta=2", "--tolerance", 500).code == 0
+    assert "initial.tau: [12, 12] → [11, 11]" in ran.out
+    assert formal_cas("regress", folder, "--set", "initial.tau=11", "--tolerance", 500).code == 0
 
 
 def test_a_changed_verdict_names_the_network_until_it_is_recorded(folder, tmp_path):
