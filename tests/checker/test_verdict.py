@@ -169,7 +169,9 @@ def test_unsafe_flipped_to_safe(folder, originals):
     with editing(folder, "verdict.json") as verdict:
         verdict.update(verdict="safe", min_separation_ft=100, witness_separation_ft=None)
     assert_rejected(folder, "separation", "closer than 100 ft")
-    shutil.copytree(originals["vertical"] / "certificate", folder / "certificate")
+    shutil.copytree(
+        originals["vertical"] / "certificate", folder / "certificate", dirs_exist_ok=True
+    )
     seal(folder)
     assert_rejected(folder, "advisories", "left out")
 
