@@ -141,7 +141,7 @@ class Claim:
         self._network_taus = [whole(tau, 0, 10**9) for tau in taus]
         require(0 in self._network_taus, "networks.taus has no network for τ = 0")
         self._files = typed(values["networks.files"], str)
-        self._first_index = typed(values["networks.first_index"], int)
+        self._first_index = whole(values["networks.first_index"], -(10**9), 10**9)
 
     def network_file(self, previous: int, tau: Fraction | int) -> str:
         rounded = max(value for value in self._network_taus if value <= tau)

@@ -10,7 +10,7 @@ from .bitsets import Cells, first_cell, pack
 from .intervals import TICKS, Interval, Rational, from_ticks
 from .rejection import FlawError, require, typed, whole
 
-MAX_CELLS, MAX_FACE_CELLS = 2**32, 2**24
+MAX_CELLS, MAX_FACE_CELLS, MAX_PLANES = 2**32, 2**24, 2**14
 
 
 def cover(edges: list[int], low: Rational, high: Rational) -> range:
@@ -35,7 +35,8 @@ class Grid:
         self.shape = (self.planes, self.rows, -(-self.columns // 64))
         self.size = self.planes * self.rows * self.columns
         face = self.rows * max(self.planes, self.columns)
-        require(self.size <= MAX_CELLS and face <= MAX_FACE_CELLS, "the grid is too large")
+        fits = self.size <= MAX_CELLS and face <= MAX_FACE_CELLS and self.planes <= MAX_PLANES
+        require(fits, "the grid is too large")
 
     def empty(self) -> Cells:
         return np.zeros(self.shape, np.int64)

@@ -62,7 +62,7 @@ class Horizontal:
             for reached in planes_reached[plane]:
                 image[reached] |= moved
 
-    def _find_terms(self, flown: int) -> tuple[Ints, Ints, Ints, list[list[int]]]:
+    def _find_terms(self, flown: int) -> tuple[Ints, Ints, Ints, list[Ints]]:
         """Each axis's share of the bounds on x′ and y′, rounded outward to ticks."""
         turn = self._claim.controls[flown].rounded()
         cosine, sine, headings = cos(turn), sin(turn), self._grid.spans(0)
@@ -74,7 +74,7 @@ class Horizontal:
         by_plane, by_row, by_column = (
             np.array([x.ticks() + y.ticks() for x, y in s]) for s in shares
         )
-        planes = [self._grid.cover(0, heading + self._intruder - turn) for heading in headings]
+        planes = [np.array(self._grid.cover(0, span + self._intruder - turn)) for span in headings]
         return by_plane, by_row, by_column, planes
 
     def inside_circle(self, centre_x_ft: Fraction, radius_ft: Fraction) -> Cells:
@@ -86,7 +86,10 @@ class Horizontal:
         xs, ys = ([span.nearest for span in self._grid.spans(axis)] for axis in (1, 2))
         return _within(xs, ys, separation_ft)
 
-    def close_in_step(self, manoeuvre: Manoeuvre, separation_ft: Fraction) -> Cells:
+    def close_in_step(
+        self, manoeuvre: Manoeuvre, separation_ft: Fraction, from_s: Fraction
+    ) -> Cells:
+        """τ is whole here, so the whole step is judged, whatever `from_s` is."""
         claim, close = self._claim, self._grid.empty()
         turn = claim.controls[manoeuvre.flown].rounded()
         for plane, heading in enumerate(self._grid.spans(0)):

@@ -15,6 +15,7 @@ from .folder import Folder
 from .network import MAX_BYTES, MAX_LAYERS, MAX_WIDTH, Exact, Stage, exact
 from .rejection import FlawError, reading, require, whole
 
+MAX_NODES = 1024
 # Each operator's attributes, and the most operands that it takes.
 SHAPING = {"Identity": ("", 1), "Flatten": ("axis", 1), "Reshape": ("allowzero", 2)}
 SHAPING |= {"Squeeze": ("axes", 2), "Unsqueeze": ("axes", 2), "Transpose": ("perm", 1)}
@@ -30,13 +31,14 @@ def read_onnx(content: bytes, name: str, folder: Folder) -> tuple[list[list[Stag
         graph = onnx.ModelProto.FromString(content).graph
     except DecodeError as error:
         raise FlawError("it is not an ONNX model") from error
+    small = len(graph.node) <= MAX_NODES and len(graph.initializer) <= 3 * MAX_NODES
+    require(small, "it has too many nodes or initializers")
     constants = {tensor.name: _array(tensor, name, folder) for tensor in graph.initializer}
     require(len(constants) == len(graph.initializer), "two initializers share a name")
     (source,) = (value for value in graph.input if value.name not in constants)
     require(source.type.tensor_type.elem_type in (1, 11), "its input is not float32 or float64")
     chain = _Chain(tuple(dim.dim_value or 1 for dim in source.type.tensor_type.shape.dim))
     results = [source.name]
-    require(len(graph.node) <= 1024, "it has too many nodes")
     for position, node in enumerate(graph.node):
         with reading(f"node {position} ({node.op_type})"):
             kind, (result,) = node.op_type, node.output
@@ -188,6 +190,6 @@ def _array(tensor: onnx.TensorProto, model_name: str, folder: Folder) -> NDArray
         content = folder.read(posixpath.join(posixpath.dirname(model_name), location), MAX_BYTES)
         start = whole(int(where.get("offset", 0)), 0, len(content))
         length = whole(int(where.get("length", len(content) - start)), 0, len(content) - start)
-        data = content[start : start + length]
+        data = content[start : start + whole(length, 0, 8 * MAX_WIDTH**2)]
         tensor = onnx.TensorProto(dims=tensor.dims, data_type=tensor.data_type, raw_data=data)
     return onnx.numpy_helper.to_array(tensor)

@@ -70,7 +70,7 @@ def whole(value: Any, least: int, most: int) -> int:
 def number(value: Any) -> Fraction:
     """The exact value of a JSON or TOML number."""
     exact = Decimal(value) if type(value) is int else typed(value, Decimal)
-    require(exact.is_finite() and abs(exact.adjusted()) <= 400, f"{value!s:.40} is out of range")
+    require(exact.is_finite() and -400 <= exact.adjusted() <= 300, f"{value!s:.40} is out of range")
     return Fraction(exact)
 
 

@@ -167,7 +167,8 @@ def _squared_separations(claim: Claim, first: State, steps: list[_Step]) -> Iter
     for step in reversed(steps):
         start = Fraction(0) if claim.always else step.before["tau"].low
         if start <= 1 and claim.vertical:
-            yield _heights(step, start).nearest ** 2
+            before, after = (s["intruder_rate"] - s["own_rate"] for s in (step.before, step.after))
+            yield (step.before["h"] + vertical.gain(before.low, after.low, start)).nearest ** 2
         elif start <= 1:
             for instant in range(INSTANTS, int(start * INSTANTS) - 1, -1):
                 time = Fraction(instant, INSTANTS)
@@ -178,12 +179,3 @@ def _squared_separations(claim: Claim, first: State, steps: list[_Step]) -> Iter
 
 def _square(state: State) -> Fraction:
     return sum((state[name].farthest ** 2 for name in ("h", "x", "y") if name in state), Fraction())
-
-
-def _heights(step: _Step, start: Fraction) -> Interval:
-    """The range of h from `start` to the end of the step, in which it is a parabola."""
-    before, after = (s["intruder_rate"].low - s["own_rate"].low for s in (step.before, step.after))
-    times = [start, Fraction(1)]
-    if before != after and start < before / (before - after) < 1:
-        times.append(before / (before - after))
-    return hull(*(step.before["h"].low + before * t + (after - before) * t**2 / 2 for t in times))

@@ -126,21 +126,22 @@ class SafetyProof:
             self._progress("Checking steps", layer.position + 1, len(self._layers))
 
     def check_separation(self, separation_ft: Fraction) -> None:
-        close_in_step = cache(
-            lambda manoeuvre: self._system.close_in_step(manoeuvre, separation_ft)
-        )
+        close_in_step = cache(self._system.close_in_step)
         for layer in self._layers:
-            if layer.tau.low >= 1 and not self._claim.always:
+            # The earliest time into the step at which the property can apply.
+            from_s = Fraction(0) if self._claim.always else layer.tau.low
+            if from_s >= 1:
                 continue
             sets = self._certificate.sets(layer)
             complaint = f"{layer} holds {{}}, which may be closer than {show(separation_ft)} ft"
-            if layer.tau.low == 0 or self._claim.always:
+            if from_s == 0:
                 self._grid.require_none(self._too_close(sets, separation_ft), complaint)
             if layer.next is not None:
                 given = self._given(layer.policy)
                 for manoeuvres in self._routes(sets).values():
                     for manoeuvre, origins in manoeuvres.items():
-                        close = self._source(sets, given, origins) & close_in_step(manoeuvre)
+                        close = self._source(sets, given, origins)
+                        close &= close_in_step(manoeuvre, separation_ft, from_s)
                         self._grid.require_none(close, f"{complaint} during its step")
 
     def check_separation_at_tau0(self, separation_ft: Fraction) -> None:

@@ -40,7 +40,8 @@ def check_verdict(root: Path, jobs: int, progress: Progress) -> Checked:
     if certificate:
         pool = ThreadPoolExecutor(jobs)
         try:
-            proof = SafetyProof(claim, certificate, networks, pool, progress)
+            with obligation("files"):
+                proof = SafetyProof(claim, certificate, networks, pool, progress)
             established += _check_safe(proof, claim, figures)
         finally:
             pool.shutdown(cancel_futures=True)

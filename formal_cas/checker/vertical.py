@@ -11,11 +11,13 @@ import numpy as np
 from .bitsets import Cells, Ints, add_vertical_image, pack
 from .claim import TOP_RATE, Claim
 from .grid import Grid, cover
-from .intervals import TICKS, Interval, hull
+from .intervals import TICKS, Interval, Rational, hull
 from .pilot import Manoeuvre
+from .rejection import require
 
 TARGET_RATES = (0, 0, 0, -25, 25, -25, 25, -TOP_RATE, TOP_RATE)
 ENTRY_WIDTH_FT = Fraction(100)
+MAX_MOVES = 2**24
 
 
 class Piece(NamedTuple):
@@ -59,12 +61,14 @@ class Vertical:
     def close_at_sample(self, separation_ft: Fraction) -> Cells:
         return self._close(separation_ft, 0, 0)
 
-    def close_in_step(self, manoeuvre: Manoeuvre, separation_ft: Fraction) -> Cells:
+    def close_in_step(
+        self, manoeuvre: Manoeuvre, separation_ft: Fraction, from_s: Fraction
+    ) -> Cells:
         close = self._grid.empty()
         rows = enumerate(self._own_pieces(manoeuvre))
         for (plane, intruder), (row, pieces) in product(enumerate(self._intruder), rows):
-            rise = max(_rise(intruder, own) for own in pieces)
-            fall = max(_rise(own, intruder) for own in pieces)
+            rise = max(_rise(intruder, own, from_s) for own in pieces)
+            fall = max(_rise(own, intruder, from_s) for own in pieces)
             close[plane, row] = self._close(separation_ft, rise, fall)
         return close
 
@@ -109,12 +113,19 @@ def _moves(edges: list[int], pieces: list[list[Piece]], downward: bool) -> Ints:
                 least = p + (piece.v0 if p == piece.floor else max(piece.v0, p - piece.a1))
                 most = q + (piece.v1 if q == piece.ceiling else min(piece.v1, q - piece.a0))
                 moves.append((cell, reached, least, most))
+        require(len(moves) <= MAX_MOVES, "the grid's rates are cut too finely")
     return np.array(moves, np.int64)
 
 
-def _rise(upper: Piece, lower: Piece) -> int:
-    """The most that one aircraft gains on the other at any time in the step, rounded up."""
+def _rise(upper: Piece, lower: Piece, from_s: Fraction) -> int:
+    """The most that one aircraft has gained on the other at any time from `from_s`, rounded up."""
     before, after = upper.v1 - lower.v0, upper.new_rates()[1] - lower.new_rates()[0]
-    if before > 0 > after:
-        return ceil(Fraction(before**2, 2 * (before - after)))
-    return max(0, ceil(Fraction(before + after, 2)))
+    return ceil(gain(before, after, from_s).high)
+
+
+def gain(before: Rational, after: Rational, from_s: Fraction) -> Interval:
+    """The range of the height gained, from `from_s` to 1 s, by a rate that changes linearly."""
+    times = [from_s, Fraction(1)]
+    if before != after and from_s < (level := Fraction(before, before - after)) < 1:
+        times.append(level)
+    return hull(*(before * t + (after - before) * t**2 / 2 for t in times))

@@ -49,7 +49,7 @@ def test_images_and_closeness_hold_every_moved_point(text):
     claim, rng = claim_of("horizontal", text), np.random.default_rng(1)
     system, times = Horizontal(claim, GRID), (np.arange(2000) + 0.5) / 2000
     for flown, control in enumerate(claim.controls):
-        close = unpacked(system.close_in_step(Manoeuvre(flown, True), Fraction(800)), GRID)
+        close = unpacked(system.close_in_step(Manoeuvre(flown, True), Fraction(800), 0), GRID)
         for _ in range(200):
             cell = tuple(rng.integers(SHAPE))
             heading, x, y = (pick(rng, *a[i : i + 2]) for a, i in zip(EDGES, cell, strict=True))
@@ -88,7 +88,9 @@ def test_a_heading_of_180_takes_both_signs():
 
 def test_a_thin_cell_that_sweeps_across_the_origin_is_close():
     grid = grid_of(([-180, 179, 180], [-10000, 190, 200, 40000], [-25000, 25000]))
-    close = Horizontal(claim_of("horizontal"), grid).close_in_step(Manoeuvre(0, True), Fraction(1))
+    close = Horizontal(claim_of("horizontal"), grid).close_in_step(
+        Manoeuvre(0, True), Fraction(1), 0
+    )
     assert unpacked(close, grid)[1, 1, 0]
 
 

@@ -65,7 +65,7 @@ def test_an_advisory_dropped(example, advisory, name):
         ("spec.toml", "horizon = 1", 'when = "tau0"', "starts", "lasts long enough"),
         ("spec.toml", "tau = 1", "tau = [1, 2]", "starts", "τ = 2"),
         ("spec.toml", "[200, 300]", "[199.999, 300]", "starts", "lacks the start"),
-        ("spec.toml", "initial =", "#", "starts", "τ = 40"),
+        ("spec.toml", "initial =", "#", "files", "horizon ends"),
         ("spec.toml", "horizon = 1", "horizon = 1, separation = 201", "separation", "is below"),
         ("spec.toml", "model =", "pilot.delay = 1\nmodel =", "steps", "layer 0"),
         ("verdict.json", 'n_ft": 200', 'n_ft": 200.01', "separation", "closer than 200.01"),

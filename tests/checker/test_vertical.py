@@ -57,7 +57,10 @@ def test_images_and_closeness_hold_every_moved_point(text):
 
     for flown, holds in product(range(9), {True, not claim.full_step}):
         manoeuvre, control = Manoeuvre(flown, holds), claim.controls[flown]
-        close = unpacked(system.close_in_step(manoeuvre, Fraction(100)), grid)
+        close, close_late = (
+            unpacked(system.close_in_step(manoeuvre, Fraction(100), Fraction(eighths, 8)), grid)
+            for eighths in (0, 5)
+        )
         for _ in range(150):
             cell = tuple(rng.randrange(len(axis) - 1) for axis in edges)
             intruder, own, h = (pick(*a[i : i + 2]) for a, i in zip(edges, cell, strict=True))
@@ -67,6 +70,7 @@ def test_images_and_closeness_hold_every_moved_point(text):
             times = (Fraction(k, 8) for k in range(9))
             path = [h + before * t + (after - before) * t * t / 2 for t in times]
             assert close[cell] or min(map(abs, path)) >= 100
+            assert close_late[cell] or min(map(abs, path[5:])) >= 100
             holders = [
                 [i for i in range(len(axis) - 1) if axis[i] <= value <= axis[i + 1]]
                 for axis, value in zip(edges, (new_intruder, new_own, path[-1]), strict=True)
@@ -91,3 +95,11 @@ def test_the_entry_layer_widens_with_the_intruder(rate, columns):
     entry = unpacked(Vertical(claim, grid).entry_cells(), grid)
     assert entry[..., :columns].all() and entry[..., -columns:].all()
     assert not entry[..., columns:-columns].any()
+
+
+@pytest.mark.parametrize(("separation_ft", "close"), [("113", False), ("113.01", True)])
+def test_a_step_is_judged_only_from_the_given_time(separation_ft, close):
+    # The ownship holds a descent of 25 to 30 ft/s, so after 0.52 s h has risen by 13 ft or more.
+    _, grid, _, system = setting("")
+    cells = system.close_in_step(Manoeuvre(3, True), Fraction(separation_ft), Fraction("0.52"))
+    assert unpacked(cells, grid)[0, RATES.index(-30), HEIGHTS.index(100)] == close
