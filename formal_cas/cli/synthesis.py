@@ -41,7 +41,7 @@ def table(
     if as_json:
         show_json({"table": str(out), "states": states, "bytes": size})
     else:
-        show(f"Wrote {out}: {states:,} states, {size / 1e6:,.1f} MB.")
+        show(f"Wrote {out}: {states:,} states, {size / 1e6:,.4g} MB.")
 
 
 def train(

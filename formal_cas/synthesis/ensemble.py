@@ -62,5 +62,5 @@ class Ensemble:
 
 
 def _views(flat: Tensor, shapes: Sequence[tuple[int, int, int]]) -> list[Tensor]:
-    parts = flat.split([a * b * c for a, b, c in shapes])
+    parts = torch.split(flat, [a * b * c for a, b, c in shapes])
     return [part.view(shape) for part, shape in zip(parts, shapes, strict=True)]

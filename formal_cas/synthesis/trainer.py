@@ -51,7 +51,7 @@ class Trainer:
         flat_rows = rows.flatten(0, 1)
         for batch in batches[: settings.steps - self.steps_done]:
             columns = flat_rows.index_select(0, batch.view(-1)).view(*batch.shape, -1).mT
-            inputs, targets, best = columns.contiguous().split(self._columns, dim=1)
+            inputs, targets, best = torch.split(columns.contiguous(), self._columns, dim=1)
             errors = (self._ensemble.forward(inputs) * OUTPUT_GAIN).sub_(targets)
             # Adam ignores a constant factor, so this serves as the slope of the batch's mean loss.
             self._ensemble.backward(loss_gradient(errors, best, settings.asymmetry))
@@ -124,8 +124,8 @@ class Trainer:
         means = self._scaling.score_means / self._scaling.score_ranges[:, None]
         offsets = torch.from_numpy(means[self._members, :, None]).float()
         wrong = []
-        for chunk in rows.split(self._settings.batch, dim=1):
-            inputs, _, best = chunk.mT.contiguous().split(self._columns, dim=1)
+        for chunk in torch.split(rows, self._settings.batch, dim=1):
+            inputs, _, best = torch.split(chunk.mT.contiguous(), self._columns, dim=1)
             scores = (self._ensemble.forward(inputs) * OUTPUT_GAIN).add_(offsets)
             wrong.append((scores * best).sum(dim=1) < scores.amax(dim=1))
         return torch.cat(wrong, dim=1)
