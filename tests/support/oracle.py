@@ -1,0 +1,278 @@
+"""Both closed loops, evaluated point by point, with no code of formal_cas.
+
+The vertical system moves in Fractions, so a state that is on a cell's edge is exactly on it. The
+horizontal one keeps its heading in Fractions and its position in floats, good to `SLACK_FT`.
+"""
+
+import cmath
+import math
+import tomllib
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+
+SLACK_FT = 1e-9
+COC = 0
+
+
+def exact(number):
+    """The decimal value that a number of a spec stands for."""
+    return Fraction(repr(number)) if isinstance(number, float) else Fraction(number)
+
+
+def as_range(value):
+    low, high = value if isinstance(value, list) else (value, value)
+    return exact(low), exact(high)
+
+
+def clamp(value, low, high):
+    return max(low, min(high, value))
+
+
+class Net:
+    """A .nnet file."""
+
+    def __init__(self, path):
+        lines = [line.strip() for line in Path(path).read_text().splitlines()]
+        rows = [line.split(",") for line in lines if line and not line.startswith("//")]
+        rows = [[float(word) for word in row if word.strip()] for row in rows]
+        sizes = [int(size) for size in rows[1]]
+        self.least, self.most = np.array(rows[3]), np.array(rows[4])
+        self.means, self.ranges = np.array(rows[5][: sizes[0]]), np.array(rows[6][: sizes[0]])
+        self.out_mean, self.out_range = rows[5][-1], rows[6][-1]
+        self.layers = []
+        rest = rows[7:]
+        for size in sizes[1:]:
+            self.layers.append((np.array(rest[:size]), np.array(rest[size : 2 * size])[:, 0]))
+            rest = rest[2 * size :]
+
+    def scores(self, points, number=None):
+        """Scores of rows of inputs; exact when they are Fractions and `number` is Fraction."""
+        read = np.vectorize(number, otypes=[object]) if number else np.asarray
+        values = np.minimum(np.maximum(points, read(self.least)), read(self.most))
+        values = (values - read(self.means)) / read(self.ranges)
+        for weights, biases in self.layers[:-1]:
+            values = np.maximum(values @ read(weights).T + read(biases), 0)
+        weights, biases = self.layers[-1]
+        values = values @ read(weights).T + read(biases)
+        return values * read(self.out_range) + read(self.out_mean)
+
+    def best(self, points, sign):
+        """For each point, every advisory with the top score. Near ties are settled exactly."""
+        scores = sign * self.scores(np.array(points, dtype=float))
+        near = scores >= scores.max(axis=1, keepdims=True) - 1e-9
+        winners = [[int(advisory) for advisory in np.flatnonzero(row)] for row in near]
+        for index in np.flatnonzero(near.sum(axis=1) > 1):
+            point = np.array([[Fraction(value) for value in points[index]]], dtype=object)
+            row = sign * self.scores(point, Fraction)[0]
+            winners[index] = [advisory for advisory in range(len(row)) if row[advisory] == max(row)]
+        return winners
+
+
+@dataclass(frozen=True)
+class Memory:
+    """What the pilot has been told, the latest first, and whether a reversal has been spent."""
+
+    issued: tuple
+    reversed_once: bool = False
+
+
+class Loop:
+    """What both systems share: the spec, the networks and the pilot."""
+
+    def __init__(self, spec_path, overrides=None):
+        self.spec = tomllib.loads(Path(spec_path).read_text())
+        for key, value in (overrides or {}).items():
+            *tables, leaf = key.split(".")
+            table = self.spec
+            for name in tables:
+                table = table.setdefault(name, {})
+            table[leaf] = value
+        self.folder = Path(spec_path).parent
+        self.delta = exact(self.setting("model.delta", 0))
+        delay = self.setting("pilot.delay", 0)
+        least, most = delay if isinstance(delay, list) else (0, delay)
+        self.delays = range(least, most + 1)
+        self.initial = self.spec.get("initial")
+        self.horizon = self.setting("property.horizon", None)
+        self.always = self.setting("property.when", "tau0") == "always"
+        self._nets = {}
+
+    def setting(self, key, default):
+        table, leaf = key.split(".")
+        return self.spec.get(table, {}).get(leaf, default)
+
+    def control_ranges(self, table, defaults):
+        given = self.setting(table, {})
+        ranges = [as_range(given[name]) if name in given else pair for name, pair in defaults]
+        return [(low - self.delta, high + self.delta) for low, high in ranges]
+
+    def net(self, previous, tau):
+        table = self.spec["networks"]
+        tau = max((value for value in table.get("taus", [0]) if value <= tau), default=0)
+        if (previous, tau) not in self._nets:
+            name = table["files"].format(prev=previous + table.get("first_index", 0), tau=tau)
+            net = self._nets[previous, tau] = Net(self.folder / name)
+            if "means" in table:
+                net.means, net.ranges = np.array(table["means"]), np.array(table["ranges"])
+        return self._nets[previous, tau]
+
+    def advise(self, previous, sensed):
+        """The advisories that may be given, for lists of previous advisories and sensed states."""
+        groups = {}
+        for index, state in enumerate(sensed):
+            groups.setdefault(self.net(previous[index], state["tau"]), []).append(index)
+        sign = -1 if self.setting("networks.best", "max") == "min" else 1
+        winners = [None] * len(sensed)
+        for net, members in groups.items():
+            points = [self.inputs(sensed[index]) for index in members]
+            for index, best in zip(members, net.best(points, sign), strict=True):
+                winners[index] = best
+        return winners
+
+    def inputs(self, state):
+        return [
+            math.radians(state[name]) if name == "heading" else state[name]
+            for name in self.spec["networks"]["inputs"]
+        ]
+
+    def fresh_memory(self):
+        return Memory((COC,) * (self.delays[-1] + 1))
+
+    def issue(self, memory, advisory):
+        """The memory once the network has given `advisory`; issued[d] is flown at delay d."""
+        previous = memory.issued[0]
+        spent = memory.reversed_once and advisory != COC
+        # In both systems the odd advisories have one sense, and the even ones but COC the other.
+        opposite = COC not in (previous, advisory) and (previous - advisory) % 2 == 1
+        reversal = opposite and self.names[previous] not in ("DNC", "DND")
+        if reversal and self.setting("pilot.single_reversal", False):
+            advisory, spent = (previous if spent else advisory), True
+        return Memory((advisory, *memory.issued[:-1]), spent)
+
+
+class Vertical(Loop):
+    axes = ("h", "own_rate", "intruder_rate")
+    names = ("COC", "DNC", "DND", "DES1500", "CL1500", "SDES1500", "SCL1500", "SDES2500", "SCL2500")
+    top_rate = Fraction(2500, 60)
+    targets = (None, 0, 0, -25, 25, -25, 25, -top_rate, top_rate)
+
+    def __init__(self, spec_path, overrides=None):
+        super().__init__(spec_path, overrides)
+        sizes = [Fraction("12.2")] * 4 + [Fraction("13.4")] * 4
+        nominal = [size if index % 2 else -size for index, size in enumerate(sizes)]
+        pairs = [(-3, 3)] + [(accel, accel) for accel in nominal]
+        self.controls = self.control_ranges("model.accel", zip(self.names, pairs, strict=True))
+        accel = exact(self.setting("model.intruder_accel", 0))
+        self.intruder_control = (-accel, accel)
+        rate = exact(self.setting("model.intruder_rate", 0))
+        self.domain = {
+            "h": (-3000, 3000),
+            "own_rate": (-self.top_rate, self.top_rate),
+            "intruder_rate": (-rate, rate),
+        }
+        self.whole_tau = self.setting("model.tau", "continuous") == "integer"
+        self.top_tau = (40, 40) if self.whole_tau else (39, 40)
+        self.entry_width = max(100, self.top_rate + rate)
+
+    def next_rate(self, rate, accel, flown, previous):
+        target, moved = self.targets[flown], rate + accel
+        if target is not None:
+            stop = min if flown % 2 == 0 else max
+            met = stop(rate, target) == target
+            if self.setting("pilot.response", "stop_at_target") == "full_step":
+                moved = rate if met and flown == previous else moved
+            else:
+                moved = rate if met else stop(moved, target)
+        return Fraction(clamp(moved, -self.top_rate, self.top_rate))
+
+    def move(self, state, flown, previous, accel, intruder_accel):
+        own = self.next_rate(state["own_rate"], accel, flown, previous)
+        intruder = clamp(state["intruder_rate"] + intruder_accel, *self.domain["intruder_rate"])
+        h = state["h"] + (state["intruder_rate"] + intruder - state["own_rate"] - own) / 2
+        tau = max(state["tau"] - 1, 0)
+        return {"h": h, "own_rate": own, "intruder_rate": intruder, "tau": tau}
+
+    def separation(self, state):
+        return abs(state["h"])
+
+    def closest(self, state, after, *_controls):
+        """The least separation of a step while the property applies; None if it never does."""
+        begin = 0 if self.always else state["tau"]
+        if begin > 1:
+            return None
+        closing = state["intruder_rate"] - state["own_rate"]
+        change = after["intruder_rate"] - after["own_rate"] - closing
+        times = [begin, 1, clamp(-closing / change, begin, 1) if change else 1]
+        heights = [state["h"] + closing * t + change * t * t / 2 for t in times]
+        return max(min(heights), -max(heights), 0)
+
+
+class Horizontal(Loop):
+    axes = ("x", "y", "heading")
+    names = ("COC", "WL", "WR", "SL", "SR")
+    whole_tau = True
+    top_tau = (80, 80)
+
+    def __init__(self, spec_path, overrides=None):
+        super().__init__(spec_path, overrides)
+        pairs = [as_range(rate) for rate in (0, 1.5, -1.5, 3.5, -3.5)]
+        self.controls = self.control_ranges("model.turn", zip(self.names, pairs, strict=True))
+        self.intruder_control = (-self.delta, self.delta)
+        self.own_speed = self.setting("model.own_speed", 200.0)
+        self.intruder_speed = self.setting("model.intruder_speed", 185.0)
+        self.position_error = self.setting("sensor.position_error", 0.0)
+        self.domain = {"x": (-10000, 40000), "y": (-25000, 25000), "heading": (-180, 180)}
+        self.entry_width = 1000
+
+    def position(self, state, turn, intruder_turn, seconds):
+        """The intruder in the ownship's frame, as x + iy, some time into a step."""
+
+        def flight(speed, degrees_a_second):
+            half = math.radians(degrees_a_second) * seconds / 2
+            return cmath.rect(speed * seconds * (math.sin(half) / half if half else 1), half)
+
+        heading = cmath.rect(1, math.radians(state["heading"]))
+        intruder = complex(state["x"], state["y"])
+        intruder += heading * flight(self.intruder_speed, intruder_turn)
+        frame = cmath.rect(1, math.radians(turn) * seconds)
+        return (intruder - flight(self.own_speed, turn)) / frame
+
+    def move(self, state, _flown, _previous, turn, intruder_turn):
+        place = self.position(state, float(turn), float(intruder_turn), 1)
+        heading = state["heading"] + intruder_turn - turn
+        if abs(heading) > 180:
+            heading = (heading + 180) % 360 - 180
+        tau = max(state["tau"] - 1, 0)
+        return {"x": place.real, "y": place.imag, "heading": heading, "tau": tau}
+
+    def separation(self, state):
+        return math.hypot(state["x"], state["y"])
+
+    def closest(self, state, after, turn, intruder_turn):
+        """The least separation seen in a step while the property applies; None if it never does."""
+        if state["tau"] > 0 and not self.always:
+            return self.separation(after) if after["tau"] == 0 else None
+        start = complex(state["x"], state["y"])
+        drift = self.position(state, 0, 0, 1) - start
+        straight = clamp(-(start / drift).real, 0, 1) if drift else 0
+        return min(
+            abs(self.position(state, float(turn), float(intruder_turn), seconds))
+            for seconds in (0, 0.5, straight, 1)
+        )
+
+    def outside_circle(self, state):
+        circle = (self.initial or {}).get("outside_circle")
+        if circle is None:
+            return True
+        ahead = exact(self.own_speed) * exact(circle["time"])
+        x, y = Fraction(state["x"]), Fraction(state["y"])
+        return (x - ahead) ** 2 + y**2 >= (ahead + exact(circle["distance"])) ** 2
+
+
+def closed_loop(spec_path, overrides=None):
+    """The system of a spec file; `overrides` maps dotted keys to values."""
+    system = tomllib.loads(Path(spec_path).read_text())["system"]
+    return {"vertical": Vertical, "horizontal": Horizontal}[system](spec_path, overrides)
