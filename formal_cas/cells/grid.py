@@ -108,6 +108,10 @@ class Grid:
         ]
         return np.stack(indices, axis=1)
 
+    def positions(self, cells: Ints) -> Ints:
+        """Each cell as one number below `size`."""
+        return np.asarray(np.ravel_multi_index(tuple(cells.T), self.shape))
+
     def corners(self, cells: Ints) -> tuple[Floats, Floats]:
         """The low and the high corner of each cell."""
         low, high = (

@@ -20,7 +20,8 @@ from formal_cas.reach.refinement import focus_on_reached, refined
 from formal_cas.reach.search.finder import Finder
 from formal_cas.reach.sets import Sets
 
-_GROWTH = 2.0
+# The cells of a round against the last. Small grids are cheap, and go in smaller steps.
+_GROWTH, _SMALL_GROWTH, _SMALL_CELLS = 2.0, 1.5, 10_000
 # The states that the search tries in a step. It widens with the grid.
 _LEAST_WIDTH, _MOST_WIDTH = 9_000, 40_000
 # Nested cones lead the search to ever closer approaches.
@@ -137,7 +138,9 @@ class Decider:
         if spec.grid.refine == "off":
             decision.stopped_by = 'grid.refine is "off"'
             return None
-        resolution = refined(run, chains, _GROWTH)
+        resolution = refined(
+            run, chains, _SMALL_GROWTH if abstraction.grid.size < _SMALL_CELLS else _GROWTH
+        )
         if self._problem.cells(resolution) == decision.rounds[-1]["cells"]:
             decision.stopped_by = "no cell on the chains can be split further"
             return None
@@ -190,6 +193,8 @@ class Decider:
             self._check_time()
             self._refine_and_search(decision, verdict_only)
         except _OutOfTimeError:
-            decision.stopped_by = f"limits.seconds = {seconds} ran out"
+            decision.stopped_by = f"limits.seconds = {seconds} " + (
+                "ran out" if seconds else "allows no more"
+            )
             decision.out_of_time = seconds > 0
         return decision

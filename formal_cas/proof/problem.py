@@ -7,6 +7,7 @@ from itertools import count
 
 from formal_cas._progress import Progress
 from formal_cas._threads import Threads
+from formal_cas.cells.grid import Grid
 from formal_cas.queries.advisory_sets import Classifier
 from formal_cas.queries.blocks import Effort
 from formal_cas.reach.abstraction import Abstraction, Resolution
@@ -44,6 +45,10 @@ class Services:
             then()
 
         return tick
+
+
+def effort_for(grid: Grid) -> Effort:
+    return _FLAT_EFFORT if grid.shape[0] == 1 else _SOLID_EFFORT
 
 
 def memory_gb(system: System, resolution: Resolution, layers: int) -> float:
@@ -103,7 +108,7 @@ class Problem:
         taus = dict.fromkeys(system.policy_tau(one.tau) for one in layers if one.next is not None)
         slots = [(tau, previous) for tau in taus for previous in range(len(system.advisories))]
         sensing = system.sensing(grid)
-        effort = _FLAT_EFFORT if grid.shape[0] == 1 else _SOLID_EFFORT
+        effort = effort_for(grid)
         tasks = tasks_for(system, self.networks, sensing.sensed_grid, slots, effort, focus)
         tick = services.ticker("Advisory sets", len(tasks), then)
         found = {}

@@ -38,6 +38,8 @@ _MOST_OPEN = 40
 _UNFOCUSED_BLUR = 1.5
 _NO_LIMIT = 1 << 30
 _DEEPEST = 256
+# Beyond these a slope or a sum could underflow or overflow, so it counts as noise.
+_TINY, _HUGE = 1e-290, 1e300
 # Columns of a pair's record, after its slope along each axis.
 _MIDDLE, _NOISE = AXES, AXES + 1
 
@@ -68,9 +70,13 @@ def _compare(work: Workspace, rows: int, block: _Block, a: int, b: int) -> float
     for axis in range(AXES):
         change = forms[GENERATORS + axis, a] - forms[GENERATORS + axis, b]
         radius += abs(change)
-        pairs[a, b, axis] = change / work.heights[GENERATORS + axis]
-        pairs[b, a, axis] = -pairs[a, b, axis]
+        slope = change / work.heights[GENERATORS + axis]
+        if not _TINY < abs(slope) < _HUGE:
+            noise, slope = noise + abs(change), 0.0
+        pairs[a, b, axis], pairs[b, a, axis] = slope, -slope
     pairs[a, b, _MIDDLE] = forms[CENTRE, a] - forms[CENTRE, b]
+    if not radius + abs(pairs[a, b, _MIDDLE]) < _HUGE:
+        noise = radius = np.inf
     pairs[b, a, _MIDDLE] = -pairs[a, b, _MIDDLE]
     pairs[a, b, _NOISE] = pairs[b, a, _NOISE] = noise
     return float(radius)

@@ -167,13 +167,13 @@ def _apply_relu(network: PaddedNetwork, work: Workspace, layer: int, rows: int) 
         live += not has_relu & (high <= 0.0)
         grown += has_relu & (not (low >= 0.0) | (high <= 0.0))
     for row in range(rows, grown):
-        neuron = np.uint64(work.opened[row])
-        low, high = work.lows[layer, neuron], work.highs[layer, neuron]
-        slope = work.neurons[_SLOPE, neuron] = high / (high - low)
+        unsure = np.uint64(work.opened[row])
+        low, high = work.lows[layer, unsure], work.highs[layer, unsure]
+        slope = work.neurons[_SLOPE, unsure] = high / (high - low)
         work.heights[row] = max(-slope * low, (1.0 - slope) * high) / 2
-        share = 1.0 / work.neurons[_RADIUS, neuron]
+        share = 1.0 / work.neurons[_RADIUS, unsure]
         for axis in range(network.sizes[0]):
-            work.blame[row, axis] = abs(work.forms[GENERATORS + axis, neuron]) * share
+            work.blame[row, axis] = abs(work.forms[GENERATORS + axis, unsure]) * share
     for column in range(0, network.sizes[layer + 1], LANES):
         slopes = load(work.neurons, _SLOPE, column)
         store(work.activations, ERROR, column, load(work.forms, ERROR, column))

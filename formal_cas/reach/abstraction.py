@@ -7,6 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -43,7 +44,8 @@ class Abstraction:
     def __post_init__(self) -> None:
         self.grid = self.resolution.grid
         self._motions: dict[int, Motion] = {}
-        self._close_in_step: dict[tuple[int, float], Bits] = {}
+        self._close_within_ft = 0.0
+        self._close_in_step: dict[tuple[int, Fraction], Bits] = {}
 
     @cached_property
     def start_cells(self) -> Bits:
@@ -122,7 +124,7 @@ class Abstraction:
         return tidy({state: cells & among[state] for state, cells in found.items()})
 
     def _by_mode(self, sets: Sets, layer: Layer) -> Iterator[tuple[int, list[tuple[int, Bits]]]]:
-        modes = defaultdict(list)
+        modes: dict[int, list[tuple[int, Bits]]] = defaultdict(list)
         for (_, mode), sources in self._routes(sets, layer).items():
             modes[mode] += sources
         yield from modes.items()
@@ -136,38 +138,41 @@ class Abstraction:
         return self._nearest_ft(any_state(sets, self.grid))
 
     def step_separation_ft(self, sets: Sets, layer: Layer) -> float:
-        """A lower bound over the second after the sample, both ends included."""
-        least = self.sample_separation_ft(sets)
+        """A lower bound over the part of the step to which the property applies, ends included."""
+        sample_ft = self.sample_separation_ft(sets)
+        least_ft = sample_ft if layer.judges_sample else math.inf
         for mode, sources in self._by_mode(sets, layer):
             motion = self.motion(mode)
-            near = self.grid.select(self.separation_ft < least + motion.closure_ft)
+            # The nearest cell's own bound is at most this, and a cell far beyond it is no closer.
+            ceiling_ft = least_ft if layer.judges_sample else sample_ft + motion.closure_ft
+            near = self.grid.select(self.separation_ft < ceiling_ft + motion.closure_ft)
             cells = bits.cells_of(self._gather(sets, sources) & near)
-            least = float(np.min(motion.step_separation_ft(cells), initial=least))
-        return least
+            least_ft = float(
+                np.min(motion.step_separation_ft(cells, layer.since), initial=least_ft)
+            )
+        return least_ft
 
-    def _close_cells(self, mode: int, within_ft: float) -> Bits:
-        """The cells not already within the distance that may come within it during a step."""
-        if (mode, within_ft) not in self._close_in_step:
+    def _close_cells(self, mode: int, layer: Layer, within_ft: float) -> Bits:
+        """The cells that may come within the distance during a step, if not at its sample."""
+        if within_ft != self._close_within_ft:
+            self._close_within_ft, self._close_in_step = within_ft, {}
+        if (mode, layer.since) not in self._close_in_step:
             motion, close = self.motion(mode), self.grid.empty()
             beyond_ft = self.separation_ft - within_ft
-            cells = bits.cells_of(
-                self.grid.select((beyond_ft >= 0) & (beyond_ft < motion.closure_ft))
-            )
-            bits.add_cells(close, cells[motion.step_separation_ft(cells) < within_ft])
-            self._close_in_step = {
-                key: cells for key, cells in self._close_in_step.items() if key[1] == within_ft
-            }
-            self._close_in_step[mode, within_ft] = close
-        return self._close_in_step[mode, within_ft]
+            ring = (beyond_ft < motion.closure_ft) & ((beyond_ft >= 0) | (not layer.judges_sample))
+            cells = bits.cells_of(self.grid.select(ring))
+            bits.add_cells(close, cells[motion.step_separation_ft(cells, layer.since) < within_ft])
+            self._close_in_step[mode, layer.since] = close
+        return self._close_in_step[mode, layer.since]
 
     def too_close(self, sets: Sets, layer: Layer, within_ft: float) -> Sets:
         """The part of `sets` whose bound is below `within_ft`, where the property applies."""
         if not (layer.judges_sample or layer.judges_step):
             return {}
-        near = self.grid.select(self.separation_ft < within_ft)
+        near = self.grid.select((self.separation_ft < within_ft) & layer.judges_sample)
         found = {state: cells & near for state, cells in sets.items()}
         for mode, sources in self._by_mode(sets, layer) if layer.judges_step else ():
-            close = self._close_cells(mode, within_ft)
+            close = self._close_cells(mode, layer, within_ft)
             for state, giving in sources:
                 bits.add_common(found[state], sets[state], giving & close)
         return tidy(found)

@@ -61,7 +61,7 @@ class _Blocks:
         return blocks
 
     def ids(self, state: int, blocks: Ints) -> Ints:
-        return state * self.grid.size + np.ravel_multi_index(tuple(blocks.T), self.grid.shape)
+        return state * self.grid.size + self.grid.positions(blocks)
 
     def nodes(self, reached: Sets) -> set[Node]:
         return {

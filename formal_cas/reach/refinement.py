@@ -27,7 +27,7 @@ _NARROWEST = TICKS // 2000
 # An invariant stands for this many layers.
 _INVARIANT_WEIGHT = 10.0
 # What a whole unit of τ loses over a chain, on the same scale as the other axes.
-_TAU_WORTH_FT = 150.0
+_TAU_WORTH_FT = 300.0
 _MOST_PHASES = 16
 
 
@@ -72,7 +72,8 @@ def refined(run: Run, cone: list[PackedSets], growth: float) -> Resolution:
     spans_tau = system.continuous_tau and system.start_tau[0] < system.start_tau[1]
     if spans_tau and phases < _MOST_PHASES and _TAU_WORTH_FT / phases > greatest_loss_ft:
         return Resolution(grid, 2 * phases)
-    added, shape = system.natural_edges(), list(grid.shape)
+    added = system.natural_edges()
+    shape = list(grid.with_edges(added).shape)
     for rank, (_, axis, middle) in enumerate(sorted(candidates)):
         shape[axis] += 1
         if rank and math.prod(shape) > growth * grid.size:

@@ -21,6 +21,7 @@ class Layer:
     entry: bool
     judges_sample: bool  # whether the property applies at the sample
     judges_step: bool  # and in the second after it
+    since: Fraction  # from this far into that second
 
 
 def _earlier(tau: Interval) -> Interval:
@@ -51,7 +52,8 @@ class _Builder:
     def add(self, tau: Interval, next_: int | None, starts: bool, entry: bool) -> None:
         judges_sample = self._always or tau[0] == 0
         judges_step = next_ is not None and (self._always or tau[0] < 1)
-        self.layers.append(Layer(tau, next_, starts, entry, judges_sample, judges_step))
+        since = Fraction(0) if self._always else tau[0]
+        self.layers.append(Layer(tau, next_, starts, entry, judges_sample, judges_step, since))
 
     def add_chain(self, tau: Interval, steps: int, *, entry: bool) -> None:
         """Encounters start in its first layer; or, with `entry`, in each up to the first τ = 0."""

@@ -40,9 +40,6 @@ class NetworkSet:
 
     def _check_pattern(self) -> None:
         spec = self._system.spec
-        rest = _FIELD.sub("", spec.networks.files)
-        if "{" in rest or "}" in rest:
-            spec.refuse("networks.files", "its only fields are {prev} and {tau}, as in {prev:02d}")
         fields = {field[1] for field in _FIELD.finditer(spec.networks.files)}
         if "tau" in fields and self._system.tau_is_an_axis:
             spec.refuse(
@@ -52,7 +49,7 @@ class NetworkSet:
     def _load(self, path: Path) -> LoadedNetwork:
         settings = self._system.spec.networks
         means, ranges = (
-            values and [Fraction(value) for value in values]
+            None if values is None else [Fraction(value) for value in values]
             for values in (settings.means, settings.ranges)
         )
         loaded = load_network(path, means=means, ranges=ranges, best=settings.best)

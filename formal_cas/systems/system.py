@@ -23,7 +23,7 @@ class Motion(Protocol):
     The image of a set is the union of the images of its cells.
     """
 
-    closure_ft: float  # no step's bound is further than this below its first sample's
+    closure_ft: float  # no step's bound is further than this from its first sample's
 
     def add_image(self, source: Bits, target: Bits, first: int, past: int) -> None:
         """Add the image of `source` to planes first..past-1 of `target`."""
@@ -34,8 +34,8 @@ class Motion(Protocol):
     def successors(self, cells: Ints) -> Ints:
         """Rows of (position in `cells`, plane, row, first column, last column)."""
 
-    def step_separation_ft(self, cells: Ints) -> Floats:
-        """For each cell, a lower bound on the separation during the step."""
+    def step_separation_ft(self, cells: Ints, since: Fraction) -> Floats:
+        """For each cell, a lower bound on the separation in the step, from time `since` on."""
 
 
 class Sensing(Protocol):
@@ -190,9 +190,9 @@ class System(ABC):
         """For the search: which states of the start box are starts."""
         return np.ones(len(states), dtype=np.bool_)
 
-    def is_ambiguous(self, state: ExactState) -> bool:
-        """Whether a network could be given this state in two ways, so that no replay may use it."""
-        return False
+    def spellings(self, state: ExactState) -> list[ExactState]:
+        """The ways in which a network could be given this state. A replay must hold for all."""
+        return [state]
 
     def sensing(self, grid: Grid) -> Sensing:
         return PerfectSensing(grid)

@@ -38,6 +38,30 @@ def test_a_system_that_never_alerts_is_unsafe(tiny, system):
     assert list(steps[-1]) == ["state"]
 
 
+def test_an_encounter_exactly_head_on_can_be_unsafe(tiny):
+    head_on = "initial={x=[2000,2100], y=0, heading=180, tau=0}"
+    assert proof_of(tiny["horizontal-unsafe"], head_on).verdict.verdict == "unsafe"
+
+
+def test_encounters_that_all_leave_at_once_are_safe(tiny):
+    leaving = "initial={h=[2990,2995], own_rate=[-41,-40], tau=0}"
+    verdict = proof_of(tiny["vertical-unsafe"], leaving, "grid.h=[2980,2990]").verdict
+    assert (verdict.verdict, verdict.converged_separation_ft) == ("safe", None)
+
+
+def test_a_step_is_judged_from_when_tau_reaches_zero(tiny):
+    # At 40 ft/s, h passes 100 before τ = 0 in the first case, and after it in the second.
+    verdicts = [
+        proof_of(
+            tiny["vertical-unsafe"],
+            f"initial={{h=80, own_rate=-40, tau={tau}}}",
+            "property.horizon=1",
+        )
+        for tau in (0.6, 0.4)
+    ]
+    assert [proof.verdict.verdict for proof in verdicts] == ["safe", "unsafe"]
+
+
 def test_a_grid_too_coarse_is_unknown_with_a_chain(tiny):
     proof = proof_of(tiny["vertical-safe"], *COARSE, "grid.refine=off")
     assert (proof.verdict.verdict, proof.verdict.min_separation_ft) == ("unknown", None)
@@ -52,7 +76,7 @@ def test_refinement_proves_what_that_grid_cannot(tiny):
 
 
 def test_tightening_raises_the_bound(tiny):
-    near = ("initial.h=[1000,1200]", "initial.tau=0", "property.horizon=8")
+    near = ("initial.h=[1000,1200]", "initial.tau=0", "property.horizon=8", *COARSE)
     plain, tight = (
         proof_of(tiny["vertical-safe"], *near, f"grid.tighten={flag}").verdict
         for flag in ("false", "true")

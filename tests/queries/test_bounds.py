@@ -32,6 +32,17 @@ def test_overflow_excludes_nothing():
     assert possible_advisories(network, box_of((1, 2))) == {0, 1}
 
 
+def test_a_slope_that_overflows_excludes_no_winner():
+    network = network_of(([[1e160]], [1e155]), ([[1e150], [0]], [-1e305 + 0.9e300, 0]))
+    point = Axis([(Fraction(0), Fraction(0))])
+    columns = Axis(pairwise(Fraction(edge, 10**11) for edge in range(-10, 11)))
+    found = run_task(Task(network, (2,), (point, point, columns, point), Effort(0.1, 0)))
+    possible = bits.to_flags(unpack(found.possible, (2, 1, 1, 1)), 20)
+    for column, interval in enumerate(columns.intervals):
+        for winner in winners(network, interval[:1]) | winners(network, interval[1:]):
+            assert possible[winner, 0, 0, column]
+
+
 def classified(effort, focus=None):
     """A mirrored input, an unused axis, and 70 columns, which pass the end of a word."""
     inputs = [InputMap(Fraction(-1)), InputMap(), InputMap(maximum=Fraction(1, 2))]

@@ -3,6 +3,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from formal_cas.cells import bits
 from formal_cas.reach.chain import Link, reversal_loops, shortest_chain
 from formal_cas.reach.graph import successor_cells
 from formal_cas.systems.pilot import START, Pilot
@@ -22,7 +23,8 @@ def test_the_chain_runs_from_a_start_to_an_nmac_cell(tiny, name, overrides):
     run = first_run(tiny[name], *overrides)
     abstraction, required_ft = run.abstraction, float(run.abstraction.system.required_ft)
     chain = shortest_chain(run, required_ft, no_tick)
-    assert (chain[0].state, abstraction.layers[chain[0].position].starts) == (START, True)
+    seeds = abstraction.seeds(abstraction.layers[chain[0].position])
+    assert bits.holds(seeds[chain[0].state], np.array([chain[0].cell])).all()
     for link, following in pairwise(chain):
         motion = abstraction.motion(link.move.flown)
         assert list(following.cell) in successor_cells(motion, np.array([link.cell]))[1].tolist()

@@ -46,7 +46,7 @@ def test_a_start_at_half_a_turn_takes_both_sides(tiny):
         ("vertical-safe", "model.accel.WL=[0,1]", "is none of COC, DNC"),
         ("vertical-safe", "initial.h=[0,3001]", "outside the domain"),
         ("vertical-safe", "model.intruder_accel=2", "has no effect"),
-        ("vertical-safe", 'networks.inputs=["h","h","tau"]', "each once"),
+        ("vertical-safe", 'networks.inputs=["h","x","tau"]', "each once"),
         ("vertical-safe", 'networks.inputs=["h","own_rate","intruder_rate","tau"]', "has 3 inputs"),
         ("vertical-safe", "property.horizon=39", "end before τ = 0"),
         ("vertical-safe", "limits.memory_gb=0.1", r"needs about \d+\.\d GB"),
@@ -62,5 +62,5 @@ def test_a_spec_that_does_not_fit_its_system_is_refused(tiny, name, override, me
 
 
 def test_full_step_with_a_delay_is_refused(tiny):
-    with pytest.raises(InputError, match="only for pilot.delay = 0"):
+    with pytest.raises(InputError, match=r"only for pilot\.delay = 0"):
         system_of(tiny["vertical-safe"], "pilot.response=full_step", "pilot.delay=1")

@@ -1,4 +1,4 @@
-"""Brings encounters closer by trial: vary the start and stretches of the controls, keep the best."""
+"""Brings encounters closer by trial: vary the start and stretches of controls, keep the best."""
 
 import numpy as np
 

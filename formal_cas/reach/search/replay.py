@@ -64,9 +64,12 @@ def _wins(
     previous: int,
     advisory: int,
 ) -> bool:
-    sides = [*(system.network_interval(axis, side) for axis, side in enumerate(shown)), (tau, tau)]
-    box = [sides[axis] for axis in networks.input_axes]
-    return certain_lead(networks.network(previous, tau), box, advisory) >= 0
+    for spelling in system.spellings(shown):
+        sides = [*(system.network_interval(*side) for side in enumerate(spelling)), (tau, tau)]
+        box = [sides[axis] for axis in networks.input_axes]
+        if certain_lead(networks.network(previous, tau), box, advisory) < 0:
+            return False
+    return True
 
 
 def _state_record(
@@ -102,14 +105,15 @@ def replay(
             shown
             and moves
             and all(map(_inside, state, system.domain))
-            and not system.is_ambiguous(state)
             and all(low <= c <= high for c, (low, high) in zip(controls, ranges, strict=True))
             and _wins(system, networks, shown, tau, system.pilot.previous(pilot), choice.advisory)
         ):
             return None
         since = Fraction(0) if always else tau
         state, least_ft = system.fly_exactly(state, system.mode(moves[0]), controls, since)
-        separations += [least_ft] if since <= 1 else []
+        # Where τ reaches 0 only at the next sample, the encounter must last until then.
+        if since < 1 or (since == 1 and all(map(_inside, state, system.domain))):
+            separations.append(least_ft)
         steps[-1] |= {
             "advisory": system.advisories[moves[0].issued],
             "flown": system.advisories[choice.flown],

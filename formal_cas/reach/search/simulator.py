@@ -64,8 +64,10 @@ def _inward(intervals: tuple[tuple[Fraction, Fraction], ...]) -> Floats:
     return np.transpose(ends)
 
 
-def _share_of(low: Floats, high: Floats, shares: Floats) -> Floats:
-    return np.clip(np.round(low + (high - low) * shares, _PLACES), low, high)
+def _share_of(ends: Floats, shares: Floats) -> Floats:
+    low, high = ends[0], ends[1]
+    values: Floats = np.round(low + (high - low) * shares, _PLACES)
+    return values.clip(low, high)
 
 
 class Simulator:
@@ -99,7 +101,8 @@ class Simulator:
         axes = list(self.system.entry_axes)
         depth_ft = np.minimum(states - self._domain[0], self._domain[1] - states)[:, axes].min(1)
         enters = self.system.has_entry & (depth_ft < self.system.nominal_entry_ft)
-        return self.system.may_start(states) & ((tau >= self.start_tau[0]) | enters)
+        in_time: Flags = (tau >= self.start_tau[0]) | enters
+        return self.system.may_start(states) & in_time
 
     def begin(self, states: Floats, tau: Floats) -> tuple[Swarm, Floats]:
         """The swarm, and its separation where the property applies at once."""
@@ -127,21 +130,21 @@ class Simulator:
         keys, rows = np.unique((pilot * count + advisory) * (most + 1) + delay, return_inverse=True)
         for key in set(keys.tolist()) - self._moves.keys():
             rest, one_delay = divmod(key, most + 1)
-            move = self.system.pilot.move(*divmod(rest, count), one_delay)
+            move = self.system.pilot.move(rest // count, rest % count, one_delay)
             self._moves[key] = (move.issued, move.flown, self.system.mode(move), move.next_state)
         return np.array([self._moves[key] for key in keys.tolist()], np.int64).reshape(-1, 4)[rows]
 
     def fly(self, swarm: Swarm, advisory: Ints, choices: Floats) -> Second:
         moves = self._pilot_moves(swarm.pilot, advisory, choices[:, DELAY])
         issued, flown, modes, pilot = np.ascontiguousarray(moves.T)
-        own = _share_of(*self._own_controls[:, flown], choices[:, OWN])
-        controls = np.stack([own, _share_of(*self._intruder_control, choices[:, INTRUDER])], axis=1)
+        own = _share_of(self._own_controls[:, flown], choices[:, OWN])
+        controls = np.stack([own, _share_of(self._intruder_control, choices[:, INTRUDER])], axis=1)
         since = np.zeros_like(swarm.tau) if self._always else swarm.tau
         moved = self.system.fly(swarm.states, modes, controls, since)
         states = np.ascontiguousarray(moved[:, :3])
         in_domain = ((states >= self._domain[0]) & (states <= self._domain[1])).all(axis=1)
         after = Swarm(states, np.maximum(np.round(swarm.tau - 1, 12), 0.0), pilot)
-        least_ft = np.where(since <= 1, moved[:, 3], np.inf)
+        least_ft = np.where((since < 1) | ((since == 1) & in_domain), moved[:, 3], np.inf)
         return Second(after, issued, flown, controls, least_ft, in_domain)
 
     def closest(self, plans: Plans, least_lead: float) -> tuple[Floats, Ints]:

@@ -1,4 +1,4 @@
-"""A breadth-first search over concrete states, spread over the cells, along the layers of a proof."""
+"""A breadth-first search over concrete states, along the layers of a proof."""
 
 import math
 from collections.abc import Callable
@@ -144,7 +144,7 @@ class Sweep:
         # The projection misleads where the aircraft have yet to turn, so luck has a say.
         rows = rows[np.argsort(miss_ft * random.random(len(rows)) ** 2, kind="stable")]
         cells, pilot = grid.locate(swarm.states[rows]), swarm.pilot[rows]
-        keys = pilot * grid.size + np.ravel_multi_index(tuple(cells.T), grid.shape)
+        keys = pilot * grid.size + grid.positions(cells)
         by_cell = np.argsort(keys, kind="stable")
         sorted_keys = keys[by_cell]
         cost = np.empty(len(rows))

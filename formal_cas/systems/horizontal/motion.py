@@ -170,7 +170,7 @@ def _add_preimage(
 
 @kernel
 def _successors(tables: Tables, cells: Ints) -> Ints:
-    spans = [(0, 0, 0, 0, 0) for _ in range(0)]
+    spans = [(0, 0, 0, 0, 0)]  # numba cannot make an array of an empty list
     for position in range(len(cells)):
         plane, row, column = cells[position, 0], cells[position, 1], cells[position, 2]
         top, bottom, _ = _stretch(tables, plane, row, column, column)
@@ -178,7 +178,7 @@ def _successors(tables: Tables, cells: Ints) -> Ints:
         for link in range(tables.plane_starts[plane], tables.plane_starts[plane + 1]):
             for next_row in range(top, bottom + 1 if left <= right else 0):
                 spans.append((position, tables.next_planes[link], next_row, left, right))
-    return np.array(spans, dtype=np.int64).reshape(len(spans), 5)
+    return np.array(spans, dtype=np.int64)[1:]
 
 
 @kernel
@@ -238,6 +238,7 @@ class HorizontalMotion:
     def successors(self, cells: Ints) -> Ints:
         return _successors(self._tables, cells)
 
-    def step_separation_ft(self, cells: Ints) -> Floats:
+    def step_separation_ft(self, cells: Ints, since: Fraction) -> Floats:
+        """τ is whole, so the property applies to all of a step or to none."""
         x, y = self._grid.float_edges[ROW], self._grid.float_edges[COLUMN]
         return _step_separation(cells, x, y, self._velocities, self._curving_ft)

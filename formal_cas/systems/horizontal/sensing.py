@@ -8,6 +8,7 @@ import math
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import NDArray
 
 from formal_cas._arrays import Bits, Floats, Ints
 from formal_cas._jit import kernel
@@ -16,21 +17,24 @@ from formal_cas.cells.grid import COLUMN, PLANE, ROW, TICKS, Grid
 
 _SLACK_FT = 1e-6
 _MARGIN_CELLS = 4
+# For each (row, column): the first sensed row, the one past the last, and the same for columns.
+# Unsigned indices spare the kernels a test for negative ones.
+_Windows = NDArray[np.uint32]
 
 
 @kernel
-def _true_cells(sensed: Bits, windows: Ints, true: Bits) -> None:
+def _true_cells(sensed: Bits, windows: _Windows, true: Bits) -> None:
     """Counts the sensed cells in each window with a summed-area table."""
     totals = np.zeros((sensed.shape[1] + 1, 64 * sensed.shape[2] + 1), dtype=np.int32)
     for plane in range(sensed.shape[0]):
         for row in range(sensed.shape[1]):
-            before, after, running = totals[row], totals[row + 1], 0
+            before, after, running = totals[row], totals[row + 1], np.int64(0)
             for word in range(sensed.shape[2]):
                 value = sensed[plane, row, word]
                 for bit in range(64):
                     running += np.int64((value >> np.uint64(bit)) & np.uint64(1))
-                    column = np.uint64(64 * word + bit + 1)
-                    after[column] = before[column] + running
+                    past = np.uint64(64 * word + bit + 1)
+                    after[past] = before[past] + running
         for row in range(windows.shape[0] if totals[-1, -1] else 0):
             for column in range(windows.shape[1]):
                 top, bottom = windows[row, column, 0], windows[row, column, 1]
@@ -41,18 +45,15 @@ def _true_cells(sensed: Bits, windows: Ints, true: Bits) -> None:
 
 
 @kernel
-def _sensed_cells(true: Bits, windows: Ints, sensed: Bits) -> None:
-    runs = run_bounds_for(true)
+def _sensed_cells(true: Bits, windows: _Windows, sensed: Bits) -> None:
+    runs, signed = run_bounds_for(true), windows.astype(np.int64)
     for plane in range(true.shape[0]):
         for row in range(true.shape[1]):
             for run in range(0, find_runs(true, plane, row, runs), 2):
                 for column in range(runs[run], runs[run + 1]):
-                    left, right = (
-                        np.int64(windows[row, column, 2]),
-                        np.int64(windows[row, column, 3]),
-                    )
-                    for sensed_row in range(windows[row, column, 0], windows[row, column, 1]):
-                        fill_span(sensed, plane, np.int64(sensed_row), left, right - 1)
+                    window = signed[row, column]
+                    for sensed_row in range(window[0], window[1]):
+                        fill_span(sensed, plane, sensed_row, window[2], window[3] - 1)
 
 
 def _with_margin(edges: Ints, margin_ft: float) -> Ints:
@@ -78,7 +79,6 @@ class PositionError:
             sensed_y.searchsorted(y[:-1] - error_ft, "right") - 1,
             sensed_y.searchsorted(y[1:] + error_ft, "left"),
         ]
-        # Unsigned indices spare the kernels a test for negative ones.
         self._windows = np.stack(limits, axis=2).astype(np.uint32)
 
     def true_cells(self, sensed: Bits) -> Bits:

@@ -143,8 +143,9 @@ class HorizontalSystem(System):
         centre, radius = map(float, self._circle() or (0, 0))
         return np.hypot(states[:, ROW] - centre, states[:, COLUMN]) >= radius
 
-    def is_ambiguous(self, state: ExactState) -> bool:
-        return abs(state[PLANE][0]) == 180
+    def spellings(self, state: ExactState) -> list[ExactState]:
+        heading = state[PLANE][0]
+        return [state, ((-heading, -heading), *state[ROW:])] if abs(heading) == 180 else [state]
 
     def sensing(self, grid: Grid) -> Sensing:
         if self.position_error:
@@ -170,7 +171,7 @@ class HorizontalSystem(System):
         return radians(interval) if axis == PLANE else interval
 
     def network_points(self, states: Floats) -> Floats:
-        return states * np.array([math.pi / 180, 1.0, 1.0])
+        return np.column_stack([np.radians(states[:, PLANE]), states[:, ROW:]])
 
     def motion(self, grid: Grid, mode: int) -> Motion:
         return HorizontalMotion(grid, self.own_controls[mode], self.intruder_control, self._speeds)
@@ -180,7 +181,9 @@ class HorizontalSystem(System):
             np.maximum(np.maximum(edges[:-1], -edges[1:]), 0.0) for edges in grid.float_edges[ROW:]
         )
         rounded_down = np.sqrt(ahead[:, None] ** 2 + left**2) - 1e-6
-        return np.maximum(rounded_down, np.maximum(ahead[:, None], left))
+        # On an axis the distance is an edge itself, and needs no slack.
+        bound: Floats = np.maximum(rounded_down, np.maximum(ahead[:, None], left))
+        return bound
 
     def fly(self, states: Floats, modes: Ints, controls: Floats, since: Floats) -> Floats:
         return _fly(states, controls, since, np.array(self._speeds, dtype=np.float64))
@@ -193,7 +196,7 @@ class HorizontalSystem(System):
         heading, x, y = np.radians(states[:, PLANE]), states[:, ROW], states[:, COLUMN]
         dx, dy = intruder * np.cos(heading) - own, intruder * np.sin(heading)
         time = np.clip(-(x * dx + y * dy) / (dx * dx + dy * dy + 1e-12), tau, tau + 10)
-        return np.sqrt((x + dx * time) ** 2 + (y + dy * time) ** 2)
+        return self.separation_ft(np.column_stack([heading, x + dx * time, y + dy * time]))
 
     def fly_exactly(
         self, state: ExactState, mode: int, controls: Sequence[Fraction], since: Fraction
@@ -207,9 +210,10 @@ class HorizontalSystem(System):
         turns = "; ".join(
             f"{name} {span(turn)}" for name, turn in zip(ADVISORIES, self.own_controls, strict=True)
         )
+        taus = ", ".join(map(str, self._taus))
         sentences = [
             "The domain is x from -10000 to 40000 ft, |y| ≤ 25000 ft, any heading, and τ ≤ 80 s.",
-            f"The network is the one for τ rounded down to one of {', '.join(map(str, self._taus))}.",
+            f"The network is the one for τ rounded down to one of {taus}.",
             f"Both aircraft fly circular arcs, the ownship at {number(self._speeds[0])} ft/s and "
             f"the intruder at {number(self._speeds[1])} ft/s.",
             f"Turn rates, in °/s to the left, are chosen anew each second from: {turns}; "

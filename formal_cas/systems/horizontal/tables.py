@@ -109,7 +109,7 @@ def step_tables(
     """The turn rates are whole ticks."""
     x, y = grid.float_edges[ROW], grid.float_edges[COLUMN]
     moves = [displacement(cell, own_turn, intruder_turn, speeds) for cell in grid.intervals(PLANE)]
-    translates = own_turn == (0, 0)
+    translates = not any(own_turn)
     least = int((intruder_turn[0] - own_turn[1]) * TICKS)
     most = int((intruder_turn[1] - own_turn[0]) * TICKS)
     headings = grid.edges[PLANE]

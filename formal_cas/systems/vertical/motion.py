@@ -4,6 +4,8 @@ With the two rates' cells before and after fixed, h only shifts, by an interval.
 cells along h has a run as its image. Altitudes are doubled, which keeps them whole.
 """
 
+import math
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -90,7 +92,7 @@ def _add_preimage(
 
 @kernel
 def _successors(tables: _Tables, cells: Ints) -> Ints:
-    spans = [(0, 0, 0, 0, 0) for _ in range(0)]
+    spans = [(0, 0, 0, 0, 0)]  # numba cannot make an array of an empty list
     for position in range(len(cells)):
         plane, row, column = cells[position, 0], cells[position, 1], cells[position, 2]
         for intruder in range(tables.intruder.starts[plane], tables.intruder.starts[plane + 1]):
@@ -99,14 +101,15 @@ def _successors(tables: _Tables, cells: Ints) -> Ints:
                 next_plane, next_row = tables.intruder.links[intruder, 0], tables.own.links[own, 0]
                 if low <= high:
                     spans.append((position, next_plane, next_row, low, high))
-    return np.array(spans, dtype=np.int64).reshape(len(spans), 5)
+    return np.array(spans, dtype=np.int64)[1:]
 
 
-def _greatest_rise(before: int, after: int) -> int:
-    """The most that h gains at any instant while its rate goes linearly from one to the other."""
+def _greatest_rise(before: int, after: int, since: Fraction) -> int:
+    """The most that h has gained, from time `since` on, as its rate goes from one to the other."""
+    times = [since, Fraction(1)]
     if before > 0 > after:
-        return -(-before * before // (2 * (before - after)))
-    return max(0, -(-(before + after) // 2))
+        times.append(max(Fraction(before, before - after), since))
+    return math.ceil(max(time * (before + (after - before) * time / 2) for time in times))
 
 
 class VerticalMotion:
@@ -119,7 +122,7 @@ class VerticalMotion:
             links_of_cells(grid.edges[PLANE], intruder),
             links_of_cells(grid.edges[ROW], own),
         )
-        self._sweeps: Ints | None = None
+        self._sweeps: dict[tuple[int, int, Fraction], tuple[int, int]] = {}
         self.closure_ft = float(grid.float_edges[PLANE][-1] + grid.float_edges[ROW][-1]) + 1
 
     def add_image(self, source: Bits, target: Bits, first: int, past: int) -> None:
@@ -131,20 +134,23 @@ class VerticalMotion:
     def successors(self, cells: Ints) -> Ints:
         return _successors(self._tables, cells)
 
-    def _sweep(self, plane: int, row: int) -> tuple[int, int]:
-        """How far h can fall and rise within the step."""
-        pairs = [(i, o) for i in self._intruder_pieces[plane] for o in self._own_pieces[row]]
-        fall = max(_greatest_rise(o.high - i.low, o.next_high - i.next_low) for i, o in pairs)
-        rise = max(_greatest_rise(i.high - o.low, i.next_high - o.next_low) for i, o in pairs)
-        return fall, rise
-
-    def step_separation_ft(self, cells: Ints) -> Floats:
-        if self._sweeps is None:
-            planes, rows, _ = self._grid.shape
-            self._sweeps = np.array(
-                [[self._sweep(plane, row) for row in range(rows)] for plane in range(planes)]
+    def _sweep(self, plane: int, row: int, since: Fraction) -> tuple[int, int]:
+        """How far h can have fallen and risen. The extreme rates are the worst at every instant."""
+        if (plane, row, since) not in self._sweeps:
+            pairs = [(i, o) for i in self._intruder_pieces[plane] for o in self._own_pieces[row]]
+            falls = [(o.high - i.low, o.next_high - i.next_low) for i, o in pairs]
+            rises = [(i.high - o.low, i.next_high - o.next_low) for i, o in pairs]
+            self._sweeps[plane, row, since] = (
+                max(_greatest_rise(*rates, since) for rates in falls),
+                max(_greatest_rise(*rates, since) for rates in rises),
             )
-        fall, rise = self._sweeps[cells[:, PLANE], cells[:, ROW]].T
+        return self._sweeps[plane, row, since]
+
+    def step_separation_ft(self, cells: Ints, since: Fraction) -> Floats:
+        rows = self._grid.shape[ROW]
+        lines, which = np.unique(cells[:, PLANE] * rows + cells[:, ROW], return_inverse=True)
+        sweeps = [self._sweep(line // rows, line % rows, since) for line in lines.tolist()]
+        fall, rise = np.array(sweeps, dtype=np.int64).reshape(-1, 2)[which].T
         edges, columns = self._grid.edges[COLUMN], cells[:, COLUMN]
         return distance_ft(edges[columns] - fall, edges[columns + 1] + rise)
 

@@ -67,7 +67,7 @@ def pieces_of_cells(edges: Ints, response: Response) -> list[list[Piece]]:
 
 
 def _sum_range(piece: Piece, least: int, most: int) -> tuple[int, int]:
-    """The range of v + v′ where v′ is in least..most. A rate that was stopped tells nothing of v."""
+    """The range of v + v′ where v′ is in least..most. A stopped rate tells nothing of v."""
     slowest = piece.low if least == piece.floor else max(piece.low, least - piece.accel[1])
     fastest = piece.high if most == piece.ceiling else min(piece.high, most - piece.accel[0])
     return least + slowest, most + fastest
@@ -79,7 +79,12 @@ def links_of_cells(edges: Ints, response: Response) -> Links:
     for pieces in pieces_of_cells(edges, response):
         for piece in pieces:
             low, high = piece.next_low, piece.next_high
-            for cell in cover(edges, low, high, prefer_below=response.sense < 0):
+            cells = set(cover(edges, low, high, prefer_below=response.sense < 0))
+            # A rate that stops on an edge always takes the cell beyond, so that a wider cell
+            # never has a smaller image.
+            if response.stops and (target := response.target) is not None and low <= target <= high:
+                cells.update(cover(edges, target, target, prefer_below=response.sense < 0))
+            for cell in sorted(cells):
                 sums = _sum_range(piece, max(low, ticks[cell]), min(high, ticks[cell + 1]))
                 links.append((cell, *sums))
         starts.append(len(links))

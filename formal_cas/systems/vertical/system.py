@@ -28,8 +28,8 @@ from formal_cas.systems.wording import number, span
 
 _RATE_LIMIT = Fraction(2500, 60)
 _H_LIMIT = Fraction(3000)
-_ACCELS = [Fraction(a) for a in ["0", "-12.2", "12.2", "-12.2", "12.2", "-13.4", "13.4", "-13.4", "13.4"]]
-_DEFAULT_RANGES = [(Fraction(-3), Fraction(3)), *((accel, accel) for accel in _ACCELS[1:])]
+_ACCELS = [sense * Fraction(size) for size in ("12.2", "12.2", "13.4", "13.4") for sense in (-1, 1)]
+_DEFAULT_RANGES = [(Fraction(-3), Fraction(3)), *((accel, accel) for accel in _ACCELS)]
 _SLIVER = Fraction(1, 1000)
 
 
