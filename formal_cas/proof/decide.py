@@ -24,6 +24,7 @@ from formal_cas.reach.sets import Sets
 _GROWTH, _SMALL_GROWTH, _SMALL_CELLS = 2.0, 1.5, 10_000
 # The states that the search tries in a step. It widens with the grid.
 _LEAST_WIDTH, _MOST_WIDTH = 9_000, 40_000
+_GENERATIONS = 30
 # Nested cones lead the search to ever closer approaches.
 _GUIDES, _MOST_WORDS_FOR_GUIDES = 4, 200_000
 # Tightening ends when the proved separation is this share of the closest encounter's.
@@ -39,6 +40,10 @@ class _OutOfTimeError(Exception):
 def nmac_threshold_ft(required_ft: Fraction) -> float:
     """A bound is below this exactly when, rounded down as verdicts are, it is not enough."""
     return math.ceil(required_ft * 100) / 100 - 1e-10
+
+
+def _affords_guides(run: Run) -> bool:
+    return run.abstraction.grid.words <= _MOST_WORDS_FOR_GUIDES
 
 
 @dataclass
@@ -109,14 +114,19 @@ class Decider:
 
     def _search(self, decision: Decision, run: Run, guides: Iterable[Cone]) -> None:
         width = min(max(run.abstraction.grid.size // 2, _LEAST_WIDTH), _MOST_WIDTH)
-        self.finder.search(run.abstraction, list(guides), width, self._ticker("Search"))
+        # A first search on a small grid only has to place the cones for a second.
+        scouts = not decision.searches and _affords_guides(run)
+        generations = 0 if scouts else _GENERATIONS
+        self.finder.search(
+            run.abstraction, list(guides), width, generations, self._ticker("Search")
+        )
         decision.searches += 1
         closest = self.finder.closest
         self._log.add("search", width=width, closest_ft=closest.rounded_up_ft if closest else None)
 
     def _guiding_distances_ft(self, run: Run) -> list[float]:
         """Between the bound and the closest encounter; none where cones are dear."""
-        if not self.finder.closest or run.abstraction.grid.words > _MOST_WORDS_FOR_GUIDES:
+        if not self.finder.closest or not _affords_guides(run):
             return []
         gap_ft = float(self.finder.closest.separation_ft) - run.bound_ft
         return [run.bound_ft + gap_ft * (level + 1) / (_GUIDES + 1) for level in range(_GUIDES)]

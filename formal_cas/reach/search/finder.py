@@ -17,7 +17,6 @@ from formal_cas.systems.system import System
 
 # An advisory that leads by this much is still the one given in float32.
 _CLEAR_LEAD = 2e-6
-_GENERATIONS = 30
 _REPLAYS = 4
 
 
@@ -52,9 +51,14 @@ class Finder:
             self.closest = encounter
 
     def search(
-        self, abstraction: Abstraction, cones: list[list[PackedSets]], width: int, tick: Tick
+        self,
+        abstraction: Abstraction,
+        cones: list[list[PackedSets]],
+        width: int,
+        generations: int,
+        tick: Tick,
     ) -> None:
-        """Try `width` states a step, favouring those that the cones hold."""
+        """Try `width` states a step, favouring those that the cones hold, then polish."""
 
         @lru_cache(maxsize=2)
         def guides(position: int) -> Guide:
@@ -62,7 +66,7 @@ class Finder:
             return [sets.unpacked(cone[position], grid, threads) for cone in cones]
 
         plans = Sweep(self._simulator, abstraction, width, self._random).run(guides, tick)
-        clear = polish(self._simulator, plans, _GENERATIONS, _CLEAR_LEAD, self._random, tick)
+        clear = polish(self._simulator, plans, generations, _CLEAR_LEAD, self._random, tick)
         self._keep(self._first_real(clear, _CLEAR_LEAD))
         if not self.found_nmac:
             # An NMAC that hangs on a tie is an NMAC still.
