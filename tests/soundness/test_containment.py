@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.soundness.containment import FIRST_PASS, fly_through, spec_with
+from tests.soundness.containment import FIRST_PASS, EscapeError, fly_through, spec_with
 from tests.soundness.loops import always, write_linear
 from tests.soundness.stored import Certificate
 
@@ -88,6 +88,26 @@ def test_the_sets_hold_every_encounter(engine, spec_path, name, settings):
     assert seen["states"] > 300
     assert seen["on an edge"] > 30
     assert seen["bound_ft"] > 30
+
+
+@pytest.mark.parametrize(
+    ("case", "overlooked"),
+    [
+        ("δ, phases of τ", {"model.delta": 0}),
+        ("shipped, full step", {"pilot.response": "stop_at_target"}),
+        ("published, a moving intruder", {"model.intruder_accel": 0}),
+        ("shipped, δ and ±180°", {"model.delta": 0}),
+        ("shipped, equal speeds", {"model.intruder_speed": 185}),
+        ("shipped, sensor error", {"sensor.position_error": 0}),
+    ],
+)
+def test_a_case_fails_on_a_proof_that_overlooks_its_point(engine, spec_path, case, overlooked):
+    """So that no case passes merely because its sets are full."""
+    name, settings = CASES[case]
+    path, settings = spec_path(name), FIRST_PASS | settings
+    proof = engine.prove(spec_with(path, settings | overlooked), verdict_only=True)
+    with pytest.raises(EscapeError):
+        fly_through(proof.files, path, settings)
 
 
 def test_the_sets_hold_every_sequence_of_advisories_under_the_reversal_rule(engine, tmp_path):
