@@ -166,6 +166,8 @@ def _squared_separations(claim: Claim, first: State, steps: list[_Step]) -> Iter
     """Upper bounds, at instants at which the property applies. The last step comes first."""
     for step in reversed(steps):
         start = Fraction(0) if claim.always else step.before["tau"].low
+        if start == 1 and not _inside(claim, step.after, claim.domain):
+            continue  # Only the step's end has τ = 0, and there the encounter is over.
         if start <= 1 and claim.vertical:
             before, after = (s["intruder_rate"] - s["own_rate"] for s in (step.before, step.after))
             yield (step.before["h"] + vertical.gain(before.low, after.low, start)).nearest ** 2

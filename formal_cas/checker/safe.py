@@ -166,6 +166,8 @@ class SafetyProof:
     def check_converged_separation(self, separation_ft: Fraction) -> None:
         invariants = [layer for layer in self._layers if layer.next == layer.position]
         require(len(invariants) == 1, "converged_separation_ft needs exactly one invariant layer")
+        # Only without a horizon must every start lead to the invariant.
+        require(self._claim.horizon is None, "converged_separation_ft must be null with a horizon")
         invariant, first = invariants[0], first_pilot(self._claim)
         # An invariant that holds the entry cells can only shrink, so any step's bound is final.
         missing = self._entry & ~self._certificate.cells(invariant, first)

@@ -11,6 +11,8 @@ from tests.checker.folders import claim_of
         ("vertical", "CL1500 DES1500 COC CL1500 DES1500", "CL1500 DES1500 COC CL1500 DES1500"),
         ("vertical", "DNC CL1500 DES1500 CL1500", "DNC CL1500 DES1500 DES1500"),
         ("vertical", "CL1500 DNC CL1500 DNC", "CL1500 DNC CL1500 CL1500"),
+        ("vertical", "DND DES1500 CL1500 DES1500", "DND DES1500 CL1500 CL1500"),
+        ("vertical", "DES1500 DND DES1500 DND", "DES1500 DND DES1500 DES1500"),
         ("horizontal", "WL SL WR SR WL", "WL SL WR SR SR"),
     ],
 )

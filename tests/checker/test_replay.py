@@ -120,6 +120,43 @@ def test_closeness_before_tau_is_0_is_no_nmac(vertical):
     assert check(vertical).verdict == "unsafe"
 
 
+def one_step(folder, system, before, after, tau, when="tau0"):
+    """A step under COC between two positions. Any separation in it would be an NMAC."""
+    spec = f'initial.tau = {tau}\nproperty = {{ separation = 50000, when = "{when}" }}\n'
+    if system == "vertical":
+        spec += 'networks.inputs = ["h", "own_rate", "tau"]'
+        states = [{"h": h, "own_rate": before - after, "intruder_rate": 0} for h in (before, after)]
+        controls, advisories = {"accel": 0, "intruder_accel": 0}, 9
+    else:
+        spec += 'networks.inputs = ["x", "y", "heading"]\nnetworks.taus = [0]'
+        states = [{"x": x, "y": 0, "heading": 0} for x in (before, after)]
+        controls, advisories = {"turn": 0, "intruder_turn": 0}, 5
+    first = {"state": states[0] | {"tau": tau}, "advisory": "COC", "flown": "COC"} | controls
+    steps = [first, {"state": states[1] | {"tau": 0}}]
+    return write(folder, system, spec, ([[0] * 3] * advisories, [0] * advisories), steps, 50000)
+
+
+@pytest.mark.parametrize(
+    "step", [("vertical", 2991, 3001, 1), ("horizontal", -9986, -10001, 1)], ids=lambda s: s[0]
+)
+def test_reaching_tau_0_outside_the_domain_is_no_nmac(tmp_path, step):
+    assert_rejected(one_step(tmp_path, *step), "counterexample", "does not come to an NMAC")
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        ("vertical", 2990, 3000, 1),
+        ("vertical", 2991, 3001, 0.5),
+        ("vertical", 2991, 3001, 1, "always"),
+        ("horizontal", -9985, -10000, 1),
+        ("horizontal", -9986, -10001, 0),
+    ],
+)
+def test_a_step_counts_if_it_ends_in_the_domain_or_the_property_applies_sooner(tmp_path, step):
+    assert check(one_step(tmp_path, *step)).verdict == "unsafe"
+
+
 def test_an_unknown_verdict_has_its_closest_encounter_replayed(vertical):
     replace_text(vertical, "verdict.json", "unsafe", "unknown")
     assert_rejected(vertical, "figures", "closest.json")

@@ -102,6 +102,17 @@ def test_a_later_sample_cannot_pass_for_the_first_with_tau_0(example):
     assert_rejected(example, "figures", "does not keep τ exactly")
 
 
+def test_an_invariant_that_no_encounter_reaches_is_no_limit_set(example):
+    with editing(example, INDEX) as index:
+        index["policies"].append(index["policies"][0] | {"tau": ["0", "1"]})
+        for network in index["policies"][1]["networks"]:
+            network["exclusions"][0]["tau"] = ["0", "1"]
+        index["layers"].append(index["layers"][1] | {"policy": 1, "next": 2, "sets": {}})
+    assert check(example).verdict == "safe"
+    replace_text(example, "verdict.json", 'd_separation_ft": null', 'd_separation_ft": 9999')
+    assert_rejected(example, "figures", "converged_separation_ft must be null with a horizon")
+
+
 def test_a_gap_between_continuous_layers(example):
     replace_text(example, "spec.toml", '"integer"', '"continuous"')
     assert check(example).verdict == "safe"
