@@ -8,7 +8,7 @@ PIP := $(BIN)/python -m pip --disable-pip-version-check
 PIP_INSTALL := $(PIP) install --quiet --constraint constraints.txt
 EXTRAS := train,gurobi,cluster,dev
 HEADLINE := vertical horizontal
-BENCHMARKS ?= verify queries synthesis
+BENCHMARKS ?= verify advisory_sets queries synthesis
 
 .PHONY: install test lint verify verify-all bench pins
 .DEFAULT_GOAL := install

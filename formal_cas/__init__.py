@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from formal_cas.proof.margin import Probe as Probe
     from formal_cas.proof.regress import Comparison as Comparison
     from formal_cas.proof.verdict import Verdict as Verdict
+    from formal_cas.report.safe_region import SafeRegion as SafeRegion
+    from formal_cas.report.safe_region import read_region as read_region
 
     __version__: str
 else:
@@ -50,6 +52,7 @@ else:
             "proof.margin": ("Margin", "Probe"),
             "proof.regress": ("Comparison",),
             "proof.verdict": ("Verdict",),
+            "report.safe_region": ("SafeRegion", "read_region"),
         }.items()
         for name in names
     }

@@ -52,7 +52,7 @@ def inputs_of(spec: Spec) -> Inputs:
 
 
 def _flat(table: dict[str, Any], prefix: str) -> dict[str, str]:
-    flat = {}
+    flat: dict[str, str] = {}
     for key, value in table.items():
         is_table = isinstance(value, dict)
         flat |= _flat(value, f"{prefix}{key}.") if is_table else {prefix + key: _toml(value)}

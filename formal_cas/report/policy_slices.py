@@ -17,6 +17,7 @@ from matplotlib.patches import Patch
 
 from formal_cas._arrays import Floats, Ints
 from formal_cas.errors import InputError
+from formal_cas.report.style import ADVISORY_COLOURS
 from formal_cas.spec.schema import Spec
 from formal_cas.synthesis.table import Table
 from formal_cas.systems.network_set import NetworkSet
@@ -29,11 +30,6 @@ _FIXED = {
     "horizontal": {"heading": -90.0, "tau": 0.0},
 }
 _UNITS = {"own_rate": " ft/s", "intruder_rate": " ft/s", "heading": "°", "tau": " s"}
-# COC is pale. One sense is blue and the other orange, darker as the advisory grows stronger.
-_COLOURS = {
-    "vertical": "#f4f4f4 #c6dbef #fdd0a2 #6baed6 #fd8d3c #2171b5 #d94801 #08306b #7f2704",
-    "horizontal": "#f4f4f4 #9ecae1 #fdae6b #2171b5 #d94801",
-}
 
 
 @dataclass(frozen=True)
@@ -87,7 +83,7 @@ def policy_slice(
 
 
 def policy_figure(plane: PolicySlice) -> Figure:
-    colours = _COLOURS[plane.system].split()
+    colours = list(ADVISORY_COLOURS[plane.system])
     figure = Figure(figsize=(11, 5), layout="constrained")
     panels = figure.subplots(1, 2, sharex=True, sharey=True)
     for panel, title, advisories in zip(
