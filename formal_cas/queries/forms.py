@@ -17,6 +17,7 @@ from formal_cas._jit import hot, inlined
 from formal_cas.networks.network import Network
 from formal_cas.queries.lanes import (
     LANES,
+    MOST_LANES,
     absolute,
     add,
     load,
@@ -70,7 +71,7 @@ def pad_network(network: Network, first_weights: Floats | None = None) -> Padded
     if first_weights is not None:
         matrices[0] = first_weights
     sizes = np.array([matrices[0].shape[1], *(len(matrix) for matrix in matrices)], dtype=np.int64)
-    width = -(-int(sizes.max()) // LANES) * LANES
+    width = -(-int(sizes.max()) // MOST_LANES) * MOST_LANES
     weights = _aligned_zeros(len(matrices) * width, width)
     biases = _aligned_zeros(len(matrices), width)
     for index, (matrix, layer) in enumerate(zip(matrices, network.layers, strict=True)):

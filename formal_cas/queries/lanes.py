@@ -1,4 +1,4 @@
-"""32 float64 values as one numba value, so that kernels use the processor's vector units.
+"""Many float64 values as one numba value, so that kernels use the processor's vector units.
 
 numba's own vectoriser reloads its sums from memory in a matrix product this small. Every
 operation here is the IEEE 754 operation on each lane; LLVM splits it to fit any processor.
@@ -8,12 +8,23 @@ Nothing checks bounds: a row must hold `LANES` values from the given column on.
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-LANES = 32
+
+def _has_wide_registers() -> bool:
+    try:
+        return bool(binding.get_host_cpu_features().get("avx512f"))
+    except RuntimeError:  # LLVM cannot tell on every platform
+        return False
+
+
+# Rows are padded to a multiple of this on every processor.
+MOST_LANES = 32
+# Two sums and a row of weights must fit in the vector registers. No result depends on the choice.
+LANES = MOST_LANES if _has_wide_registers() else MOST_LANES // 2
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
