@@ -33,6 +33,7 @@ PARTS = {
         [
             (VERTICAL, "model.delta=10"),
             (VERTICAL, "model.delta=12"),
+            (VERTICAL, "pilot.delay=2"),
             (VERTICAL, "pilot.delay=3"),
             (VERTICAL, "pilot.delay=3", ONE_REVERSAL),
             (VERTICAL, "grid.preset=coarse"),
@@ -59,7 +60,6 @@ PARTS = {
         (),
         [
             (HORIZONTAL, "model.delta=0.2", "limits.seconds=1000"),
-            (VERTICAL, "pilot.delay=2"),
             (VERTICAL, "model.intruder_rate=25", "model.intruder_accel=2"),
             (HORIZONTAL, "model.delta=0.5"),
             (HORIZONTAL, SENSOR),

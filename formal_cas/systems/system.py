@@ -190,6 +190,10 @@ class System(ABC):
         """For the search: which states of the start box are starts."""
         return np.ones(len(states), dtype=np.bool_)
 
+    def wrapped(self, states: Floats) -> Floats:
+        """For the search: states, or their differences, with any angle within half a turn."""
+        return states
+
     def spellings(self, state: ExactState) -> list[ExactState]:
         """The ways in which a network could be given this state. A replay must hold for all."""
         return [state]

@@ -47,7 +47,7 @@ def test_a_default_run_uses_bounds_the_milp_and_z3(dasc):
     assert counts.cross_checked >= 45
 
 
-@pytest.mark.parametrize("override", ["model.delta=12", "pilot.delay=3"])
+@pytest.mark.parametrize("override", ["model.delta=12", "pilot.delay=3", "pilot.delay=2"])
 def test_counterexamples_also_replay_in_float32(dasc, override):
     proof = proof_of(dasc, override, "solver.cross_check=0", "solver.open_queries=0")
     assert proof.verdict.verdict == "unsafe"

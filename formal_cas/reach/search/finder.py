@@ -6,12 +6,13 @@ import numpy as np
 
 from formal_cas.reach import sets
 from formal_cas.reach.abstraction import Abstraction
+from formal_cas.reach.backward import Cone
 from formal_cas.reach.forward import Tick
 from formal_cas.reach.search.polish import polish
 from formal_cas.reach.search.replay import Encounter, replay_plan
+from formal_cas.reach.search.retrace import Retrace
 from formal_cas.reach.search.simulator import Plans, Simulator
 from formal_cas.reach.search.sweep import Guide, Sweep
-from formal_cas.reach.sets import PackedSets
 from formal_cas.systems.network_set import NetworkSet
 from formal_cas.systems.system import System
 
@@ -53,7 +54,7 @@ class Finder:
     def search(
         self,
         abstraction: Abstraction,
-        cones: list[list[PackedSets]],
+        cones: list[Cone],
         width: int,
         generations: int,
         tick: Tick,
@@ -66,6 +67,24 @@ class Finder:
             return [sets.unpacked(cone[position], grid, threads) for cone in cones]
 
         plans = Sweep(self._simulator, abstraction, width, self._random).run(guides, tick)
+        self._keep_best(plans, generations, tick)
+
+    def search_back(
+        self,
+        abstraction: Abstraction,
+        cone: Cone,
+        within_ft: float,
+        width: int,
+        generations: int,
+        tick: Tick,
+    ) -> None:
+        """Go back from states that come within the distance, along its cone, then polish."""
+        plans = Retrace(self._simulator, abstraction, width, self._random).run(
+            cone, within_ft, tick
+        )
+        self._keep_best(plans, generations, tick)
+
+    def _keep_best(self, plans: Plans, generations: int, tick: Tick) -> None:
         clear = polish(self._simulator, plans, generations, _CLEAR_LEAD, self._random, tick)
         self._keep(self._first_real(clear, _CLEAR_LEAD))
         if not self.found_nmac:

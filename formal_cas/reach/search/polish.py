@@ -3,8 +3,8 @@
 import numpy as np
 
 from formal_cas.reach.forward import Tick
+from formal_cas.reach.search.sampling import random_choices
 from formal_cas.reach.search.simulator import CHOICES, Plans, Simulator
-from formal_cas.reach.search.sweep import random_choices
 
 _PARENTS = 32
 _CHILDREN = 512

@@ -1,6 +1,7 @@
 """Flies many concrete encounters at once, in floating point. It guides; it proves nothing."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -17,6 +18,8 @@ from formal_cas.systems.system import System
 OWN, INTRUDER, DELAY, SENSED_X, SENSED_Y, TIE = range(6)
 CHOICES = 6
 _PLACES = 6
+_MIXING = np.array([math.e, math.sqrt(2), math.pi])
+_CORRECTIONS, _NEAR_ENOUGH = 6, 1e-3
 
 
 class Swarm(NamedTuple):
@@ -26,6 +29,15 @@ class Swarm(NamedTuple):
 
     def take(self, rows: Ints | Flags) -> "Swarm":
         return Swarm(self.states[rows], self.tau[rows], self.pilot[rows])
+
+    @staticmethod
+    def joined(swarms: Sequence["Swarm"]) -> "Swarm":
+        return Swarm(*map(np.concatenate, zip(*swarms, strict=True)))
+
+    def distinct_rows(self) -> Ints:
+        """Controls that made no difference leave twins."""
+        fingerprints = (self.states * _MIXING).sum(axis=1) + self.tau * _MIXING[0] ** 2 + self.pilot
+        return np.unique(fingerprints, return_index=True)[1]
 
 
 class Advice(NamedTuple):
@@ -134,15 +146,48 @@ class Simulator:
             self._moves[key] = (move.issued, move.flown, self.system.mode(move), move.next_state)
         return np.array([self._moves[key] for key in keys.tolist()], np.int64).reshape(-1, 4)[rows]
 
+    def _controls(self, flown: Ints, choices: Floats) -> Floats:
+        own = _share_of(self._own_controls[:, flown], choices[:, OWN])
+        return np.stack([own, _share_of(self._intruder_control, choices[:, INTRUDER])], axis=1)
+
+    def _in_domain(self, states: Floats) -> Flags:
+        inside: Flags = ((states >= self._domain[0]) & (states <= self._domain[1])).all(axis=1)
+        return inside
+
+    def fly_back(
+        self,
+        later: Floats,
+        pilot: Ints,
+        advisory: Ints,
+        choices: Floats,
+        random: np.random.Generator,
+    ) -> tuple[Floats, Flags]:
+        """The states a second earlier, and which of them do lead to `later`.
+
+        A step moves all nearby states alike, so correcting a guess by its miss converges. Many
+        rates lead to one that has stopped at a limit, and a random guess chooses among them.
+        """
+        moves = self._pilot_moves(pilot, advisory, choices[:, DELAY])
+        modes, controls = np.ascontiguousarray(moves[:, 2]), self._controls(moves[:, 1], choices)
+        system, unjudged = self.system, np.ones(len(later))
+
+        def miss(states: Floats) -> Floats:
+            return system.wrapped(later - system.fly(states, modes, controls, unjudged)[:, :3])
+
+        spread = np.abs(miss(later)).max(axis=0, initial=0.0) * random.integers(2, size=later.shape)
+        states = later + spread * random.uniform(-1, 1, later.shape)
+        for _ in range(_CORRECTIONS):
+            states = system.wrapped(states + miss(states))
+        return states, (np.abs(miss(states)) < _NEAR_ENOUGH).all(axis=1) & self._in_domain(states)
+
     def fly(self, swarm: Swarm, advisory: Ints, choices: Floats) -> Second:
         moves = self._pilot_moves(swarm.pilot, advisory, choices[:, DELAY])
         issued, flown, modes, pilot = np.ascontiguousarray(moves.T)
-        own = _share_of(self._own_controls[:, flown], choices[:, OWN])
-        controls = np.stack([own, _share_of(self._intruder_control, choices[:, INTRUDER])], axis=1)
+        controls = self._controls(flown, choices)
         since = np.zeros_like(swarm.tau) if self._always else swarm.tau
         moved = self.system.fly(swarm.states, modes, controls, since)
         states = np.ascontiguousarray(moved[:, :3])
-        in_domain = ((states >= self._domain[0]) & (states <= self._domain[1])).all(axis=1)
+        in_domain = self._in_domain(states)
         after = Swarm(states, np.maximum(np.round(swarm.tau - 1, 12), 0.0), pilot)
         least_ft = np.where((since < 1) | ((since == 1) & in_domain), moved[:, 3], np.inf)
         return Second(after, issued, flown, controls, least_ft, in_domain)
@@ -152,10 +197,14 @@ class Simulator:
 
         An encounter is cut off where an advisory leads by less than `least_lead`.
         """
-        swarm, least_ft = self.begin(plans.starts, plans.tau)
+        return self.closest_from(self.begin(plans.starts, plans.tau)[0], plans.choices, least_lead)
+
+    def closest_from(self, swarm: Swarm, seconds: Floats, least_lead: float) -> tuple[Floats, Ints]:
+        """The same for encounters under way, with the choices of their remaining seconds."""
+        least_ft = self.begin(swarm.states, swarm.tau)[1]
         steps, flying = np.zeros(len(least_ft), dtype=np.int64), np.arange(len(least_ft))
-        for step in range(plans.choices.shape[1]):
-            choices = plans.choices[flying, step]
+        for step in range(seconds.shape[1]):
+            choices = seconds[flying, step]
             advice = self.advise(swarm, choices)
             second = self.fly(swarm, advice.advisory, choices)
             clear = advice.lead >= least_lead

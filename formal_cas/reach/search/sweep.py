@@ -1,17 +1,23 @@
-"""A breadth-first search over concrete states, along the layers of a proof."""
+"""A breadth-first search over concrete states, forward along the layers of a proof."""
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from formal_cas._arrays import Bits, Flags, Floats, Ints
+from formal_cas._arrays import Flags, Floats, Ints
 from formal_cas.cells import bits
 from formal_cas.reach.abstraction import Abstraction
 from formal_cas.reach.forward import Tick
 from formal_cas.reach.schedule import Layer
-from formal_cas.reach.search.simulator import CHOICES, DELAY, TIE, Plans, Simulator, Swarm
+from formal_cas.reach.search.sampling import (
+    Trail,
+    plans_of,
+    random_choices,
+    ranks_among_equals,
+    some_cells,
+)
+from formal_cas.reach.search.simulator import TIE, Plans, Simulator, Swarm
 from formal_cas.reach.sets import Sets
 from formal_cas.systems.pilot import START
 
@@ -22,7 +28,6 @@ _PATIENCE = 40
 _MOST_STEPS_AT_ZERO = 400
 # Being in one more cone is worth sharing a cell with e to this power as many states.
 _CONE_WORTH = 2.0
-_MIXING = np.array([math.e, math.sqrt(2), math.pi])
 
 # A layer's part of each of several cones.
 Guide: TypeAlias = list[Sets]
@@ -37,54 +42,8 @@ class _Front(NamedTuple):
 
 
 def _joined(fronts: list[_Front]) -> _Front:
-    swarm = Swarm(*map(np.concatenate, zip(*(front.swarm for front in fronts), strict=True)))
+    swarm = Swarm.joined([front.swarm for front in fronts])
     return _Front(swarm, np.concatenate([front.nodes for front in fronts]))
-
-
-class _Trail:
-    """How each state was reached. A start has no parent, and its state in place of choices."""
-
-    def __init__(self) -> None:
-        self._parents: list[Ints] = []
-        self._records: list[Floats] = []
-        self._firsts = [0]
-
-    def add(self, parents: Ints, records: Floats) -> Ints:
-        self._parents.append(parents)
-        self._records.append(records)
-        self._firsts.append(self._firsts[-1] + len(parents))
-        return np.arange(self._firsts[-2], self._firsts[-1])
-
-    def path(self, node: int) -> list[Floats]:
-        records, firsts = [], np.array(self._firsts)
-        while node >= 0:
-            batch = int(firsts.searchsorted(node, "right")) - 1
-            records.append(self._records[batch][node - firsts[batch]])
-            node = int(self._parents[batch][node - firsts[batch]])
-        return records[::-1]
-
-
-def _some_cells(cells: Bits, count: int, random: np.random.Generator) -> Ints:
-    """Cells drawn evenly, a word and then a bit at a time, since a set may be too big to list."""
-    words = np.flatnonzero(cells)
-    if not len(words):
-        return np.zeros((0, 3), dtype=np.int64)
-    totals = np.cumsum(np.bitwise_count(cells.ravel()[words]), dtype=np.int64)
-    ranks = random.integers(totals[-1], size=count)
-    chosen = totals.searchsorted(ranks, "right")
-    flags = bits.to_flags(cells.ravel()[words[chosen], None], 64)
-    from_last = (totals[chosen] - ranks)[:, None]
-    bit = 63 - np.argmax(np.cumsum(flags[:, ::-1], axis=1, dtype=np.int8) == from_last, axis=1)
-    plane, row, word = np.unravel_index(words[chosen], cells.shape)
-    return np.stack([plane, row, 64 * word + bit], axis=1)
-
-
-def random_choices(shape: tuple[int, ...], random: np.random.Generator) -> Floats:
-    """Mostly the ends of each range, where the worst cases lie."""
-    shares = random.random((*shape, CHOICES))
-    choices = np.clip(6 * shares - 2.5, 0.0, 1.0)
-    choices[..., [DELAY, TIE]] = shares[..., [DELAY, TIE]]
-    return choices
 
 
 class Sweep:
@@ -97,7 +56,7 @@ class Sweep:
     ) -> None:
         self._simulator, self._abstraction = simulator, abstraction
         self._random = random
-        self._trail = _Trail()
+        self._trail = Trail()
         self._closest: list[tuple[float, int]] = []
         system = simulator.system
         free = [
@@ -119,7 +78,7 @@ class Sweep:
         cells = abstraction.seeds(layer).get(START, abstraction.grid.empty())
         sources = [cells, *(cells & cone[START] for cone in guide if START in cone)]
         count = (4 * self._width if layer.starts else self._width // 16) // len(sources)
-        chosen = np.concatenate([_some_cells(source, count, random) for source in sources])
+        chosen = np.concatenate([some_cells(source, count, random) for source in sources])
         low, high = abstraction.grid.corners(chosen)
         states = low + (high - low) * np.clip(1.5 * random.random(low.shape) - 0.25, 1e-3, 0.999)
         tau = random.uniform(float(layer.tau[0]), float(layer.tau[1]), len(states))
@@ -133,24 +92,17 @@ class Sweep:
     def _thinned(self, swarm: Swarm, guide: Guide) -> Ints:
         """The rows to go on with: those in the narrowest cones, and few to a cell."""
         grid, random = self._abstraction.grid, self._random
-        # Controls that made no difference leave twins.
-        fingerprints = (
-            (swarm.states * _MIXING).sum(axis=1) + swarm.tau * _MIXING[0] ** 2 + swarm.pilot
-        )
-        rows = np.unique(fingerprints, return_index=True)[1]
+        rows = swarm.distinct_rows()
         if len(rows) <= self._width:
             return rows
         miss_ft = self._simulator.system.miss_distance_ft(swarm.states[rows], swarm.tau[rows])
         # The projection misleads where the aircraft have yet to turn, so luck has a say.
         rows = rows[np.argsort(miss_ft * random.random(len(rows)) ** 2, kind="stable")]
         cells, pilot = grid.locate(swarm.states[rows]), swarm.pilot[rows]
-        keys = pilot * grid.size + grid.positions(cells)
-        by_cell = np.argsort(keys, kind="stable")
-        sorted_keys = keys[by_cell]
-        cost = np.empty(len(rows))
-        cost[by_cell] = np.log1p(np.arange(len(rows)) - sorted_keys.searchsorted(sorted_keys))
-        states, firsts = np.unique(pilot[by_cell], return_index=True)
-        for state, group in zip(states.tolist(), np.split(by_cell, firsts)[1:], strict=True):
+        cost = np.log1p(ranks_among_equals(pilot * grid.size + grid.positions(cells)))
+        by_state = np.argsort(pilot, kind="stable")
+        states, firsts = np.unique(pilot[by_state], return_index=True)
+        for state, group in zip(states.tolist(), np.split(by_state, firsts)[1:], strict=True):
             for cone in guide:
                 if state in cone:
                     cost[group] -= _CONE_WORTH * bits.holds(cone[state], cells[group])
@@ -205,10 +157,9 @@ class Sweep:
 
     def _plans(self) -> Plans:
         paths = [self._trail.path(node) for _, node in sorted(self._closest)[:_KEPT]]
-        seconds = max(map(len, paths), default=1) + 10
-        horizon = self._simulator.system.spec.property.horizon
-        choices = random_choices((len(paths), seconds), self._random)
-        for row, path in enumerate(paths):
-            choices[row, : len(path) - 1] = np.reshape(path[1:], (-1, CHOICES))
+        # A path begins with its start's state, in place of choices.
         starts = np.reshape([path[0] for path in paths], (-1, 4))
-        return Plans(starts[:, :3].copy(), starts[:, 3].copy(), choices[:, :horizon])
+        choices = [path[1:] for path in paths]
+        return plans_of(
+            self._simulator, starts[:, :3].copy(), starts[:, 3].copy(), choices, self._random
+        )

@@ -143,6 +143,9 @@ class HorizontalSystem(System):
         centre, radius = map(float, self._circle() or (0, 0))
         return np.hypot(states[:, ROW] - centre, states[:, COLUMN]) >= radius
 
+    def wrapped(self, states: Floats) -> Floats:
+        return np.column_stack([(states[:, PLANE] + 180) % 360 - 180, states[:, ROW:]])
+
     def spellings(self, state: ExactState) -> list[ExactState]:
         heading = state[PLANE][0]
         return [state, ((-heading, -heading), *state[ROW:])] if abs(heading) == 180 else [state]
