@@ -112,16 +112,18 @@ class Decider:
         if not decision.run.is_safe or run.bound_ft >= decision.run.bound_ft:
             decision.run = run
 
-    def _search(self, decision: Decision, run: Run, guides: dict[float, Cone]) -> None:
+    def _search(
+        self, decision: Decision, run: Run, guides: dict[float, Cone], aim_ft: float | None
+    ) -> None:
         width = min(max(run.abstraction.grid.size // 2, _LEAST_WIDTH), _MOST_WIDTH)
         # A first search on a small grid only has to place the cones for a second.
         scouts = not decision.searches and _affords_guides(run)
         generations = 0 if scouts else _GENERATIONS
-        tick, nmac_ft = self._ticker("Search"), nmac_threshold_ft(self._problem.system.required_ft)
+        tick = self._ticker("Search")
         self.finder.search(run.abstraction, list(guides.values()), width, generations, tick)
-        if nmac_ft in guides and not self.finder.found_nmac:
+        if aim_ft is not None and not self.finder.found_nmac:
             self.finder.search_back(
-                run.abstraction, guides[nmac_ft], nmac_ft, width, generations, tick
+                run.abstraction, guides[aim_ft], aim_ft, width, generations, tick
             )
         decision.searches += 1
         closest = self.finder.closest
@@ -182,14 +184,14 @@ class Decider:
         run = decision.run
         while not (verdict_only and run.is_safe):
             if not decision.searches and math.isfinite(run.bound_ft):
-                self._search(decision, run, {})
+                self._search(decision, run, {}, None)
             if self.finder.found_nmac:
                 return
             aim_ft = self._aim_ft(decision)
             distances_ft = self._guiding_distances_ft(run) + ([] if aim_ft is None else [aim_ft])
             guides = cones(run, distances_ft, self._ticker("Chains"))
             if guides:
-                self._search(decision, run, guides)
+                self._search(decision, run, guides, aim_ft)
             if aim_ft is None or self.finder.found_nmac or self._aim_ft(decision) is None:
                 return
             if not (finer := self._finer(decision, run, guides[aim_ft])):
