@@ -57,10 +57,15 @@ class InputMap:
         ends = self(low), self(high)
         return min(ends), max(ends)
 
-    def approximate(self, values: Floats) -> Floats:
+    @cached_property
+    def _floats(self) -> tuple[float, float, float, float]:
         low = -np.inf if self.minimum is None else float(self.minimum)
         high = np.inf if self.maximum is None else float(self.maximum)
-        return np.clip(values, low, high) * float(self.scale) + float(self.offset)
+        return low, high, float(self.scale), float(self.offset)
+
+    def approximate(self, values: Floats) -> Floats:
+        low, high, scale, offset = self._floats
+        return np.minimum(np.maximum(values, low), high) * scale + offset
 
 
 @dataclass(frozen=True, eq=False)

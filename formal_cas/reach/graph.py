@@ -7,7 +7,7 @@ exact. Above it a node is a block of cells, and the graph holds every transition
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, product
 from typing import TypeAlias
 
 import networkx as nx
@@ -21,7 +21,7 @@ from formal_cas.errors import ToolError
 from formal_cas.reach import sets
 from formal_cas.reach.forward import Limit, Run
 from formal_cas.reach.sets import Sets
-from formal_cas.systems.pilot import START
+from formal_cas.systems.pilot import START, Pilot
 from formal_cas.systems.system import Motion
 
 # A pilot state times the number of blocks, plus a block's position among them.
@@ -133,6 +133,22 @@ def _reversing_cells(run: Run, invariant: int, reached: Sets) -> dict[str, int]:
     return counts
 
 
+def _has_reversal(graph: "nx.DiGraph[Node]", cycle: set[Node], pilot: Pilot, cells: int) -> bool:
+    states = {node // cells for node in cycle}
+    reversals = {
+        (tail, head)
+        for tail, head in product(states, states)
+        if pilot.is_reversal(pilot.previous(tail), pilot.previous(head))
+    }
+    tails = {tail for tail, _ in reversals}
+    return any(
+        head in cycle and (tail // cells, head // cells) in reversals
+        for tail in cycle
+        if tail // cells in tails
+        for head in graph[tail]
+    )
+
+
 def analyse(run: Run, invariant: int, limit: Limit | None, budget: int) -> GraphFacts:
     """Find the fixed point and limit set again on the graph, and stop if the arrays disagree."""
     abstraction, reached = run.abstraction, run.sets(invariant)
@@ -152,14 +168,7 @@ def analyse(run: Run, invariant: int, limit: Limit | None, budget: int) -> Graph
         settled = blocks.nodes(limit.sets)
         if settled != lasting if max(blocks.shape) == 1 else not settled <= lasting:
             raise ToolError("the graph and the arrays disagree on the limit set")
-
-    def reverses(tail: Node, head: Node) -> bool:
-        return pilot.is_reversal(*(pilot.previous(n // blocks.grid.size) for n in (tail, head)))
-
-    loops = sum(
-        any(head in cycle and reverses(tail, head) for tail in cycle for head in graph[tail])
-        for cycle in cycles
-    )
+    loops = sum(_has_reversal(graph, cycle, pilot, blocks.grid.size) for cycle in cycles)
     return GraphFacts(
         blocks.shape,
         len(graph),
