@@ -12,6 +12,7 @@ from formal_cas.errors import InputError
 from formal_cas.proof import cache as caching
 from formal_cas.proof.prove import Proof, prove
 from formal_cas.queries.advisory_sets import AdvisorySets, Task, run_task
+from formal_cas.queries.query import CrossChecks
 from formal_cas.spec.schema import Spec
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ class Engine:
         self._room_bytes = _REMEMBERED_BYTES
         self._disk = disk
         self._warned: set[str] = set()
+        self._cross_checks: CrossChecks = {}
 
     def prove(self, spec: Spec, *, verdict_only: bool = False) -> Proof:
         return prove(
@@ -44,6 +46,7 @@ class Engine:
             classifier=self.classify,
             progress=self.progress,
             warn=self.warn,
+            cross_checks=self._cross_checks,
             verdict_only=verdict_only,
         )
 

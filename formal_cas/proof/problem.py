@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count
 
 from formal_cas._progress import Progress
@@ -10,6 +10,7 @@ from formal_cas._threads import Threads
 from formal_cas.cells.grid import Grid
 from formal_cas.queries.advisory_sets import Classifier
 from formal_cas.queries.blocks import Effort
+from formal_cas.queries.query import CrossChecks
 from formal_cas.reach.abstraction import Abstraction, Resolution
 from formal_cas.reach.forward import Tick
 from formal_cas.reach.policies import Policies, Slot, tasks_for
@@ -36,6 +37,7 @@ class Services:
     classifier: Classifier
     progress: Progress
     warn: Callable[[str], None]
+    cross_checks: CrossChecks = field(default_factory=dict)
 
     def ticker(self, task: str, total: int | None = None, then: Tick = lambda: None) -> Tick:
         steps = count(1)

@@ -18,6 +18,7 @@ from formal_cas.proof.stored_inputs import input_files
 from formal_cas.proof.summary import Summary
 from formal_cas.proof.verdict import Verdict
 from formal_cas.queries.advisory_sets import Classifier
+from formal_cas.queries.query import CrossChecks
 from formal_cas.reach.chain import shortest_chain
 from formal_cas.reach.forward import Limit, Run, floor_ft, settle
 from formal_cas.reach.graph import analyse
@@ -80,11 +81,14 @@ def prove(
     classifier: Classifier,
     progress: Progress,
     warn: Callable[[str], None],
+    cross_checks: CrossChecks | None = None,
     verdict_only: bool = False,
 ) -> Proof:
     """`verdict_only` leaves out the closest encounter, the limit set, the graph and the chain."""
     log, problem = ProofLog(threads.jobs), Problem(spec)
-    services = Services(threads, classifier, progress, warn)
+    services = Services(
+        threads, classifier, progress, warn, {} if cross_checks is None else cross_checks
+    )
     for warning in problem.networks.warnings:
         warn(warning)
     files = input_files(problem)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from formal_cas.cells.grid import TICKS
@@ -30,10 +30,15 @@ _WITNESS_SEARCHES = 20
 _MOST_OPEN_RELUS = 6
 # The cross-check draws this many times its sample, to find enough that Z3 can finish.
 _SPARE_DRAWS = 3
+_REUSED = "answered earlier in this command"
 
 
 def _excess_relus(query: Query) -> int:
     return max(open_relus(query.network, query.box) - _MOST_OPEN_RELUS, 0)
+
+
+def _all_answered(calls: Iterable[SolverCall]) -> bool:
+    return all(call.result in ("feasible", "infeasible") for call in calls)
 
 
 class Solvers:
@@ -113,10 +118,21 @@ class Solvers:
         tick = self._services.ticker("Cross-check", len(sample))
         for question in sample:
             excluded = drawn[question]
-            calls = cross_check(queries[question], excluded, self._settings)
+            calls = self._cross_check_once(queries[question], excluded)
             self._record("cross-check", question, "excluded" if excluded else "occurs", calls)
-            self._cross_checked += all(call.result in ("feasible", "infeasible") for call in calls)
+            self._cross_checked += _all_answered(calls)
             tick()
+
+    def _cross_check_once(self, query: Query, excluded: bool) -> tuple[SolverCall, ...]:
+        """The values of a sweep draw the same sample, and the solvers would repeat themselves."""
+        earlier, network = self._services.cross_checks, query.network
+        key = network.digest, network.inputs, query.box, query.advisory, excluded, self._settings
+        if key in earlier:
+            return tuple(replace(call, seconds=0.0, detail=_REUSED) for call in earlier[key])
+        calls = cross_check(query, excluded, self._settings)
+        if _all_answered(calls):
+            earlier[key] = calls
+        return calls
 
     def counts(self, policies: Policies) -> QueryCounts:
         """Of the queries on the grid of these policies."""

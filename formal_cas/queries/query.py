@@ -1,5 +1,6 @@
 """A query, the settings under which solvers take it, and the record of what they said."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal, TypeAlias
@@ -48,6 +49,10 @@ class SolverCall:
     result: Result
     seconds: float
     detail: str = ""
+
+
+# The calls that answered each cross-check, by all that their answer depends on.
+CrossChecks: TypeAlias = dict[Hashable, tuple[SolverCall, ...]]
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,26 @@ def test_each_value_gets_a_row_a_folder_and_an_entry(tmp_path):
         assert row.split()[:2] == [run["value"], f"{verdict['separation_at_tau0_ft']:.2f}"]
 
 
+def cross_check_seconds(folder):
+    events = map(json.loads, (folder / "proof.log.jsonl").read_bytes().splitlines())
+    return [event["seconds"] for event in events if event.get("purpose") == "cross-check"]
+
+
+@pytest.mark.parametrize(
+    ("vary", "later", "reused"),
+    [("model.delta=0,1", "delta_1", True), ("solver.seed=0,1", "seed_1", False)],
+)
+def test_only_the_very_same_cross_check_is_reused(tmp_path, vary, later, reused):
+    spec, sample = short_spec(tmp_path), ("--set", "solver.cross_check=3")
+    sweep(spec, vary, tmp_path / "out", *sample)
+    last = ("--set", FIRST_PASS, *sample, "--set", vary.replace("0,", ""), "--no-report")
+    formal_cas("verify", spec, "--out", tmp_path / "alone", *last)
+    swept, alone = tmp_path / "out" / later, tmp_path / "alone"
+    assert [seconds == 0 for seconds in cross_check_seconds(swept)] == [reused] * 6
+    assert all(cross_check_seconds(alone))
+    assert (swept / "verdict.json").read_bytes() == (alone / "verdict.json").read_bytes()
+
+
 def test_a_later_sweep_replaces_the_stored_sample_and_its_stale_folders(tmp_path):
     spec, out = short_spec(tmp_path), tmp_path / "out"
     sample = (Path(__file__).parent / "samples/sweep_1.json").read_bytes()
