@@ -52,8 +52,7 @@ PARTS = {
             (HORIZONTAL, EQUAL_SPEEDS),
             (HORIZONTAL, SENSOR),
             (HORIZONTAL, SENSOR, ONE_REVERSAL),
-            (HORIZONTAL, *circle(20)),
-            (HORIZONTAL, *circle(24)),
+            *((HORIZONTAL, *circle(seconds)) for seconds in (24, 20, 14, 13)),
         ],
     ),
     "hard": (
@@ -65,6 +64,7 @@ PARTS = {
             (HORIZONTAL, SENSOR),
             (HORIZONTAL, SENSOR, ONE_REVERSAL),
             (HORIZONTAL, "grid.tighten=true"),
+            *((HORIZONTAL, *circle(seconds)) for seconds in (12, 11, 10)),
         ],
     ),
     "sweep": None,
