@@ -81,14 +81,12 @@ def prove(
     classifier: Classifier,
     progress: Progress,
     warn: Callable[[str], None],
-    cross_checks: CrossChecks | None = None,
+    cross_checks: CrossChecks,
     verdict_only: bool = False,
 ) -> Proof:
     """`verdict_only` leaves out the closest encounter, the limit set, the graph and the chain."""
     log, problem = ProofLog(threads.jobs), Problem(spec)
-    services = Services(
-        threads, classifier, progress, warn, {} if cross_checks is None else cross_checks
-    )
+    services = Services(threads, classifier, progress, warn, cross_checks)
     for warning in problem.networks.warnings:
         warn(warning)
     files = input_files(problem)

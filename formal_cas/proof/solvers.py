@@ -37,10 +37,6 @@ def _excess_relus(query: Query) -> int:
     return max(open_relus(query.network, query.box) - _MOST_OPEN_RELUS, 0)
 
 
-def _all_answered(calls: Iterable[SolverCall]) -> bool:
-    return all(call.result in ("feasible", "infeasible") for call in calls)
-
-
 class Solvers:
     def __init__(self, problem: Problem, services: Services, log: ProofLog) -> None:
         self._problem, self._services, self._log = problem, services, log
@@ -120,17 +116,17 @@ class Solvers:
             excluded = drawn[question]
             calls = self._cross_check_once(queries[question], excluded)
             self._record("cross-check", question, "excluded" if excluded else "occurs", calls)
-            self._cross_checked += _all_answered(calls)
+            self._cross_checked += all(call.answered for call in calls)
             tick()
 
     def _cross_check_once(self, query: Query, excluded: bool) -> tuple[SolverCall, ...]:
         """The values of a sweep draw the same sample, and the solvers would repeat themselves."""
-        earlier, network = self._services.cross_checks, query.network
-        key = network.digest, network.inputs, query.box, query.advisory, excluded, self._settings
+        earlier = self._services.cross_checks
+        key = query.network.digest, query.box, query.advisory, excluded, self._settings
         if key in earlier:
             return tuple(replace(call, seconds=0.0, detail=_REUSED) for call in earlier[key])
         calls = cross_check(query, excluded, self._settings)
-        if _all_answered(calls):
+        if all(call.answered for call in calls):
             earlier[key] = calls
         return calls
 

@@ -50,6 +50,10 @@ class SolverCall:
     seconds: float
     detail: str = ""
 
+    @property
+    def answered(self) -> bool:
+        return self.result in ("feasible", "infeasible")
+
 
 # The calls that answered each cross-check, by all that their answer depends on.
 CrossChecks: TypeAlias = dict[Hashable, tuple[SolverCall, ...]]

@@ -36,7 +36,7 @@ def solve(query: Query, settings: SolverSettings, milp_first: bool) -> Settled:
         calls = (call,)
         if witness is not None:
             return Settled("occurs", witness, calls=calls)
-        if call.result not in ("feasible", "infeasible"):
+        if not call.answered:
             return Settled("open", calls=calls)
     call, witness = ask_z3(query, reduced, settings)
     if witness is None:

@@ -26,7 +26,14 @@ def remembering(tasks):
 def proof_of(path, *overrides, jobs=1, warn=print):
     with Threads(jobs) as threads:
         spec = load_spec(path, overrides)
-        return prove(spec, threads=threads, classifier=remembering, progress=silent, warn=warn)
+        return prove(
+            spec,
+            threads=threads,
+            classifier=remembering,
+            progress=silent,
+            warn=warn,
+            cross_checks={},
+        )
 
 
 def system_of(path, *overrides):
