@@ -12,8 +12,8 @@ CPU_TORCH := $(shell grep '^torch==' constraints.txt)+cpu
 CPU_TORCH_INDEX ?= https://download.pytorch.org/whl/cpu
 LEAST := $(VENV)/least
 # Between them these use every library but torch, whose least version is the pinned one.
-LEAST_TESTS ?= tests/cli tests/networks tests/proof/test_prove.py tests/queries/test_milp.py \
-	tests/queries/test_smt.py tests/running/test_cluster.py tests/test_interrupts.py
+LEAST_TESTS ?= tests/cli tests/problem/controllers tests/proof/test_prove.py \
+	tests/queries/solvers tests/running/test_cluster.py tests/test_interrupts.py
 BENCHMARKS ?= verify deep_bounds queries synthesis repair
 
 .PHONY: install test test-least lint mutants verify verify-all bench pins

@@ -12,8 +12,8 @@ import argparse
 import numpy as np
 
 from benchmarks.measure import SHARED_SPECS, print_header, print_row
-from formal_cas.proof.problem import Problem
-from formal_cas.spec.loading import load_spec
+from formal_cas.problem.spec.loading import load_spec
+from formal_cas.proof.goal import Goal
 
 CELL_FT, CELL_RADIANS, SPEEDS = 100, np.radians(1.5), (200, 185)
 
@@ -110,7 +110,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--boxes", type=int, default=400)
     count = parser.parse_args().boxes
-    files = Problem(load_spec(SHARED_SPECS / "acas-xu.toml")).networks.files
+    files = Goal(load_spec(SHARED_SPECS / "acas-xu.toml")).networks.files
     networks, sizes = [file.network for file in files.values()], (1, 2, 4, 8)
     print_header("method", *(f"decides {size}³ cells" for size in sizes), "products a box")
     for method in (intervals, zonotope, back_substitution, sampled):

@@ -20,12 +20,12 @@ from pathlib import Path
 
 import numpy as np
 
-from formal_cas.networks.loading import load_network
-from formal_cas.queries.bounds import possible_advisories
-from formal_cas.queries.milp import solve_milp
-from formal_cas.queries.reduced import reduce_query
+from formal_cas.problem.controllers.loading import load_network
+from formal_cas.queries.bounds.box import possible_advisories
 from formal_cas.queries.settle import Query, SolverSettings, settle
-from formal_cas.queries.smt import solve_smt
+from formal_cas.queries.solvers.milp import solve_milp
+from formal_cas.queries.solvers.reduced import reduce_query
+from formal_cas.queries.solvers.smt import solve_smt
 
 NETWORKS = Path(__file__).resolve().parents[2] / "shared/networks/vertical-dasc"
 SECONDS_A_QUERY = 2

@@ -19,11 +19,11 @@ from pathlib import Path
 
 import numpy as np
 
-from formal_cas.spec.loading import load_spec
+from formal_cas.problem.model.registry import system_for
+from formal_cas.problem.network_set import NetworkSet
+from formal_cas.problem.spec.loading import load_spec
 from formal_cas.synthesis.dataset import dataset_of
 from formal_cas.synthesis.table import read_table
-from formal_cas.systems.network_set import NetworkSet
-from formal_cas.systems.registry import system_for
 
 ROOT = Path(__file__).resolve().parents[1]
 SETS = ("vertical", "horizontal", "horizontal-robust", "horizontal-steady")

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from formal_cas.checker import Rejected as Rejected
     from formal_cas.errors import InputError as InputError
     from formal_cas.errors import ToolError as ToolError
-    from formal_cas.networks.network import Network as Network
+    from formal_cas.problem.controllers.network import Network as Network
     from formal_cas.proof.box_query import Answer as Answer
     from formal_cas.proof.verdict import Verdict as Verdict
     from formal_cas.published.fetching import Fetched as Fetched
@@ -54,7 +54,7 @@ else:
             "_api.synthesis": ("plot_policy", "table", "train"),
             "checker": ("Checked", "Rejected"),
             "errors": ("InputError", "ToolError"),
-            "networks.network": ("Network",),
+            "problem.controllers.network": ("Network",),
             "proof.box_query": ("Answer",),
             "published.fetching": ("Fetched",),
             "repairing.outcome": ("Repair",),

@@ -44,7 +44,10 @@ DROPPED = {
 }
 IN_A_SOLVER = """
     import {module}
-    from formal_cas.queries import milp, query, reduced, smt
+    from formal_cas.queries.solvers import milp
+    from formal_cas.queries import query
+    from formal_cas.queries.solvers import reduced
+    from formal_cas.queries.solvers import smt
     from tests.support.networks import box_of, random_network
     network, box = random_network(0, (5, *[25] * 6, 3)), box_of(*[(-1, 1)] * 5)
     hard = reduced.reduce_query(query.Query(network, box, 1))

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 from formal_cas import load_network, read_region
-from formal_cas.networks.network import Layer
-from formal_cas.networks.saving import save_nnet
+from formal_cas.problem.controllers.network import Layer
+from formal_cas.problem.controllers.nnet.saving import save_nnet
 from tests.support.commands import files_in, formal_cas
 from tests.support.proving import proof_of
 

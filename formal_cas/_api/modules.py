@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from formal_cas.errors import InputError
-from formal_cas.networks.network import Network
-from formal_cas.networks.saving import save_nnet
-from formal_cas.networks.sequential import from_sequential
-from formal_cas.spec.loading import load_spec
-from formal_cas.spec.schema import Spec
-from formal_cas.systems.registry import system_for
+from formal_cas.problem.controllers.network import Network
+from formal_cas.problem.controllers.nnet.saving import save_nnet
+from formal_cas.problem.controllers.sequential import from_sequential
+from formal_cas.problem.model.registry import system_for
+from formal_cas.problem.spec.loading import load_spec
+from formal_cas.problem.spec.schema import Spec
 
 # One for each previous advisory, in their order; or such a list for each of `networks.taus`.
 # Each is a `Network` or a `torch.nn.Sequential`.

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Literal
 
 from formal_cas._api.arguments import StrPath, as_list, as_path
 from formal_cas._interrupts import interruptible
-from formal_cas.networks import loading
-from formal_cas.networks.network import Network
-from formal_cas.networks.sequential import from_sequential
-from formal_cas.spec.loading import load_spec
+from formal_cas.problem.controllers import loading
+from formal_cas.problem.controllers.network import Network
+from formal_cas.problem.controllers.sequential import from_sequential
+from formal_cas.problem.spec.loading import load_spec
 
 if TYPE_CHECKING:
     from formal_cas._api.modules import Networks

@@ -9,10 +9,10 @@ from formal_cas._api.modules import Networks, networks_as_files
 from formal_cas._interrupts import interruptible
 from formal_cas._progress import Progress
 from formal_cas.errors import InputError
+from formal_cas.problem.spec.loading import load_spec
 from formal_cas.proof.prove import validate
 from formal_cas.proof.verdict import Verdict
 from formal_cas.running.engine import open_engine
-from formal_cas.spec.loading import load_spec
 from formal_cas.storage.folder import require_writable, write_folder
 from formal_cas.storage.manifest import PROOF_FILES, REGION_FILES
 from formal_cas.studies.margin import Margin, MarginSearch, Probe

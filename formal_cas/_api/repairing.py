@@ -10,7 +10,8 @@ from formal_cas._extras import require_torch
 from formal_cas._interrupts import interruptible
 from formal_cas._progress import Progress
 from formal_cas.errors import InputError, ToolError
-from formal_cas.proof.problem import Problem
+from formal_cas.problem.spec.loading import load_spec
+from formal_cas.proof.goal import Goal
 from formal_cas.proof.prove import prove
 from formal_cas.queries.settle import require_solver
 from formal_cas.repairing.checkpoint import CHECKPOINT
@@ -20,7 +21,6 @@ from formal_cas.repairing.outcome import Repair, model_card, reason_for
 from formal_cas.repairing.price import price_of
 from formal_cas.repairing.probing import reusing, with_own_grids
 from formal_cas.running.engine import open_engine
-from formal_cas.spec.loading import load_spec
 from formal_cas.storage.folder import write_folder
 
 
@@ -39,7 +39,7 @@ def repair(
     require_torch()
     from formal_cas.repairing.loop import Loop
 
-    original = Problem(with_own_grids(load_spec(as_path(spec), as_list(overrides))))
+    original = Goal(with_own_grids(load_spec(as_path(spec), as_list(overrides))))
     folder = as_path(out)
     require_solver(original.spec.solver.milp)
     members = Members(original)
@@ -49,7 +49,7 @@ def repair(
         ending, state = loop.run(), loop.state
         files = {CHECKPOINT: state.to_bytes()}
         destination.write(state.best, files)
-        written = Problem(load_spec(folder / SPEC))
+        written = Goal(load_spec(folder / SPEC))
         proof = prove(written.spec, reusing(loop.last_probe, engine.services))
     write_folder(folder / PROOF, proof.files)
     try:

@@ -6,7 +6,7 @@ from pathlib import Path
 from formal_cas._api.arguments import StrPath, as_list, as_path
 from formal_cas._interrupts import interruptible
 from formal_cas._progress import Progress, silent
-from formal_cas.spec.loading import load_spec
+from formal_cas.problem.spec.loading import load_spec
 from formal_cas.synthesis.settings import load_settings, with_file, with_overrides
 from formal_cas.synthesis.table import build_table, read_table
 

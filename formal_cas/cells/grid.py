@@ -17,15 +17,14 @@ import numpy as np
 
 from formal_cas._arrays import Floats, Ints
 from formal_cas.cells.ruler import Ruler, ruler_for
+from formal_cas.problem.model.axes import PLANE, ROW, Interval
 
 # To the foot, the ft/s or the degree: 2500/60 and six decimal places are exact, halved 8 times.
 TICKS = 768_000_000
-PLANE, ROW, COLUMN = range(3)
 # What a certificate may hold: cells on each axis, and pairs of a cell and one that it reaches.
 MOST_CELLS, MOST_LINKS = (1 << 19, 1 << 20, 1 << 22), 1 << 24
 
 Exact: TypeAlias = Fraction | Decimal | int
-Interval: TypeAlias = tuple[Fraction, Fraction]
 
 
 def ticks_below(value: Exact) -> int:

@@ -12,10 +12,11 @@ import numpy as np
 
 from formal_cas._arrays import Floats, Ints, Runs
 from formal_cas._jit import hot, inlined
-from formal_cas.cells.grid import COLUMN, PLANE, ROW, Grid, cells_holding
+from formal_cas.cells.canvas import Canvas, blank_canvas, is_full, paint, span_count, take_row
+from formal_cas.cells.grid import Grid, cells_holding
 from formal_cas.cells.ruler import Ruler, cover
 from formal_cas.cells.runs import EMPTY, PLANE_SHIFT, append_run, line_key, run_at, trimmed
-from formal_cas.cells.sheet import Sheet, blank_sheet, is_full, paint, span_count, take_row
+from formal_cas.problem.model.axes import COLUMN, PLANE, ROW
 
 _LEAST_ROOM = 1 << 12
 NO_ROOM = -1
@@ -65,47 +66,49 @@ def by_target(links: Links, cells: int) -> Fan:
 
 
 @inlined
-def keep_plane(sheet: Sheet, strips: Strips, count: int, cells: Runs, position: int) -> int:
-    """If the run at `position` ends its plane, move the sheet to `strips`. Gives their count."""
+def keep_plane(canvas: Canvas, strips: Strips, count: int, cells: Runs, position: int) -> int:
+    """If the run at `position` ends its plane, move the canvas to `strips`. Gives their count."""
     plane = cells[np.uint64(position)] >> PLANE_SHIFT
     if position + 2 < len(cells) and cells[np.uint64(position + 2)] >> PLANE_SHIFT == plane:
         return count
-    if is_full(sheet) or count + span_count(sheet) > len(strips.rows):
+    if is_full(canvas) or count + span_count(canvas) > len(strips.rows):
         return NO_ROOM
     strips.planes[plane, 0] = count
-    row, at = take_row(sheet)
+    row, at = take_row(canvas)
     while at:
-        span, strip = sheet.spans[np.uint64(at)], np.uint64(count)
+        span, strip = canvas.spans[np.uint64(at)], np.uint64(count)
         strips.rows[strip], strips.spans[strip, 0], strips.spans[strip, 1] = (
             row,
             span.low,
             span.high,
         )
         count += 1
-        row, at = (row, span.after) if span.after else take_row(sheet)
+        row, at = (row, span.after) if span.after else take_row(canvas)
     strips.planes[plane, 1] = count
     return count
 
 
 @hot
-def _shift_rows(rows: Fan, columns: Floats, cells: Runs, sheet: Sheet, strips: Strips) -> int:
+def _shift_rows(rows: Fan, columns: Floats, cells: Runs, canvas: Canvas, strips: Strips) -> int:
     count = 0
     for position in range(0, len(cells), 2):
         _, row, first, past = run_at(cells, position)
         low, high = columns[np.uint64(first)], columns[np.uint64(past)]
         for link in range(np.uint64(rows.starts[row]), np.uint64(rows.starts[row + 1])):
-            paint(sheet, rows.others[link], low + rows.shifts[link, 0], high + rows.shifts[link, 1])
-        count = keep_plane(sheet, strips, count, cells, position)
+            paint(
+                canvas, rows.others[link], low + rows.shifts[link, 0], high + rows.shifts[link, 1]
+            )
+        count = keep_plane(canvas, strips, count, cells, position)
         if count == NO_ROOM:
             break
     return count
 
 
 @hot
-def _gather(planes: Fan, columns: Ruler, strips: Strips, sheet: Sheet, out: Runs) -> int:
+def _gather(planes: Fan, columns: Ruler, strips: Strips, canvas: Canvas, out: Runs) -> int:
     count = 0
     for plane in range(len(planes.starts) - 1):
-        # One plane's strips are in order already, and need no sheet.
+        # One plane's strips are in order already, and need no canvas.
         alone = planes.starts[plane + 1] - planes.starts[plane] == 1
         for link in range(planes.starts[plane], planes.starts[plane + 1]):
             begin, end = (
@@ -124,27 +127,27 @@ def _gather(planes: Fan, columns: Ruler, strips: Strips, sheet: Sheet, out: Runs
                     )
                     count = append_run(out, count, line + first, line + past)
                 else:
-                    paint(sheet, strips.rows[strip], low, high)
-        if is_full(sheet) or count + 2 * span_count(sheet) > len(out):
+                    paint(canvas, strips.rows[strip], low, high)
+        if is_full(canvas) or count + 2 * span_count(canvas) > len(out):
             return NO_ROOM
-        row, at = take_row(sheet)
+        row, at = take_row(canvas)
         while at:
-            span = sheet.spans[np.uint64(at)]
+            span = canvas.spans[np.uint64(at)]
             line, (first, past) = line_key(plane, row), cover(columns, span.low, span.high)
             count = append_run(out, count, line + first, line + past)
-            row, at = (row, span.after) if span.after else take_row(sheet)
+            row, at = (row, span.after) if span.after else take_row(canvas)
     return count
 
 
 class Move:
     """One way in which cells go from a grid of `source_planes` planes to `target`.
 
-    `draw(cells, sheet, strips)` is the first stage. It gives the count of strips, or NO_ROOM.
+    `draw(cells, canvas, strips)` is the first stage. It gives the count of strips, or NO_ROOM.
     """
 
     def __init__(
         self,
-        draw: Callable[[Runs, Sheet, Strips], int],
+        draw: Callable[[Runs, Canvas, Strips], int],
         planes: Links,
         source_planes: int,
         target: Grid,
@@ -160,11 +163,11 @@ class Move:
         while count == NO_ROOM:
             planes = np.zeros((self._source_planes, 2), dtype=np.int64)
             strips = Strips(planes, np.empty(room, dtype=np.int64), np.empty((room, 2)))
-            count, room = self._draw(cells, blank_sheet(rows, room), strips), 4 * room
+            count, room = self._draw(cells, blank_canvas(rows, room), strips), 4 * room
         room, count = 5 * count + _LEAST_ROOM, NO_ROOM
         while count == NO_ROOM:
             out = np.empty(room, dtype=np.int64)
-            count = _gather(self._planes, columns, strips, blank_sheet(rows, room), out)
+            count = _gather(self._planes, columns, strips, blank_canvas(rows, room), out)
             room *= 4
         return trimmed(out, count)
 
@@ -173,8 +176,8 @@ def linked_move(planes: Links, rows: Links, source: Grid, target: Grid) -> Move:
     """The column value moves by the sum of the shifts of a link of planes and one of rows."""
     fan, columns = by_source(rows, source.shape[ROW]), source.rulers[COLUMN].edges
 
-    def draw(cells: Runs, sheet: Sheet, strips: Strips) -> int:
-        return _shift_rows(fan, columns, cells, sheet, strips)
+    def draw(cells: Runs, canvas: Canvas, strips: Strips) -> int:
+        return _shift_rows(fan, columns, cells, canvas, strips)
 
     return Move(draw, planes, source.shape[PLANE], target)
 

@@ -5,8 +5,9 @@ import zstandard
 
 from formal_cas._arrays import Bytes, Ints, Runs
 from formal_cas._jit import hot, inlined
-from formal_cas.cells.grid import COLUMN, ROW, Grid
+from formal_cas.cells.grid import Grid
 from formal_cas.cells.runs import COLUMN_MASK, ROW_SHIFT, line_key, run_at, trimmed
+from formal_cas.problem.model.axes import COLUMN, ROW
 
 # A line, a count and two columns take at most 6, 4, 4 and 4 bytes.
 _MOST_BYTES_A_KEY = 9

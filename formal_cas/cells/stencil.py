@@ -6,7 +6,7 @@ import numpy as np
 
 from formal_cas._arrays import Flags, Floats, Ints, Runs
 from formal_cas._jit import hot
-from formal_cas.cells.grid import COLUMN, PLANE, ROW, Grid
+from formal_cas.cells.grid import Grid
 from formal_cas.cells.runs import (
     EMPTY,
     PLANE_SHIFT,
@@ -17,6 +17,7 @@ from formal_cas.cells.runs import (
     trimmed,
     without,
 )
+from formal_cas.problem.model.axes import COLUMN, PLANE, ROW
 
 
 @hot

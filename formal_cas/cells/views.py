@@ -1,4 +1,4 @@
-"""Stretches of cells as a network is shown them: what `systems.sight` makes and trees read."""
+"""Stretches of cells, as boxes of a network's inputs. Geometries make them, and trees read them."""
 
 from typing import NamedTuple
 

@@ -92,8 +92,8 @@ def plot_policy(
     as_json: Json = False,
 ) -> None:
     """Draw a slice of a table's policy beside the same slice of the networks'."""
+    from formal_cas.problem.spec.loading import load_spec
     from formal_cas.report.policy_slices import policy_figure, policy_slice, save_figure
-    from formal_cas.spec.loading import load_spec
     from formal_cas.synthesis.table import read_table
 
     fixed = {name: _number(name, text) for name, text in named_texts("--at", at, "tau=10").items()}

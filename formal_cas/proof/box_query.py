@@ -7,17 +7,17 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import TypeAlias, get_args
 
-from formal_cas.cells.grid import ROW, Interval
 from formal_cas.errors import InputError
-from formal_cas.networks.network import Network
-from formal_cas.queries.bounds import possible_advisories
+from formal_cas.problem.controllers.network import Network
+from formal_cas.problem.model.axes import ROW, Interval
+from formal_cas.problem.model.inputs import ANGLES, network_interval
+from formal_cas.problem.model.registry import system_for
+from formal_cas.problem.model.system import System
+from formal_cas.problem.network_set import NetworkSet
+from formal_cas.problem.spec.schema import Spec
+from formal_cas.queries.bounds.box import possible_advisories
 from formal_cas.queries.query import Point, Query, with_head_start
 from formal_cas.queries.settle import Engine, SolverSettings, answer_box
-from formal_cas.spec.schema import Spec
-from formal_cas.systems.inputs import ANGLES, network_interval
-from formal_cas.systems.network_set import NetworkSet
-from formal_cas.systems.registry import system_for
-from formal_cas.systems.system import System
 
 Number: TypeAlias = float | Decimal | Fraction | str
 Box: TypeAlias = Mapping[str, Number | tuple[Number, Number]]

@@ -8,14 +8,14 @@ import numpy as np
 
 from formal_cas.cells.grid import Grid
 from formal_cas.cells.packing import compress
+from formal_cas.problem.model.clock import TauRange
+from formal_cas.problem.model.pilot import START
+from formal_cas.problem.model.system import System
 from formal_cas.proof.pieces import Piece
 from formal_cas.proof.rounds import Round
 from formal_cas.reach.passes import Pass
 from formal_cas.reach.policy import StoredPolicy
 from formal_cas.reach.schedule import holding_layers, plan_layers
-from formal_cas.systems.clock import TauRange
-from formal_cas.systems.pilot import START
-from formal_cas.systems.system import System
 
 FORMAT = 2
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from formal_cas.proof.goal import Goal
 from formal_cas.proof.pieces import Piece
-from formal_cas.proof.problem import Problem
 from formal_cas.proof.services import Services
 from formal_cas.reach.questions import Question, settled_sample
 
@@ -14,15 +14,15 @@ _SPARE_DRAWS = 3
 _MOST_POLICIES = 10
 
 
-def cross_check_sample(problem: Problem, services: Services, proof: Piece) -> dict[Question, bool]:
+def cross_check_sample(goal: Goal, services: Services, proof: Piece) -> dict[Question, bool]:
     """For each query, whether it was excluded."""
-    settings, sample = problem.spec.solver, dict[Question, bool]()
+    settings, sample = goal.spec.solver, dict[Question, bool]()
     random, wanted = np.random.default_rng(settings.seed), _SPARE_DRAWS * settings.cross_check
     policies = [(done, slot) for done in proof.all_rounds() for slot in done.policies]
     chosen = random.permutation(len(policies))[: min(_MOST_POLICIES, wanted)].tolist()
-    tick = services.ticker("Sampling")
+    heartbeat = services.heartbeat_for("Sampling")
     for done, slot in (policies[place] for place in chosen):
         one = replace(done, policies={slot: done.policies[slot]})
-        abstraction = one.abstraction(problem, services.threads, tick)
+        abstraction = one.abstraction(goal, services.threads, heartbeat)
         sample |= settled_sample(abstraction, slot, -(-wanted // len(chosen)), random)
     return sample

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formal_cas.cells.grid import ROW
+from formal_cas.problem.model.axes import ROW
 from formal_cas.proof.attempt import Attempt, Outcome
+from formal_cas.proof.goal import Goal
 from formal_cas.proof.pieces import Piece
-from formal_cas.proof.problem import Problem
 from formal_cas.proof.rounds import Round, Task
 from formal_cas.proof.services import Services
 from formal_cas.reach.closeness import ENDLESS, LATTICE, in_feet, lattice_above
-from formal_cas.reach.meter import Tick
+from formal_cas.reach.meter import Heartbeat
 from formal_cas.reach.schedule import has_paper_figures, plan_layers
 from formal_cas.reach.search.finder import Finder, Guide
 from formal_cas.reach.search.tracking import Lead, lead_of
@@ -67,17 +67,17 @@ class Decision:
 
 
 class Decider:
-    def __init__(self, problem: Problem, services: Services) -> None:
-        self._problem, self._services, self._spec = problem, services, problem.spec
+    def __init__(self, goal: Goal, services: Services) -> None:
+        self._goal, self._services, self._spec = goal, services, goal.spec
         self._deadline, self._base = math.inf, list[Round]()
         self._work = self._searched = 0.0
         self._random = np.random.default_rng(self._spec.solver.seed)
-        self.finder = Finder(problem.system, problem.networks, services.threads)
-        self.decision = Decision(self._root(problem.required, 0))
+        self.finder = Finder(goal.system, goal.networks, services.threads)
+        self.decision = Decision(self._root(goal.required, 0))
 
     @property
     def _is_safe(self) -> bool:
-        return self.decision.proof.bound >= self._problem.required
+        return self.decision.proof.bound >= self._goal.required
 
     def _check_time(self) -> None:
         if time.monotonic() >= self._deadline:
@@ -86,11 +86,11 @@ class Decider:
     def _start_clock(self) -> None:
         self._deadline = min(self._deadline, time.monotonic() + float(self._spec.limits.seconds))
 
-    def _ticker(self, task: str) -> Tick:
+    def _heartbeat_for(self, task: str) -> Heartbeat:
         bound, closest = in_feet(self.decision.proof.bound), self.finder.closest
         known = [f"bound {math.floor(bound)} ft"] if bound and bound >= 1 else []
         known += [f"closest {math.ceil(closest.rounded_up_ft)} ft"] if closest else []
-        return self._services.ticker(", ".join([task, *known]), None, self._check_time)
+        return self._services.heartbeat_for(", ".join([task, *known]), None, self._check_time)
 
     def _note(self, done: Round) -> None:
         closest = self.finder.closest
@@ -100,12 +100,12 @@ class Decider:
     @property
     def _leaves_preset(self) -> bool:
         """To tighten. A preset's wide outer cells can lead anywhere, so its sets stay large."""
-        may_leave = self._spec.grid.refine == "auto" and has_paper_figures(self._problem.system)
+        may_leave = self._spec.grid.refine == "auto" and has_paper_figures(self._goal.system)
         return may_leave and bool(self._base) and self._is_safe
 
     def _root(self, distance: int, reach: int, drops: int = 0) -> Piece:
-        gridding = self._problem.gridding
-        stage = gridding.first(distance, reach) if self._problem.is_auto else gridding.preset()
+        gridding = self._goal.gridding
+        stage = gridding.first(distance, reach) if self._goal.is_auto else gridding.preset()
         if self._leaves_preset:
             stage = gridding.first(distance, reach)._replace(tau_phases=stage.tau_phases)
         for _ in range(drops):
@@ -115,16 +115,16 @@ class Decider:
     @property
     def _is_near(self) -> bool:
         """Whether an NMAC has only just been missed."""
-        closest, required_ft = self.finder.closest, self._problem.system.required_ft
+        closest, required_ft = self.finder.closest, self._goal.system.required_ft
         is_open = not (self._is_safe or self.finder.found_nmac)
         return is_open and closest is not None and closest.separation_ft < _NEAR * required_ft
 
-    def _leads(self, done: Round, count: int, tick: Tick) -> list[Lead]:
+    def _leads(self, done: Round, count: int, heartbeat: Heartbeat) -> list[Lead]:
         """Chains to the closest cells of a round, and to less close ones."""
-        bound, most = done.last.bound + LATTICE, min(done.distance, self._problem.required)
+        bound, most = done.last.bound + LATTICE, min(done.distance, self._goal.required)
         if not count or bound > most:
             return []
-        abstraction = done.abstraction(self._problem, self._services.threads, tick)
+        abstraction = done.abstraction(self._goal, self._services.threads, heartbeat)
         distances = (bound + (most - bound) * one // count for one in range(count))
         leads = (lead_of(abstraction, done.last, one, self._random) for one in distances)
         return [lead for lead in leads if lead]
@@ -132,14 +132,14 @@ class Decider:
     def _search(self, done: Round | None, share: float, least_effort: int = 0) -> None:
         """With the effort that brings the searches up to their share of the work."""
         effort = max(_effort_for(share * self._work - self._searched), least_effort)
-        guide, leads, tick = None, [], self._ticker("Search")
+        guide, leads, heartbeat = None, [], self._heartbeat_for("Search")
         if done:
-            layers = plan_layers(self._problem.system, done.stage.tau_phases)
+            layers = plan_layers(self._goal.system, done.stage.tau_phases)
             guide = Guide(layers, done.stage, done.last, done.distance)
-            leads = self._leads(done, effort, tick)
+            leads = self._leads(done, effort, heartbeat)
         self._check_time()
         was_near = self._is_near
-        self.finder.search(guide, effort, tick, leads)
+        self.finder.search(guide, effort, heartbeat, leads)
         self._searched += _SEARCH_WORK * 3**effort
         self.decision.searches += 1
         if effort and self._is_near and not was_near:
@@ -156,8 +156,8 @@ class Decider:
         attempt.held_bytes = self._is_safe * sum(
             one.byte_count for one in self.decision.proof.all_rounds()
         )
-        tick = self._ticker(f"Round {len(self.decision.notes) + 1}")
-        for done, outcome in attempt.rounds(self._services.run_rounds, tick):  # noqa: B007
+        heartbeat = self._heartbeat_for(f"Round {len(self.decision.notes) + 1}")
+        for done, outcome in attempt.rounds(self._services.run_rounds, heartbeat):  # noqa: B007
             self._start_clock()
             if done:
                 self._note(done)
@@ -175,18 +175,18 @@ class Decider:
 
     def _aim(self, most: int) -> int:
         """Once the verdict is safe, no further than a tight share of the closest encounter."""
-        most, closest = min(most, self._problem.farthest), self.finder.closest
+        most, closest = min(most, self._goal.farthest), self.finder.closest
         if not (self._is_safe and closest):
             return most
-        return min(most, lattice_above(self._problem.gridding.tight_share * closest.separation_ft))
+        return min(most, lattice_above(self._goal.gridding.tight_share * closest.separation_ft))
 
     def _attempt(self, distance: int, reach: int, drops: int) -> Attempt:
         root = self._root(distance, reach, drops)
-        return Attempt(self._problem, root, distance, _FIRST_WORK * _MORE_WORK**drops)
+        return Attempt(self._goal, root, distance, _FIRST_WORK * _MORE_WORK**drops)
 
     def _can_widen(self, distance: int, reach: int) -> bool:
         narrow, wide = (self._root(distance, one).stage.grid for one in (reach, reach + 1))
-        is_endless = self._problem.system.clock.greatest is None
+        is_endless = self._goal.system.clock.greatest is None
         return bool(narrow.edges[ROW][-1] < wide.edges[ROW][-1]) or (is_endless and not reach)
 
     def _prove(self, distance: int, most_work: float = math.inf) -> Outcome:
@@ -233,8 +233,8 @@ class Decider:
 
     def _first_forward_pass(self) -> Round:
         """The paper's algorithm, on the grid that the spec names. No limit cuts it short."""
-        task = Task(self.decision.proof.stage, None, self._problem.farthest, ("forward",))
-        (done,) = self._services.run_rounds(self._problem, [task], self._ticker("Reachability"))
+        task = Task(self.decision.proof.stage, None, self._goal.farthest, ("forward",))
+        (done,) = self._services.run_rounds(self._goal, [task], self._heartbeat_for("Reachability"))
         assert isinstance(done, Round)
         self._base.append(done)
         self.decision.proof.rounds.append(done)
@@ -243,19 +243,19 @@ class Decider:
         return done
 
     def _decide(self, verdict_only: bool) -> None:
-        first = None if self._problem.is_auto else self._first_forward_pass()
+        first = None if self._goal.is_auto else self._first_forward_pass()
         is_refined = not self._is_safe
         if self.decision.proof.bound >= ENDLESS or (verdict_only and self._is_safe):
             return
         if first or self._spec.limits.seconds:
             self._search(first, _LIGHT_SEARCH)
-        outcome = self._prove(self._problem.required)
+        outcome = self._prove(self._goal.required)
         if not self._is_safe:
             self.decision.stopped_by = outcome
         elif self._spec.grid.tighten and not verdict_only:
             self.decision.stopped_by = self._tighten(ENDLESS, math.inf)
         elif first and is_refined and not verdict_only:
-            self._tighten(_COMFORTABLE * self._problem.required, _COMFORT_WORK)
+            self._tighten(_COMFORTABLE * self._goal.required, _COMFORT_WORK)
 
     def decide(self, verdict_only: bool) -> Decision:
         try:

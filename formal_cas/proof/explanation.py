@@ -1,11 +1,11 @@
 """Puts a decision into words: the verdict's reason, and what to try next."""
 
+from formal_cas.problem.model.system import System
+from formal_cas.problem.words.numbers import number
 from formal_cas.proof.attempt import Outcome
 from formal_cas.proof.decide import Decision
 from formal_cas.reach.closeness import in_feet
 from formal_cas.reach.search.replay import Encounter
-from formal_cas.systems.system import System
-from formal_cas.systems.wording import number
 
 
 def _count(amount: int, noun: str, plural: str) -> str:

@@ -8,8 +8,8 @@ import numpy as np
 from formal_cas.cells.grid import TICKS
 from formal_cas.proof import summary
 from formal_cas.proof.decide import Decision
+from formal_cas.proof.goal import Goal
 from formal_cas.proof.pieces import Piece
-from formal_cas.proof.problem import Problem
 from formal_cas.proof.rounds import Round
 from formal_cas.proof.services import Services
 from formal_cas.reach.abstraction import Abstraction
@@ -41,26 +41,26 @@ def _worst_rounds(piece: Piece) -> list[Round]:
 
 
 def _graph(
-    problem: Problem, services: Services, decision: Decision, limit: Limit | None
+    goal: Goal, services: Services, decision: Decision, limit: Limit | None
 ) -> summary.Graph | None:
     """Of all that is reachable, or else of the last pass that has cells at τ = 0."""
-    is_whole = has_paper_figures(problem.system)
+    is_whole = has_paper_figures(goal.system)
     passes = [
         (done, at) for done in _worst_rounds(decision.proof) for at in range(len(done.passes))
     ]
     candidates = passes[:1] if is_whole else reversed(passes)
     chosen = next((pair for pair in candidates if pair[0].passes[pair[1]].layers[-1].cells), None)
-    if chosen is None or invariant_of(plan_layers(problem.system, 1)) is None:
+    if chosen is None or invariant_of(plan_layers(goal.system, 1)) is None:
         return None
     done, at = chosen
     # After an exclusion a round's passes are run again, and are its second half.
     is_stale = at < len(done.passes) // 2 and any(one.exclusions for one in done.policies.values())
     needed = {slot: policy for slot, policy in done.policies.items() if slot[0][0] <= 1}
     abstraction = replace(done, policies=needed).abstraction(
-        problem, services.threads, services.ticker("Graph")
+        goal, services.threads, services.heartbeat_for("Graph")
     )
     subject = Subject(done.passes[at], done.distance, not is_stale, is_whole, limit)
-    facts = asdict(analyse(abstraction, subject, problem.spec.limits.graph_nodes))
+    facts = asdict(analyse(abstraction, subject, goal.spec.limits.graph_nodes))
     number = [note.round is done for note in decision.notes].index(True) + 1
     return cast("summary.Graph", facts if is_whole else {**facts, "of_pass": [number, at + 1]})
 
@@ -79,29 +79,29 @@ def _chain_step(abstraction: Abstraction, link: Link) -> summary.ChainStep:
     )
 
 
-def _chain(problem: Problem, services: Services, decision: Decision) -> summary.Chain | None:
+def _chain(goal: Goal, services: Services, decision: Decision) -> summary.Chain | None:
     if not (rounds := _worst_rounds(decision.proof)):
         return None
     done = rounds[-1]
-    abstraction = done.abstraction(problem, services.threads, services.ticker("Chain"))
-    distance = min(problem.required, done.distance)
-    random = np.random.default_rng(problem.spec.solver.seed)
+    abstraction = done.abstraction(goal, services.threads, services.heartbeat_for("Chain"))
+    distance = min(goal.required, done.distance)
+    random = np.random.default_rng(goal.spec.solver.seed)
     if not (links := find_chain(abstraction, done.last, distance, random)):
         return None
     return summary.Chain(
         steps=[_chain_step(abstraction, link) for link in links],
-        reversal_loops=reversal_loops(links, problem.system.pilot),
+        reversal_loops=reversal_loops(links, goal.system.pilot),
     )
 
 
 def examine(
-    problem: Problem, services: Services, decision: Decision, answer: str, verdict_only: bool
+    goal: Goal, services: Services, decision: Decision, answer: str, verdict_only: bool
 ) -> Findings:
     """`verdict_only` leaves out the limit set, the graph and the chain."""
     found = Findings()
-    if has_paper_figures(problem.system):
+    if has_paper_figures(goal.system):
         first = decision.proof.rounds[0]
-        abstraction = first.abstraction(problem, services.threads, services.ticker("Limit set"))
+        abstraction = first.abstraction(goal, services.threads, services.heartbeat_for("Limit set"))
         layers, samples = abstraction.layers, sample_separations(abstraction, first.last)
         found.at_tau0 = min(
             (samples[one] for one in first_samples_at_zero(layers)), default=ENDLESS
@@ -118,18 +118,18 @@ def examine(
         if answer == "safe" and not verdict_only and invariant_of(layers) is not None:
             found.limit = settle(abstraction, first.last)
     if not verdict_only:
-        found.graph = _graph(problem, services, decision, found.limit)
-        found.chain = _chain(problem, services, decision) if answer == "unknown" else None
+        found.graph = _graph(goal, services, decision, found.limit)
+        found.chain = _chain(goal, services, decision) if answer == "unknown" else None
     return found
 
 
-def round_figures(problem: Problem, decision: Decision) -> list[summary.Round]:
+def round_figures(goal: Goal, decision: Decision) -> list[summary.Round]:
     kept = set(map(id, decision.proof.all_rounds()))
     return [
         summary.Round(
             shape=dict(zip(done.stage.grid.names, done.stage.grid.shape, strict=True)),
             tau_phases=done.stage.tau_phases,
-            cells=problem.cells(done.stage),
+            cells=goal.cells(done.stage),
             bound_ft=in_feet(done.last.bound),
             closest_ft=closest_ft,
             aim_ft=in_feet(done.distance) if len(done.passes) > 1 else None,

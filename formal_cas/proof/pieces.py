@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from formal_cas.geometries.proving import Stage
 from formal_cas.proof.rounds import Round
 from formal_cas.reach.passes import Pass
-from formal_cas.systems.proving import Stage
 
 
 class Split(NamedTuple):

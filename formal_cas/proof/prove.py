@@ -7,13 +7,15 @@ from typing import Any, Literal
 
 from formal_cas.cells.grid import TICKS
 from formal_cas.errors import ToolError
+from formal_cas.problem.spec.schema import Spec
+from formal_cas.problem.words.assumptions import assumptions
 from formal_cas.proof import explanation, summary
 from formal_cas.proof.certificate import certificate_files, tau_phases
 from formal_cas.proof.cross_check_sample import cross_check_sample
 from formal_cas.proof.decide import Decider, Decision
 from formal_cas.proof.findings import Findings, examine, round_figures
+from formal_cas.proof.goal import Goal
 from formal_cas.proof.log import ProofLog, sha256
-from formal_cas.proof.problem import Problem
 from formal_cas.proof.services import Services
 from formal_cas.proof.solvers import Solvers
 from formal_cas.proof.stored_inputs import input_files
@@ -21,8 +23,6 @@ from formal_cas.proof.verdict import QueryCounts, Verdict
 from formal_cas.queries.settle import require_solver
 from formal_cas.reach.closeness import ENDLESS, in_feet
 from formal_cas.reach.search.replay import Encounter
-from formal_cas.spec.schema import Spec
-from formal_cas.systems.assumptions import assumptions
 
 _Answer = Literal["safe", "unsafe", "unknown"]
 
@@ -37,34 +37,32 @@ class Proof:
 
 def validate(spec: Spec) -> None:
     """Raise the InputError that `prove` would."""
-    Problem(spec)
+    Goal(spec)
 
 
-def _answer(problem: Problem, decision: Decision, closest: Encounter | None) -> tuple[_Answer, str]:
-    system, bound = problem.system, decision.proof.bound
+def _answer(goal: Goal, decision: Decision, closest: Encounter | None) -> tuple[_Answer, str]:
+    system, bound = goal.system, decision.proof.bound
     if closest and closest.separation_ft * TICKS < bound:
         raise ToolError(
             f"a real encounter comes within {closest.rounded_up_ft} ft, "
             f"but the passes bound the separation by {in_feet(bound)} ft"
         )
-    if bound >= problem.required:
+    if bound >= goal.required:
         return "safe", explanation.safe_reason(system, bound)
     if closest and closest.separation_ft < system.required_ft:
         return "unsafe", explanation.unsafe_reason(system, closest)
     return "unknown", explanation.unknown_reason(system, decision, closest)
 
 
-def _paper_figures(
-    problem: Problem, bound: int, found: Findings, answer: _Answer
-) -> list[float | None]:
+def _paper_figures(goal: Goal, bound: int, found: Findings, answer: _Answer) -> list[float | None]:
     """At τ = 0, and over the limit set. The proved bound holds for both, if they say less."""
     if answer != "safe":
         return [
             None if answer == "unsafe" or found.at_tau0 is None else in_feet(found.at_tau0),
             None,
         ]
-    wanted = problem.spec.property
-    reaches_zero = wanted.horizon is None or wanted.horizon >= problem.system.clock.start[1]
+    wanted = goal.spec.property
+    reaches_zero = wanted.horizon is None or wanted.horizon >= goal.system.clock.start[1]
     at_tau0 = found.at_tau0 if found.at_tau0 is not None else 0 if reaches_zero else ENDLESS
     converged = (
         found.limit.separations[-1] if found.limit else 0 if wanted.horizon is None else ENDLESS
@@ -73,13 +71,13 @@ def _paper_figures(
 
 
 def _cross_checked(
-    problem: Problem, services: Services, decision: Decision
+    goal: Goal, services: Services, decision: Decision
 ) -> tuple[int, list[dict[str, Any]]]:
     """The count of queries that both solvers answered, and every solver call of the run."""
-    solvers = Solvers(problem)
-    drawn = cross_check_sample(problem, services, decision.proof)
-    tick = services.ticker("Cross-check", min(len(drawn), problem.spec.solver.cross_check))
-    answered = solvers.cross_check(drawn, services.cross_checks, tick)
+    solvers = Solvers(goal)
+    drawn = cross_check_sample(goal, services, decision.proof)
+    heartbeat = services.heartbeat_for("Cross-check", min(len(drawn), goal.spec.solver.cross_check))
+    answered = solvers.cross_check(drawn, services.cross_checks, heartbeat)
     return answered, [
         call for note in decision.notes for call in note.round.solver_calls
     ] + solvers.calls
@@ -116,21 +114,21 @@ def _json(document: object) -> bytes:
 
 def prove(spec: Spec, services: Services, *, verdict_only: bool = False) -> Proof:
     """`verdict_only` leaves out tightening, the limit set, the graph and the chain."""
-    log, problem = ProofLog(services.threads.jobs), Problem(spec)
+    log, goal = ProofLog(services.threads.jobs), Goal(spec)
     require_solver(spec.solver.milp)
-    for warning in problem.networks.warnings:
+    for warning in goal.networks.warnings:
         services.warn(warning)
-    files, system = input_files(problem), problem.system
-    assumed = (*assumptions(system), *problem.networks.assumptions)
+    files, system = input_files(goal), goal.system
+    assumed = (*assumptions(system), *goal.networks.assumptions)
     log.add("inputs", sha256={name: sha256(content) for name, content in files.items()})
     log.add("assumptions", assumptions=assumed)
 
-    decider = Decider(problem, services)
+    decider = Decider(goal, services)
     decision, closest = decider.decide(verdict_only), decider.finder.closest
-    answer, reason = _answer(problem, decision, closest)
-    cross_checked, calls = _cross_checked(problem, services, decision)
+    answer, reason = _answer(goal, decision, closest)
+    cross_checked, calls = _cross_checked(goal, services, decision)
     _warn_of_failures(calls, services.warn)
-    found, proof = examine(problem, services, decision, answer, verdict_only), decision.proof
+    found, proof = examine(goal, services, decision, answer, verdict_only), decision.proof
 
     is_stopped = answer != "unsafe" and (decision.out_of_time or decision.stopped_by)
     figures = summary.Summary(
@@ -138,7 +136,7 @@ def prove(spec: Spec, services: Services, *, verdict_only: bool = False) -> Proo
         system=spec.system,
         advisories=list(system.advisories),
         required_ft=float(system.required_ft),
-        rounds=round_figures(problem, decision),
+        rounds=round_figures(goal, decision),
         layers=found.layers,
         settling_ft=list(map(in_feet, found.limit.separations)) if found.limit else [],
         graph=found.graph,
@@ -152,7 +150,7 @@ def prove(spec: Spec, services: Services, *, verdict_only: bool = False) -> Proo
     stages = [done.stage for done in proof.all_rounds()] or [proof.stage]
     largest = max(stages, key=lambda stage: stage.grid.size)._replace(tau_phases=tau_phases(proof))
     counts = [sum(astuple(done.queries)[kind] for done in proof.all_rounds()) for kind in range(5)]
-    at_tau0_ft, converged_ft = _paper_figures(problem, proof.bound, found, answer)
+    at_tau0_ft, converged_ft = _paper_figures(goal, proof.bound, found, answer)
     verdict = Verdict(
         name=spec.name,
         verdict=answer,
@@ -161,7 +159,7 @@ def prove(spec: Spec, services: Services, *, verdict_only: bool = False) -> Proo
         separation_at_tau0_ft=at_tau0_ft,
         converged_separation_ft=converged_ft,
         witness_separation_ft=closest.rounded_up_ft if closest else None,
-        cells=problem.cells(largest),
+        cells=goal.cells(largest),
         queries=QueryCounts(*counts, cross_checked=cross_checked),  # type: ignore[misc]
         assumptions=assumed,
     )

@@ -9,17 +9,17 @@ from dataclasses import dataclass
 from formal_cas.cells.packing import pack, unpack
 from formal_cas.cells.runs import cell_count, without
 from formal_cas.cells.stencil import Stencil, whole_plane
+from formal_cas.problem.model.pilot import START
+from formal_cas.problem.model.registry import system_for
+from formal_cas.problem.spec.schema import Initial, Spec
+from formal_cas.problem.words.assumptions import assumptions
 from formal_cas.proof.certificate import Blobs, grid_record, tau_record
-from formal_cas.proof.problem import Problem
+from formal_cas.proof.goal import Goal
 from formal_cas.proof.services import Services
 from formal_cas.proof.stored_inputs import input_files
 from formal_cas.reach.abstraction import Abstraction
 from formal_cas.reach.meter import Meter
 from formal_cas.reach.passes import backward
-from formal_cas.spec.schema import Initial, Spec
-from formal_cas.systems.assumptions import assumptions
-from formal_cas.systems.pilot import START
-from formal_cas.systems.registry import system_for
 
 FORMAT = 2
 
@@ -42,14 +42,14 @@ def _from_anywhere(spec: Spec) -> Spec:
 
 def find_region(spec: Spec, services: Services) -> Region:
     """Starts are fresh encounters, with no alert behind them. `[initial]` plays no part."""
-    problem = Problem(_from_anywhere(spec))
-    system, gridding = problem.system, problem.gridding
-    for warning in problem.networks.warnings:
+    goal = Goal(_from_anywhere(spec))
+    system, gridding = goal.system, goal.gridding
+    for warning in goal.networks.warnings:
         services.warn(warning)
-    stage = gridding.first(problem.required, 0) if problem.is_auto else gridding.preset()
-    meter, grid = Meter(services.ticker("Region")), stage.grid
-    abstraction = Abstraction(problem.networks, stage, services.threads, meter)
-    unproved = backward(abstraction, lambda position: None, problem.required)
+    stage = gridding.first(goal.required, 0) if goal.is_auto else gridding.preset()
+    meter, grid = Meter(services.heartbeat_for("Region")), stage.grid
+    abstraction = Abstraction(goal.networks, stage, services.threads, meter)
+    unproved = backward(abstraction, lambda position: None, goal.required)
     everything = (abstraction.ways.room or Stencil(grid, whole_plane(grid))).cells()
     blobs, layers, shares = Blobs(), [], []
     for layer, found in zip(abstraction.layers, unproved.layers, strict=True):
@@ -69,9 +69,9 @@ def find_region(spec: Spec, services: Services) -> Region:
         "name": spec.name,
         "system": spec.system,
         "required_ft": float(system.required_ft),
-        "assumptions": [*assumptions(system, with_starts=False), *problem.networks.assumptions],
+        "assumptions": [*assumptions(system, with_starts=False), *goal.networks.assumptions],
         "grid": grid_record(grid, blobs),
         "layers": layers,
     }
     files = {"region.json": json.dumps(index).encode() + b"\n", "region.bin": blobs.content()}
-    return Region({**input_files(problem), **files}, sorted(shares, reverse=True))
+    return Region({**input_files(goal), **files}, sorted(shares, reverse=True))

@@ -9,12 +9,13 @@ from typing import Any, TypeAlias
 
 from formal_cas._threads import Threads
 from formal_cas.cells.runs import cell_count
-from formal_cas.proof.problem import Problem
+from formal_cas.geometries.proving import Stage
+from formal_cas.proof.goal import Goal
 from formal_cas.proof.solvers import WITNESS_SEARCHES, Solvers
 from formal_cas.proof.verdict import QueryCounts
 from formal_cas.reach.abstraction import Abstraction, Slot
 from formal_cas.reach.closeness import LATTICE
-from formal_cas.reach.meter import Meter, OverBudgetError, Tick
+from formal_cas.reach.meter import Heartbeat, Meter, OverBudgetError
 from formal_cas.reach.passes import Direction, Pass, backward, forward, inside
 from formal_cas.reach.policy import StoredPolicy
 from formal_cas.reach.questions import (
@@ -24,7 +25,6 @@ from formal_cas.reach.questions import (
     open_questions,
     slot_order,
 )
-from formal_cas.systems.proving import Stage
 
 # A pass with more runs than this for each query that can be tried has too many to try.
 _RUNS_A_QUERY = 20
@@ -40,10 +40,10 @@ class Task:
     most_bytes: float = math.inf
     is_last: bool = False  # no finer stage will follow, so the solvers have their turn in any case
 
-    def key(self, problem: Problem) -> str:
+    def key(self, goal: Goal) -> str:
         earlier = self.earlier and (self.earlier.stage.key, self.earlier.digest)
         limits = self.most_work, self.most_bytes, self.is_last
-        inputs = problem.digest, self.stage.key, earlier, self.distance, self.directions, limits
+        inputs = goal.digest, self.stage.key, earlier, self.distance, self.directions, limits
         return hashlib.sha256(repr(inputs).encode()).hexdigest()
 
 
@@ -69,9 +69,9 @@ class Round:
         )
         return sum(map(len, chain(sets, trees)))
 
-    def abstraction(self, problem: Problem, threads: Threads, tick: Tick) -> Abstraction:
+    def abstraction(self, goal: Goal, threads: Threads, heartbeat: Heartbeat) -> Abstraction:
         """The one that the round ended with, to step its sets again."""
-        abstraction = Abstraction(problem.networks, self.stage, threads, Meter(tick))
+        abstraction = Abstraction(goal.networks, self.stage, threads, Meter(heartbeat))
         for slot, stored in self.policies.items():
             abstraction.policy(slot).recall(stored)
         return abstraction
@@ -85,7 +85,7 @@ class Dropped:
 
 
 # Yields the result of each task, in order.
-Runner: TypeAlias = Callable[[Problem, Sequence[Task], Tick], Iterator[Round | Dropped]]
+Runner: TypeAlias = Callable[[Goal, Sequence[Task], Heartbeat], Iterator[Round | Dropped]]
 
 
 def _passes(abstraction: Abstraction, task: Task, earlier: Pass | None) -> list[Pass]:
@@ -136,9 +136,9 @@ def _counts(abstraction: Abstraction, solvers: Solvers) -> QueryCounts:
     )
 
 
-def run_round(problem: Problem, task: Task, threads: Threads, tick: Tick) -> Round | Dropped:
-    meter, solvers = Meter(tick, task.most_work, task.most_bytes), Solvers(problem)
-    abstraction = Abstraction(problem.networks, task.stage, threads, meter)
+def run_round(goal: Goal, task: Task, threads: Threads, heartbeat: Heartbeat) -> Round | Dropped:
+    meter, solvers = Meter(heartbeat, task.most_work, task.most_bytes), Solvers(goal)
+    abstraction = Abstraction(goal.networks, task.stage, threads, meter)
     try:
         meter.tables(abstraction.stepping.links)
         passes = _passes(abstraction, task, task.earlier)

@@ -8,7 +8,7 @@ from formal_cas._progress import Progress
 from formal_cas._threads import Threads
 from formal_cas.proof.rounds import Runner
 from formal_cas.queries.query import CrossChecks
-from formal_cas.reach.meter import Tick
+from formal_cas.reach.meter import Heartbeat
 
 
 @dataclass(frozen=True)
@@ -19,11 +19,13 @@ class Services:
     warn: Callable[[str], None]
     cross_checks: CrossChecks = field(default_factory=dict)
 
-    def ticker(self, task: str, total: int | None = None, then: Tick = lambda: None) -> Tick:
+    def heartbeat_for(
+        self, task: str, total: int | None = None, then: Heartbeat = lambda: None
+    ) -> Heartbeat:
         steps = count(1)
 
-        def tick() -> None:
+        def heartbeat() -> None:
             self.progress(task, next(steps), total)
             then()
 
-        return tick
+        return heartbeat

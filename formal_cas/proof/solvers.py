@@ -11,8 +11,9 @@ import numpy as np
 
 from formal_cas.cells.grid import TICKS
 from formal_cas.cells.runs import cells_of
-from formal_cas.proof.problem import Problem
-from formal_cas.queries.bounds import open_relus
+from formal_cas.geometries.cell_inputs import network_box
+from formal_cas.proof.goal import Goal
+from formal_cas.queries.bounds.box import open_relus
 from formal_cas.queries.query import CrossChecks, with_head_start
 from formal_cas.queries.settle import (
     Query,
@@ -22,10 +23,9 @@ from formal_cas.queries.settle import (
     find_witness,
     settle,
 )
-from formal_cas.reach.meter import Tick
+from formal_cas.reach.meter import Heartbeat
 from formal_cas.reach.policy import Exclusion
 from formal_cas.reach.questions import Question
-from formal_cas.systems.sight import network_box
 
 # Most open queries have a witness that a cheap search finds. This many are tried for each that
 # the solvers may take.
@@ -40,22 +40,22 @@ def _excess_relus(query: Query) -> int:
 
 
 class Solvers:
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._settings = SolverSettings(problem.spec.solver.milp, problem.spec.solver.seed)
+    def __init__(self, goal: Goal) -> None:
+        self._goal = goal
+        self._settings = SolverSettings(goal.spec.solver.milp, goal.spec.solver.seed)
         self._asked: set[Question] = set()
         self.outcomes: Counter[str] = Counter()
         self.calls: list[dict[str, Any]] = []  # for the log
 
     def _query(self, question: Question) -> Query:
-        (tau, previous), names = question.slot, self._problem.spec.networks.inputs
-        network = self._problem.networks.network(previous, tau[0])
+        (tau, previous), names = question.slot, self._goal.spec.networks.inputs
+        network = self._goal.networks.network(previous, tau[0])
         return Query(network, network_box(names, question.box), question.advisory)
 
     def _record(
         self, purpose: str, question: Question, outcome: str, calls: Iterable[SolverCall]
     ) -> None:
-        (tau, previous), system = question.slot, self._problem.system
+        (tau, previous), system = question.slot, self._goal.system
         sides = zip(system.spec.networks.inputs, question.box, strict=True)
         box = {"tau": [end if end is None else float(end) for end in tau]}
         box |= {name: [tick / TICKS for tick in side] for name, side in sides}
@@ -70,7 +70,7 @@ class Solvers:
     def _answer(self, question: Question, is_thorough: bool) -> tuple[float, Exclusion | None]:
         """What it cost, as a share of a solver's call, and the exclusion if there is one."""
         query, margin = self._query(question), Fraction(0)
-        if self._problem.spec.networks.arithmetic == "float32":
+        if self._goal.spec.networks.arithmetic == "float32":
             if not (raised := with_head_start(query)):
                 return 1 / WITNESS_SEARCHES, None
             query, margin = raised
@@ -89,7 +89,7 @@ class Solvers:
         return 1, Exclusion(question.advisory, cell, question.box, margin, settled.evidence)
 
     def settle(
-        self, questions: Iterable[Question], budget: float, tick: Tick
+        self, questions: Iterable[Question], budget: float, heartbeat: Heartbeat
     ) -> dict[Question, Exclusion]:
         """Take questions until the solvers have had `budget`; return the new exclusions."""
         excluded, spent = dict[Question, Exclusion](), 0.0
@@ -101,12 +101,14 @@ class Solvers:
                 cost, exclusion = self._answer(question, math.isinf(budget))
                 excluded |= {question: exclusion} if exclusion else {}
                 spent += cost
-                tick()
+                heartbeat()
         return excluded
 
-    def cross_check(self, drawn: Mapping[Question, bool], earlier: CrossChecks, tick: Tick) -> int:
+    def cross_check(
+        self, drawn: Mapping[Question, bool], earlier: CrossChecks, heartbeat: Heartbeat
+    ) -> int:
         """Gives the count that both solvers answered. Raises ToolError at a contradiction."""
-        solver, answered = self._problem.spec.solver, 0
+        solver, answered = self._goal.spec.solver, 0
         questions = list(drawn)
         order = np.random.default_rng(solver.seed).permutation(len(questions)).tolist()
         easy, hard = (list[tuple[int, Question, Query]]() for _ in range(2))
@@ -124,7 +126,7 @@ class Solvers:
                 "cross-check", question, "excluded" if drawn[question] else "occurs", calls
             )
             answered += all(call.answered for call in calls)
-            tick()
+            heartbeat()
         return answered
 
     def _cross_check_once(

@@ -3,9 +3,9 @@
 from pathlib import PurePosixPath
 
 from formal_cas.errors import InputError
-from formal_cas.proof.problem import Problem
-from formal_cas.spec.loading import dump_spec
-from formal_cas.systems.network_set import file_name
+from formal_cas.problem.network_set import file_name
+from formal_cas.problem.spec.loading import dump_spec
+from formal_cas.proof.goal import Goal
 
 
 def _stored_pattern(pattern: str) -> str:
@@ -15,13 +15,13 @@ def _stored_pattern(pattern: str) -> str:
     return "/".join(["networks", *(part.replace("..", "__") for part in parts[first:])])
 
 
-def input_files(problem: Problem) -> dict[str, bytes]:
-    settings = problem.spec.networks
+def input_files(goal: Goal) -> dict[str, bytes]:
+    settings = goal.spec.networks
     pattern = _stored_pattern(settings.files)
     stored = settings.model_copy(update={"files": pattern})
-    files = {"spec.toml": dump_spec(problem.spec.model_copy(update={"networks": stored})).encode()}
-    for (previous, tau_index), loaded in problem.networks.files.items():
-        name = PurePosixPath(file_name(problem.system, pattern, previous, tau_index))
+    files = {"spec.toml": dump_spec(goal.spec.model_copy(update={"networks": stored})).encode()}
+    for (previous, tau_index), loaded in goal.networks.files.items():
+        name = PurePosixPath(file_name(goal.system, pattern, previous, tau_index))
         (_, network), *beside = loaded.files.items()
         for path, content in [(name, network), *((name.parent / n, data) for n, data in beside)]:
             if files.setdefault(str(path), content) != content:

@@ -8,8 +8,8 @@ from pathlib import Path, PurePosixPath
 from urllib.request import urlopen
 
 from formal_cas._progress import Progress
-from formal_cas._text import read_bytes
 from formal_cas.errors import InputError, ToolError
+from formal_cas.problem.text import read_bytes
 from formal_cas.published.catalogue import PublishedSet
 from formal_cas.storage.folder import require_writable, write_folder
 from formal_cas.storage.manifest import MANIFEST

@@ -7,11 +7,11 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from formal_cas.networks.network import Network
-from formal_cas.queries.bounds import Box, neuron_bounds, possible_advisories
-from formal_cas.queries.milp import require_solver
+from formal_cas.problem.controllers.network import Network
+from formal_cas.queries.bounds.box import Box, neuron_bounds, possible_advisories
 from formal_cas.queries.query import Point, Query, SolverCall, SolverSettings
-from formal_cas.queries.solving import solve
+from formal_cas.queries.solvers.milp import require_solver
+from formal_cas.queries.solvers.solving import solve
 from formal_cas.queries.witness import find_witness
 
 Engine: TypeAlias = Literal["auto", "bounds", "highs", "gurobi", "z3"]

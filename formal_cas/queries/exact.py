@@ -14,7 +14,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from formal_cas.networks.network import Layer, Network
+from formal_cas.problem.controllers.network import Layer, Network
 
 # Python integers, of any size.
 Integers: TypeAlias = NDArray[np.object_]

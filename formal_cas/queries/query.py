@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Literal, TypeAlias
 
-from formal_cas.networks.network import Layer, Network
-from formal_cas.queries.bounds import Box, float32_error
+from formal_cas.problem.controllers.network import Layer, Network
+from formal_cas.queries.bounds.box import Box, float32_error
 
 # Raw inputs, in the network's order.
 Point: TypeAlias = tuple[Fraction, ...]

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from formal_cas.errors import ToolError
 from formal_cas.queries.box_answer import BoxAnswer, Engine, answer_box
-from formal_cas.queries.evidence import build_evidence, node_count
-from formal_cas.queries.milp import require_solver
 from formal_cas.queries.query import Point, Query, Result, SolverCall, SolverSettings
-from formal_cas.queries.reduced import reduce_query
-from formal_cas.queries.solving import Settled, ask_milp, ask_z3, solve
+from formal_cas.queries.solvers.evidence import build_evidence, node_count
+from formal_cas.queries.solvers.milp import require_solver
+from formal_cas.queries.solvers.reduced import reduce_query
+from formal_cas.queries.solvers.solving import Settled, ask_milp, ask_z3, solve
 from formal_cas.queries.witness import find_witness
 
 __all__ = [

@@ -8,8 +8,8 @@ import numpy as np
 
 from formal_cas._arrays import Floats
 from formal_cas.queries.exact import winners
-from formal_cas.queries.exact_forms import UnitBox
 from formal_cas.queries.query import Point, Query
+from formal_cas.queries.solvers.exact_forms import UnitBox
 
 _ROUNDS = 6
 _SHRINK = 0.4

@@ -7,18 +7,19 @@ from typing import NamedTuple, TypeAlias
 from formal_cas._arrays import Runs
 from formal_cas._threads import Threads
 from formal_cas.cells.runs import EMPTY, common, union
-from formal_cas.networks.network import Network
-from formal_cas.queries.nodes import Effort
-from formal_cas.queries.tree import Judge
+from formal_cas.geometries.cell_inputs import CellInputs, StageInputs
+from formal_cas.geometries.proving import Stage
+from formal_cas.geometries.registry import stepping_for
+from formal_cas.problem.controllers.network import Network
+from formal_cas.problem.model.clock import TauRange
+from formal_cas.problem.model.pilot import START
+from formal_cas.problem.network_set import NetworkSet
+from formal_cas.queries.tree.labelling import Judge
+from formal_cas.queries.tree.nodes import Effort
 from formal_cas.reach.meter import Meter
 from formal_cas.reach.policy import Policy
 from formal_cas.reach.schedule import Layer, plan_layers
 from formal_cas.reach.sets import Sets, each, gathered, key_count
-from formal_cas.systems.clock import TauRange
-from formal_cas.systems.network_set import NetworkSet
-from formal_cas.systems.pilot import START
-from formal_cas.systems.proving import Stage
-from formal_cas.systems.sight import Sight, Sights
 
 # One network at work: the interval of τ, and the previous advisory.
 Slot: TypeAlias = tuple[TauRange, int]
@@ -38,10 +39,10 @@ class Abstraction:
         self.networks, self.system = networks, networks.system
         self.stage, self.grid, self.threads, self.meter = stage, stage.grid, threads, meter
         self.layers = plan_layers(self.system, stage.tau_phases)
-        self.stepping = self.system.geometry.stepping(self.system, stage)
+        self.stepping = stepping_for(self.system, stage)
         self.ways = self.stepping.ways()
         self.policies: dict[Slot, Policy] = {}
-        self._sight = cache(partial(Sight, Sights(self.system, stage)))
+        self._cell_inputs = cache(partial(CellInputs, StageInputs(self.system, stage)))
         self._judges: dict[tuple[Network, int], Judge] = {}
         self._ways_from: dict[int, list[tuple[Way, ...]]] = {}
 
@@ -56,7 +57,7 @@ class Abstraction:
                 judge = Judge(network, settings.inputs, effort, settings.arithmetic == "float32")
                 self._judges[network, previous] = judge
             self.policies[slot] = Policy(
-                self._judges[network, previous], self._sight(tau), self.meter
+                self._judges[network, previous], self._cell_inputs(tau), self.meter
             )
         return self.policies[slot]
 

@@ -18,12 +18,12 @@ from numpy.random import Generator
 from formal_cas._arrays import Runs
 from formal_cas.cells.growing import GrowingSet
 from formal_cas.cells.runs import EMPTY, cell_count, cells_of, common, keys_at, sample_keys, without
+from formal_cas.problem.model.pilot import Move, Pilot
 from formal_cas.reach import sets
 from formal_cas.reach.abstraction import Abstraction
 from formal_cas.reach.closeness import close_part
 from formal_cas.reach.passes import Pass
 from formal_cas.reach.sets import Sets
-from formal_cas.systems.pilot import Move, Pilot
 
 _MOST_RUNS, _MOST_STEPS = 4_000, 2_000
 # Reversals at most this many steps apart belong to one loop.

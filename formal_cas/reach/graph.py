@@ -18,13 +18,14 @@ from formal_cas.cells.grid import Grid
 from formal_cas.cells.images import regridding
 from formal_cas.cells.runs import EMPTY, cell_count, common, holds, keys_at, union
 from formal_cas.errors import ToolError
+from formal_cas.geometries.registry import stepping_for
+from formal_cas.problem.model.pilot import Pilot
 from formal_cas.reach import sets
 from formal_cas.reach.abstraction import Abstraction, Way
 from formal_cas.reach.closeness import close_part
 from formal_cas.reach.passes import Pass
 from formal_cas.reach.sets import Sets
 from formal_cas.reach.settling import Limit
-from formal_cas.systems.pilot import Pilot
 
 Graph: TypeAlias = "nx.DiGraph[int]"
 # Blocks give only an outline, which is not worth the whole budget.
@@ -93,7 +94,7 @@ class _Transitions:
         system, stage = abstraction.system, abstraction.stage
         stepping = abstraction.stepping
         if nodes.size > 1:
-            stepping = system.geometry.stepping(system, stage._replace(grid=nodes.grid))
+            stepping = stepping_for(system, stage._replace(grid=nodes.grid))
         self._is_forward = subject.done.direction == "forward"
         self._step = stepping.image if self._is_forward else stepping.preimage
         self._nodes, self._meter = nodes, abstraction.meter

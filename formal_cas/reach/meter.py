@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 # Called now and then, from any thread. It may raise to end the work.
-Tick: TypeAlias = Callable[[], None]
+Heartbeat: TypeAlias = Callable[[], None]
 # Work is counted in the time that it takes to move one run. A set costs this, however small.
 _WORK_A_SET = 150
 # While a set is stepped: itself, its strips, its images and what they are cut by.
@@ -24,9 +24,9 @@ class OverBudgetError(Exception):
 
 class Meter:
     def __init__(
-        self, tick: Tick, most_work: float = math.inf, most_bytes: float = math.inf
+        self, heartbeat: Heartbeat, most_work: float = math.inf, most_bytes: float = math.inf
     ) -> None:
-        self._tick, self._most_work, self._most_bytes = tick, most_work, most_bytes
+        self._heartbeat, self._most_work, self._most_bytes = heartbeat, most_work, most_bytes
         self._lock = threading.Lock()
         self.work = self._bytes = 0
 
@@ -38,7 +38,7 @@ class Meter:
                 raise OverBudgetError(of_memory=False)
             if self._bytes + passing_bytes > self._most_bytes:
                 raise OverBudgetError(of_memory=True)
-        self._tick()
+        self._heartbeat()
 
     def tables(self, links: int) -> None:
         self.spend(links // _LINKS_A_WORK, _BYTES_A_LINK * links)

@@ -12,12 +12,12 @@ from formal_cas.cells.grid import Grid
 from formal_cas.cells.growing import GrowingSet
 from formal_cas.cells.images import regridding
 from formal_cas.cells.packing import unpack
+from formal_cas.geometries.proving import Stage
 from formal_cas.reach import sets
 from formal_cas.reach.abstraction import Abstraction
 from formal_cas.reach.closeness import LATTICE, close_part, least_separation
 from formal_cas.reach.schedule import Layer, holding_layers, plan_layers
 from formal_cas.reach.sets import PackedSets, Sets
-from formal_cas.systems.proving import Stage
 
 Direction: TypeAlias = Literal["forward", "backward"]
 # The sets of a layer, inside which a pass works. None stands for everything.

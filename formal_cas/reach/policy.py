@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from formal_cas._arrays import Runs
-from formal_cas.cells.grid import COLUMN
 from formal_cas.cells.growing import GrowingSet
 from formal_cas.cells.packing import compress, pack, unpack
 from formal_cas.cells.runs import cell_count, common, from_keys, keys_of, padded, union, without
-from formal_cas.queries.tree import Judge, Tree
+from formal_cas.geometries.cell_inputs import CellInputs, TickBox
+from formal_cas.problem.model.axes import COLUMN
+from formal_cas.queries.tree.labelling import Judge, Tree
 from formal_cas.reach.meter import Meter
-from formal_cas.systems.sight import Sight, TickBox
 
 # Sets move a little from step to step, so labelling a little more saves asking again.
 _PADDING = 8
@@ -52,8 +52,13 @@ class Tally(NamedTuple):
 class Policy:
     """For one thread at a time."""
 
-    def __init__(self, judge: Judge, sight: Sight, meter: Meter) -> None:
-        self.network, self.sight, self._grid, self._meter = judge.network, sight, sight.grid, meter
+    def __init__(self, judge: Judge, cell_inputs: CellInputs, meter: Meter) -> None:
+        self.network, self.cell_inputs, self._grid, self._meter = (
+            judge.network,
+            cell_inputs,
+            cell_inputs.grid,
+            meter,
+        )
         self._judge = judge
         self._labelled = GrowingSet()
         self._possible = [GrowingSet() for _ in range(self.network.output_count)]
@@ -61,13 +66,13 @@ class Policy:
 
     @cached_property
     def _tree(self) -> Tree:
-        return Tree(self._judge, self.sight)
+        return Tree(self._judge, self.cell_inputs)
 
     def label(self, cells: Runs) -> None:
         new = self._labelled.missing(cells)
         if len(new):
             new = padded(new, _PADDING, self._grid.shape[COLUMN])
-            found = self._tree.label(self.sight.views(new), self._meter.spend)
+            found = self._tree.label(self.cell_inputs.views(new), self._meter.spend)
             for possible, more in zip(self._possible, found, strict=True):
                 possible.add(more)
             self._labelled.add(new)
@@ -112,7 +117,7 @@ class Policy:
         splits, cuts = self._tree.stored()
         return StoredPolicy(
             tuple(pack(cells, self._grid) for cells in self.possible()),
-            tuple(self.sight.root),
+            tuple(self.cell_inputs.root),
             compress(splits.data),
             compress(cuts.astype("<i8").tobytes()),
             tuple(self._exclusions),

@@ -8,6 +8,7 @@ import numpy as np
 
 from formal_cas._arrays import Runs
 from formal_cas.cells.runs import cell_count, common, holds, keys_at, union
+from formal_cas.geometries.cell_inputs import TickBox
 from formal_cas.reach import sets
 from formal_cas.reach.abstraction import Abstraction, Slot
 from formal_cas.reach.closeness import close_part
@@ -15,7 +16,6 @@ from formal_cas.reach.passes import Pass
 from formal_cas.reach.policy import Policy
 from formal_cas.reach.schedule import Layer
 from formal_cas.reach.sets import Sets
-from formal_cas.systems.sight import TickBox
 
 # Of a cross-check's sample, the share that is drawn next to a decision boundary.
 _BOUNDARY_SHARE = 0.8
@@ -47,7 +47,7 @@ def contested_cells(abstraction: Abstraction, among: Pass) -> dict[Slot, Runs]:
 def _questions(policy: Policy, slot: Slot, advisory: int, cells: Runs) -> Iterator[Question]:
     giving = policy.giving(advisory, cells)
     for key in keys_at(giving, np.arange(cell_count(giving))).tolist():
-        if box := policy.sight.box(key):
+        if box := policy.cell_inputs.box(key):
             yield Question(slot, advisory, key, box)
 
 
@@ -120,7 +120,7 @@ def settled_sample(
             continue
         given = [bool(holds(cells, keys)[0]) for cells in possible]
         is_settled = sum(given) == 1 if given[advisory] else any(given)
-        if is_settled and (box := policy.sight.box(int(keys[0]))):
+        if is_settled and (box := policy.cell_inputs.box(int(keys[0]))):
             # Rounding may have widened the box beyond what the bounds were given.
             box = tuple((low + 2, high - 2) if high - low > 4 else (low, high) for low, high in box)
             found[Question(slot, advisory, int(keys[0]), box)] = not given[advisory]

@@ -6,9 +6,9 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import TypeAlias
 
-from formal_cas.cells.grid import Interval
-from formal_cas.systems.clock import Clock, TauRange
-from formal_cas.systems.system import System
+from formal_cas.problem.model.axes import Interval
+from formal_cas.problem.model.clock import Clock, TauRange
+from formal_cas.problem.model.system import System
 
 ZERO: Interval = (Fraction(0), Fraction(0))
 _ANY_PHASE: Interval = (Fraction(0), Fraction(1))

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from formal_cas.errors import InputError
-from formal_cas.networks.network import Layer, Network
+from formal_cas.problem.controllers.network import Layer, Network
 from formal_cas.repairing.lessons import FIRST_AIM, Lessons
 from formal_cas.repairing.members import Members
 
@@ -56,7 +56,7 @@ class Checkpoint:
 
 def read_checkpoint(path: Path, members: Members) -> Checkpoint:
     """A new one, where there is none of this problem."""
-    found = Checkpoint(members.problem.digest)
+    found = Checkpoint(members.goal.digest)
     if not path.is_file():
         return found
     try:

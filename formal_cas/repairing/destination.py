@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from formal_cas.errors import InputError
-from formal_cas.networks.network import Network
+from formal_cas.problem.controllers.network import Network
 from formal_cas.proof.stored_inputs import input_files
 from formal_cas.repairing.checkpoint import CHECKPOINT
 from formal_cas.repairing.members import Members
@@ -19,7 +19,7 @@ RECORD, CARD, PROOF, SPEC = "repair.json", "card.md", "proof", "spec.toml"
 
 class Destination:
     def __init__(self, folder: Path, members: Members) -> None:
-        self.folder, self._members, problem = folder, members, members.problem
+        self.folder, self._members, problem = folder, members, members.goal
         for path in (problem.spec.path(), *(file.path for file in members.files)):
             if any(
                 one.is_relative_to(folder.resolve())
@@ -36,7 +36,7 @@ class Destination:
 
     def write(self, changed: Mapping[int, Network], others: Mapping[str, bytes]) -> None:
         """A network that is not among the changed is copied, byte for byte."""
-        problem, files = copy(self._members.problem), {}
+        problem, files = copy(self._members.goal), {}
         for member, network in changed.items():
             file = self._members.files[member]
             content = rewritten(file, network.layers, problem.spec.networks.best)

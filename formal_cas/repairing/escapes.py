@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from formal_cas._arrays import Floats, Ints
+from formal_cas.geometries.flying import Course
+from formal_cas.problem.model.pilot import COC
 from formal_cas.reach.search.simulator import Simulator
 from formal_cas.reach.search.swarm import Swarm, joined, taken
-from formal_cas.systems.flying import Course
-from formal_cas.systems.pilot import COC
 
 # A manoeuvre is flown for at most this long after the property begins to apply.
 _MOST_SECONDS = 90

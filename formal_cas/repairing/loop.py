@@ -8,8 +8,9 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from formal_cas.problem.spec.loading import load_spec
 from formal_cas.proof.decide import BRIEF_WORK
-from formal_cas.proof.problem import Problem
+from formal_cas.proof.goal import Goal
 from formal_cas.proof.services import Services
 from formal_cas.reach.search.simulator import Simulator
 from formal_cas.reach.search.swarm import joined, taken
@@ -21,7 +22,6 @@ from formal_cas.repairing.members import Members
 from formal_cas.repairing.probing import Patience, Probe, at_tau_zero, first_sets, probe
 from formal_cas.repairing.samples import Sampler
 from formal_cas.repairing.training import Course, is_learnt, trained
-from formal_cas.spec.loading import load_spec
 
 Ending: TypeAlias = Literal["proved", "out_of_time", "no_escape", "no_lesson"]
 # The lessons' weight grows with each training, and faster by the share that was not learnt.
@@ -38,7 +38,7 @@ class _OutOfTimeError(Exception):
 
 class Loop:
     def __init__(self, members: Members, destination: Destination, services: Services) -> None:
-        self._members, self._destination, self._spec = members, destination, members.problem.spec
+        self._members, self._destination, self._spec = members, destination, members.goal.spec
         self._progress, self._deadline = services.progress, math.inf
         self._services = replace(services, progress=self._tell)
         self.state = read_checkpoint(destination.folder / CHECKPOINT, members)
@@ -49,46 +49,46 @@ class Loop:
             raise _OutOfTimeError
         self._progress(f"Repair {self.state.tally.trainings + 1}: {task}", done, total)
 
-    def _saved(self) -> Problem:
+    def _saved(self) -> Goal:
         """The latest networks, as their files give them. No one probe may take all the time."""
         self._destination.write(self.state.latest, {CHECKPOINT: self.state.to_bytes()})
         spec = load_spec(self._destination.folder / SPEC)
         limits = spec.limits.model_copy(update={"seconds": spec.limits.seconds / 2})
-        return Problem(spec.model_copy(update={"limits": limits}))
+        return Goal(spec.model_copy(update={"limits": limits}))
 
-    def _probe(self, problem: Problem, flights: Flights) -> Probe:
+    def _probe(self, goal: Goal, flights: Flights) -> Probe:
         """The originals get every round that there is time for, lest safe ones be changed."""
         state, tally, found = self.state, self.state.tally, Probe()
         if not state.latest:
-            found = probe(problem, self._services, Patience())
+            found = probe(goal, self._services, Patience())
         elif not flights.nmacs:
-            found = self._probe_retrained(problem)
+            found = self._probe_retrained(goal)
         merit = math.inf if found.is_safe else -flights.nmacs - found.is_unsafe
         if merit >= tally.best_merit:
             state.best, tally.best_merit = dict(state.latest), merit
         return found
 
-    def _probe_retrained(self, problem: Problem) -> Probe:
+    def _probe_retrained(self, goal: Goal) -> Probe:
         """The cheapest ways to find a fault go first: a brief try with its searches, and then
         τ = 0 alone, where a gap makes the sets of every other τ vast."""
-        tally, part = self.state.tally, at_tau_zero(problem)
+        tally, part = self.state.tally, at_tau_zero(goal)
         if part:
-            found = self._with_sets(problem, Patience(BRIEF_WORK))
+            found = self._with_sets(goal, Patience(BRIEF_WORK))
             if found.is_safe or found.is_unsafe:
                 return found
             found = self._with_sets(part, Patience(tally.most_work, tally.rounds_at_zero, False))
             if not found.is_safe:
                 tally.rounds_at_zero += _MORE_ROUNDS * (not found.is_unsafe)
                 return found
-        found = self._with_sets(problem, Patience(tally.most_work, tally.rounds, not part))
+        found = self._with_sets(goal, Patience(tally.most_work, tally.rounds, not part))
         tally.rounds += _MORE_ROUNDS * (not (found.is_safe or found.is_unsafe))
         return found
 
-    def _with_sets(self, problem: Problem, patience: Patience) -> Probe:
-        found, tally = probe(problem, self._services, patience), self.state.tally
+    def _with_sets(self, goal: Goal, patience: Patience) -> Probe:
+        found, tally = probe(goal, self._services, patience), self.state.tally
         if found.is_unsafe and not found.sets and tally.trainings >= tally.sets_from:
             if not found.was_dropped:
-                found = replace(found, sets=first_sets(problem, self._services, _SETS_WORK))
+                found = replace(found, sets=first_sets(goal, self._services, _SETS_WORK))
             tally.sets_from = 0 if found.sets else 2 * tally.trainings + 3
         return found
 
@@ -118,12 +118,12 @@ class Loop:
         state.latest, state.lessons = latest, taken(lessons, learnt)
 
     def _step(self) -> Ending | None:
-        problem, tally = self._saved(), self.state.tally
+        goal, tally = self._saved(), self.state.tally
         random = np.random.default_rng([self._spec.solver.seed, tally.trainings])
-        simulator = Simulator(problem.system, problem.networks)
+        simulator = Simulator(goal.system, goal.networks)
         self._tell("Flights", 0, None)
         flights = fly_against(simulator, Sampler(simulator, random).starts(_FLIGHTS), random)
-        found = self.last_probe = self._probe(problem, flights)
+        found = self.last_probe = self._probe(goal, flights)
         if found.is_safe:
             return "proved"
         teacher = Teacher(simulator, self._members, tally.aim, random)

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from formal_cas._arrays import Flags, Floats, Ints
-from formal_cas.proof.problem import Problem
+from formal_cas.proof.goal import Goal
 from formal_cas.reach.search.simulator import Simulator
 from formal_cas.reach.search.swarm import joined
 from formal_cas.repairing.samples import Sampler
@@ -20,17 +20,17 @@ _BEYOND_SHARE, _NO_LIMIT = 0.15, 1e20
 
 
 class Members:
-    def __init__(self, problem: Problem) -> None:
-        self.problem, files = problem, problem.networks.files
+    def __init__(self, goal: Goal) -> None:
+        self.goal, files = goal, goal.networks.files
         by_path = {file.path: file for file in files.values()}
         self.files = list(by_path.values())
         self.networks = [file.network for file in self.files]
-        places, clock = {path: place for place, path in enumerate(by_path)}, problem.system.clock
+        places, clock = {path: place for place, path in enumerate(by_path)}, goal.system.clock
         self._places = np.array(
             [
                 [
                     places[files[previous, clock.network_index(tau)].path]
-                    for previous in range(len(problem.system.table))
+                    for previous in range(len(goal.system.table))
                 ]
                 for tau in range(clock.horizon + 1)
             ]
@@ -41,9 +41,9 @@ class Members:
 
     @cached_property
     def _inputs(self) -> Floats:
-        system = self.problem.system
+        system = self.goal.system
         simulator, random = (
-            Simulator(system, self.problem.networks),
+            Simulator(system, self.goal.networks),
             np.random.default_rng(system.spec.solver.seed),
         )
         sampler, near_ft = Sampler(simulator, random), _NEAR * float(system.required_ft)
@@ -65,7 +65,7 @@ class Members:
     @cached_property
     def usual(self) -> Flags:
         """[previous advisory, advisory]"""
-        count = len(self.problem.system.table)
+        count = len(self.goal.system.table)
         shares = np.array(
             [
                 np.bincount(network.outputs(self._inputs[:10_000]).argmax(axis=1), minlength=count)

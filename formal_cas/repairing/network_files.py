@@ -9,9 +9,9 @@ from typing import Literal
 import numpy as np
 
 from formal_cas._arrays import Floats
-from formal_cas.networks.loading import LoadedNetwork, load_network
-from formal_cas.networks.network import Layer, Network
-from formal_cas.networks.saving import save_nnet
+from formal_cas.problem.controllers.loading import LoadedNetwork, load_network
+from formal_cas.problem.controllers.network import Layer, Network
+from formal_cas.problem.controllers.nnet.saving import save_nnet
 
 _OPSET, _IR_VERSION = 13, 8
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from formal_cas._arrays import Ints
+from formal_cas.problem.model.pilot import COC
+from formal_cas.problem.network_set import NetworkSet
 from formal_cas.reach.search.simulator import Simulator
 from formal_cas.reach.search.swarm import CHOICE, Swarm, taken
 from formal_cas.repairing.samples import Sampler
-from formal_cas.systems.network_set import NetworkSet
-from formal_cas.systems.pilot import COC
 
 _STATES, _ENCOUNTERS = 50_000, 10_000
 _SECONDS_BEFORE, _SECONDS_AFTER = 60, 20

@@ -6,17 +6,17 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from formal_cas.problem.spec.schema import Grid, Spec
 from formal_cas.proof.attempt import Attempt
 from formal_cas.proof.decide import Decider
+from formal_cas.proof.goal import Goal
 from formal_cas.proof.pieces import Piece
-from formal_cas.proof.problem import Problem
 from formal_cas.proof.rounds import Dropped, Round, Task
 from formal_cas.proof.services import Services
-from formal_cas.reach.meter import Tick
+from formal_cas.reach.meter import Heartbeat
 from formal_cas.reach.schedule import plan_layers
 from formal_cas.reach.search.finder import Guide
 from formal_cas.reach.search.replay import Encounter
-from formal_cas.spec.schema import Grid, Spec
 
 _SEARCH_EFFORT = 1
 # A finer stage has four times the cells or more. Sets that grow by less than this are dying out.
@@ -45,52 +45,52 @@ class Probe:
     results: Mapping[str, Round | Dropped] = field(default_factory=dict)  # by their tasks' keys
 
 
-def _guide(problem: Problem, done: Round) -> Guide:
-    layers = plan_layers(problem.system, done.stage.tau_phases)
+def _guide(goal: Goal, done: Round) -> Guide:
+    layers = plan_layers(goal.system, done.stage.tau_phases)
     return Guide(layers, done.stage, done.last, done.distance)
 
 
-def at_tau_zero(problem: Problem) -> Problem | None:
+def at_tau_zero(goal: Goal) -> Goal | None:
     """The encounters that come in at τ = 0, if they are only some of the problem's."""
-    spec, system = problem.spec, problem.system
-    if not (system.space.is_open and system.clock.horizon and problem.is_auto):
+    spec, system = goal.spec, goal.system
+    if not (system.space.is_open and system.clock.horizon and goal.is_auto):
         return None
-    return Problem(spec.model_copy(update={"model": spec.model.model_copy(update={"tau": "zero"})}))
+    return Goal(spec.model_copy(update={"model": spec.model.model_copy(update={"tau": "zero"})}))
 
 
-def probe(problem: Problem, services: Services, patience: Patience) -> Probe:
+def probe(goal: Goal, services: Services, patience: Patience) -> Probe:
     (left, rounds, may_drop_early), was_dropped = patience, False
     results: dict[str, Round | Dropped] = {}
 
     def run_rounds(
-        problem: Problem, tasks: Sequence[Task], tick: Tick
+        goal: Goal, tasks: Sequence[Task], heartbeat: Heartbeat
     ) -> Iterator[Round | Dropped]:
         nonlocal left, rounds, was_dropped
         for task in tasks:
             if left <= 0 or (rounds < 1 and task is tasks[0]):
                 raise _OutOfPatienceError
             allowed = min(task.most_work, left) if may_drop_early else left
-            (done,) = services.run_rounds(problem, [replace(task, most_work=allowed)], tick)
+            (done,) = services.run_rounds(goal, [replace(task, most_work=allowed)], heartbeat)
             was_dropped |= isinstance(done, Dropped)
             if isinstance(done, Dropped) and allowed < task.most_work:
                 raise _OutOfPatienceError
             if isinstance(done, Round) and task is tasks[0]:
                 rounds -= not task.earlier or done.last.cells > _SHRINKING * task.earlier.cells
-            results[task.key(problem)] = done
+            results[task.key(goal)] = done
             if left < math.inf:
                 left -= done.work if isinstance(done, Round) else allowed
             yield done
 
-    decider = Decider(problem, replace(services, run_rounds=run_rounds))
+    decider = Decider(goal, replace(services, run_rounds=run_rounds))
     # Rounds are dearest where an NMAC is left, so a search comes first.
-    if problem.system.clock.horizon:
-        decider.finder.search(None, _SEARCH_EFFORT, services.ticker("Search"))
+    if goal.system.clock.horizon:
+        decider.finder.search(None, _SEARCH_EFFORT, services.heartbeat_for("Search"))
     with suppress(_OutOfPatienceError):
         decider.decide(verdict_only=True)
     decision, finder = decider.decision, decider.finder
     narrowed = [done for done, _ in decision.notes if len(done.passes) > 1 and done.last.cells]
-    is_safe = decision.proof.bound >= problem.required
-    sets = _guide(problem, narrowed[-1]) if narrowed else None
+    is_safe = decision.proof.bound >= goal.required
+    sets = _guide(goal, narrowed[-1]) if narrowed else None
     return Probe(is_safe, finder.found_nmac, finder.closest, sets, was_dropped, results)
 
 
@@ -98,11 +98,11 @@ def reusing(found: Probe, services: Services) -> Services:
     """Services that do not run a probe's rounds again."""
 
     def run_rounds(
-        problem: Problem, tasks: Sequence[Task], tick: Tick
+        goal: Goal, tasks: Sequence[Task], heartbeat: Heartbeat
     ) -> Iterator[Round | Dropped]:
         for task in tasks:
-            known = found.results.get(task.key(problem))
-            yield from [known] if known else services.run_rounds(problem, [task], tick)
+            known = found.results.get(task.key(goal))
+            yield from [known] if known else services.run_rounds(goal, [task], heartbeat)
 
     return replace(services, run_rounds=run_rounds)
 
@@ -114,10 +114,12 @@ def with_own_grids(spec: Spec) -> Spec:
     return spec.model_copy(update={"grid": Grid(preset="auto", tighten=spec.grid.tighten)})
 
 
-def first_sets(problem: Problem, services: Services, most_work: float) -> Guide | None:
+def first_sets(goal: Goal, services: Services, most_work: float) -> Guide | None:
     """For networks whose NMAC was found before any round. None if it is too much work."""
-    distance, gridding = min(problem.required, problem.farthest), problem.gridding
-    stage = gridding.first(distance, 0) if problem.is_auto else gridding.preset()
-    attempt = Attempt(problem, Piece(stage), distance, most_work)
-    rounds = (done for done, _ in attempt.rounds(services.run_rounds, services.ticker("Sets")))
-    return next((_guide(problem, done) for done in rounds if done and done.last.cells), None)
+    distance, gridding = min(goal.required, goal.farthest), goal.gridding
+    stage = gridding.first(distance, 0) if goal.is_auto else gridding.preset()
+    attempt = Attempt(goal, Piece(stage), distance, most_work)
+    rounds = (
+        done for done, _ in attempt.rounds(services.run_rounds, services.heartbeat_for("Sets"))
+    )
+    return next((_guide(goal, done) for done in rounds if done and done.last.cells), None)

@@ -8,12 +8,12 @@ import numpy as np
 from formal_cas._arrays import Floats, Ints
 from formal_cas.cells import runs
 from formal_cas.cells.packing import unpack
+from formal_cas.geometries.flying import Course
+from formal_cas.problem.model.pilot import COC, START
 from formal_cas.reach.search.arena import Box
 from formal_cas.reach.search.finder import Guide
 from formal_cas.reach.search.simulator import Simulator
 from formal_cas.reach.search.swarm import Swarm, joined, taken
-from formal_cas.systems.flying import Course
-from formal_cas.systems.pilot import COC, START
 
 _MOST_SETS = 3000
 # Left alone, a conflict would miss by up to this many required separations along each axis.

@@ -14,7 +14,7 @@ import numpy as np
 import torch
 
 from formal_cas._arrays import Flags, Floats
-from formal_cas.networks.network import Layer, Network
+from formal_cas.problem.controllers.network import Layer, Network
 from formal_cas.repairing.lessons import Lessons
 
 _STEPS, _BATCH, _CURVATURE_SAMPLES = 250, 384, 4000

@@ -12,16 +12,18 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from formal_cas._arrays import Floats, Ints
-from formal_cas.cells.grid import COLUMN, PLANE, ROW, TICKS, Grid, ticks_above
+from formal_cas.cells.grid import TICKS, Grid, ticks_above
 from formal_cas.cells.runs import cell_count, cells_of, from_keys, keys_at, keys_of
 from formal_cas.errors import InputError
+from formal_cas.geometries.flying import Course
+from formal_cas.geometries.registry import drawing_for, flying_for, gridding_for, stepping_for
+from formal_cas.problem.model.axes import COLUMN, PLANE, ROW
+from formal_cas.problem.model.registry import system_for
+from formal_cas.problem.model.system import Geometry, System
+from formal_cas.problem.spec.schema import Spec
 from formal_cas.report import style
 from formal_cas.report.policy_slices import save_figure
 from formal_cas.report.states import cells_holding_state, full_state
-from formal_cas.spec.schema import Spec
-from formal_cas.systems.flying import Course
-from formal_cas.systems.registry import system_for
-from formal_cas.systems.system import Geometry, System
 
 SAMPLES = 500
 _CELL, _IMAGE = "#f8b06e", "#b5d5ec"
@@ -46,13 +48,13 @@ def _successors(system: System, low: Floats, high: Floats, mode: int) -> Floats:
     own, intruder, speeds = (part.copy() for part in (drawn[:, 0], drawn[:, 1], drawn[:, 2:]))
     starts = random.uniform(low, high, size=(SAMPLES, 3))
     course = Course(np.full(SAMPLES, mode), own, intruder, speeds)
-    return system.geometry.flying(system).fly(starts, course, np.zeros(SAMPLES)).states
+    return flying_for(system).fly(starts, course, np.zeros(SAMPLES)).states
 
 
 def cell_image(spec: Spec, state: dict[str, float], advisory: str | None) -> CellImage:
     """On the spec's first grid. Under `full_step`, the advisory is a new one, not a repeat."""
     system, place = system_for(spec), str(spec.path())
-    geometry, gridding = system.geometry, system.geometry.gridding(system)
+    geometry, gridding = system.geometry, gridding_for(system)
     is_auto = spec.grid.preset == "auto"
     stage = gridding.first(ticks_above(system.required_ft), 0) if is_auto else gridding.preset()
     grid, names = stage.grid, [name.casefold() for name in system.advisories]
@@ -68,8 +70,8 @@ def cell_image(spec: Spec, state: dict[str, float], advisory: str | None) -> Cel
                 f"{place}: the state's {variable} = {float(value):g} lies outside the grid, "
                 f"{edges[0] / TICKS:g} to {edges[-1] / TICKS:g}"
             )
-    cell = cells_holding_state(values, grid, geometry.drawing.plane_period)
-    image = geometry.stepping(system, stage).image(from_keys(keys_of(cell)), mode)
+    cell = cells_holding_state(values, grid, drawing_for(geometry).plane_period)
+    image = stepping_for(system, stage).image(from_keys(keys_of(cell)), mode)
     cells = cells_of(keys_at(image, np.arange(cell_count(image))))
     successors = _successors(system, *grid.corners(cell), mode)
     return CellImage(geometry, grid, system.advisories[mode], cell, cells, successors)
@@ -78,7 +80,7 @@ def cell_image(spec: Spec, state: dict[str, float], advisory: str | None) -> Cel
 def _beside(values: Floats, geometry: Geometry, centre: Floats) -> Floats:
     """The turns to add to each heading, so that an image across ±180° is drawn in one piece."""
     shift = np.zeros_like(values)
-    if period := geometry.drawing.plane_period:
+    if period := drawing_for(geometry).plane_period:
         shift[:, PLANE] = -period * np.round((values[:, PLANE] - centre[:, PLANE]) / period)
     return shift
 

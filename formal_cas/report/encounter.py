@@ -9,12 +9,13 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from formal_cas.geometries.drawing import Steps
+from formal_cas.geometries.registry import drawing_for
+from formal_cas.problem.model.system import System
 from formal_cas.proof.summary import Chain
 from formal_cas.report import raster, style
 from formal_cas.report.proof_folder import ProofFolder
 from formal_cas.report.tracks import Tracks
-from formal_cas.systems.drawing import Steps
-from formal_cas.systems.system import System
 
 _INTRUDER, _LOOP, _APPLIES = "#7a3e9d", "#fbeaa7", "#eef1f4"
 _DOT_EVERY_S = 10
@@ -126,7 +127,7 @@ def _two_legends(figure: Figure, keys: list[Artist], advisories: list[Artist]) -
 
 def encounter_figure(proof: ProofFolder, steps: Steps, tracks: Tracks) -> Figure:
     figure = Figure(figsize=(style.PAGE_WIDTH_IN, 5.3))
-    draw = _ground_tracks if proof.geometry.drawing.is_plan else _altitudes
+    draw = _ground_tracks if drawing_for(proof.geometry).is_plan else _altitudes
     draw(figure, proof, steps, tracks)
     kind = "Counterexample" if proof.verdict.verdict == "unsafe" else "Closest encounter found"
     figure.suptitle(
@@ -152,7 +153,7 @@ def chain_figure(proof: ProofFolder, chain: Chain) -> Figure:
     geometry, (_, row, column) = proof.geometry, proof.geometry.axes
     sides = {name: [step["cell"][name] for step in steps] for name in geometry.axes}
     seconds = [(step - 0.3, step + 0.3) for step in range(len(steps))]
-    if geometry.drawing.is_plan:
+    if drawing_for(geometry).is_plan:
         names, panels = geometry.axes[:1], _time_panels(figure, 5.5, (3.24,), len(steps))
         plane = style.add_panel(figure, 0.85, 1.15, 3.74, 3.74)
         _boxes(plane, sides[row], sides[column])

@@ -4,9 +4,11 @@ import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from formal_cas.cells.grid import COLUMN, PLANE, ROW, Grid
+from formal_cas.cells.grid import Grid
+from formal_cas.geometries.registry import drawing_for
+from formal_cas.problem.model.axes import COLUMN, PLANE, ROW
+from formal_cas.problem.model.system import Geometry
 from formal_cas.report import raster, style
-from formal_cas.systems.system import Geometry
 
 _PIXELS = 400
 
@@ -17,7 +19,7 @@ def density_figure(geometry: Geometry, grid: Grid) -> Figure:
     across, up = (_cells_per_unit(grid, axis) for axis in (ROW, COLUMN))
     density = np.outer(up, across)
     # The unit is a square of 1000 ft, or 100 ft by 10 ft/s.
-    is_square = geometry.drawing.is_plan
+    is_square = drawing_for(geometry).is_plan
     density *= 1e6 if is_square else 1e3
     scale = LogNorm(min(density.min(), density.max() / 10) / 1.5, density.max() * 1.5)
     image = panel.imshow(

@@ -7,10 +7,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from formal_cas._arrays import Floats
+from formal_cas.geometries.drawing import Slices
+from formal_cas.geometries.registry import drawing_for, flying_for
+from formal_cas.problem.network_set import NetworkSet
 from formal_cas.report import raster, style
 from formal_cas.report.raster import Shades, Window
-from formal_cas.systems.drawing import Slices
-from formal_cas.systems.network_set import NetworkSet
 
 _PIXELS = 180
 
@@ -29,7 +30,7 @@ def advisory_pixels(
 ) -> Shades:
     """A variable that is left out is 0. Where τ chooses the network, it is the same throughout."""
     system, zeros = networks.system, np.zeros_like(next(iter(states.values())))
-    flying, taus = system.geometry.flying(system), states.get("tau", zeros)
+    flying, taus = flying_for(system), states.get("tau", zeros)
     network = networks.network(previous, Fraction(float(taus[0, 0])))
     points = np.stack([states.get(name, zeros) for name in system.geometry.axes], axis=-1)
     each = np.tile(np.array(list(speeds.values())), (taus.size, 1))
@@ -41,7 +42,11 @@ def advisory_pixels(
 
 def slices_figure(networks: NetworkSet, speeds: Mapping[str, float]) -> Figure:
     system, geometry = networks.system, networks.system.geometry
-    slices, colours, shown = geometry.drawing.slices(system), style.advisory_colours(system), set()
+    slices, colours, shown = (
+        drawing_for(geometry).slices(system),
+        style.advisory_colours(system),
+        set(),
+    )
     figure, panels = style.tiled(len(slices.planes), 3, 2.5, 2.5, title_lines=2)
     for panel, (previous, name, value) in zip(panels, slices.planes, strict=True):
         states = pixel_states(slices, {name: value}, _PIXELS)
@@ -54,7 +59,7 @@ def slices_figure(networks: NetworkSet, speeds: Mapping[str, float]) -> Figure:
         style.set_title(panel, f"After {after},\n{style.setting(geometry, name, value)}")
         panel.set_xlabel(style.axis_label(geometry, slices.across))
         panel.set_ylabel(style.axis_label(geometry, slices.up))
-        if geometry.drawing.is_plan:
+        if drawing_for(geometry).is_plan:
             style.mark_ownship(panel)
     style.label_outer(panels, 3)
     style.add_legend(figure, style.advisory_keys(system, shown))

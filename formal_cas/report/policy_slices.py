@@ -15,13 +15,14 @@ from matplotlib.figure import Figure
 
 from formal_cas._arrays import Floats, Ints
 from formal_cas.errors import InputError
+from formal_cas.geometries.registry import drawing_for
+from formal_cas.problem.model.registry import system_for
+from formal_cas.problem.model.system import System
+from formal_cas.problem.network_set import NetworkSet
+from formal_cas.problem.spec.schema import Spec
 from formal_cas.report import style
 from formal_cas.report.network_slices import advisory_pixels, pixel_states
-from formal_cas.spec.schema import Spec
 from formal_cas.synthesis.table import Table
-from formal_cas.systems.network_set import NetworkSet
-from formal_cas.systems.registry import system_for
-from formal_cas.systems.system import System
 
 _PIXELS = 400
 
@@ -54,7 +55,7 @@ def policy_slice(
     if previous.casefold() not in names:
         raise InputError(f"--prev {previous}: is none of {', '.join(advisories)}")
     geometry, index = system.geometry, names.index(previous.casefold())
-    slices = geometry.drawing.slices(system)
+    slices = drawing_for(geometry).slices(system)
     if slices.across == "tau":
         slices = slices._replace(extent=(0, table.process.max_tau, *slices.extent[2:]))
     others = [n for n in (*geometry.state_names, "tau") if n not in (slices.across, slices.up)]
@@ -66,7 +67,7 @@ def policy_slice(
     speeds = {key: float(sum(ends) / 2) for key, ends in system.speeds.items()}
     networks = advisory_pixels(NetworkSet(system), index, states, speeds)
     across, up = states[slices.across], states[slices.up]
-    if geometry.drawing.is_plan:
+    if drawing_for(geometry).is_plan:
         states |= {"range": np.hypot(across, up), "bearing": np.degrees(np.arctan2(up, across))}
     settings = [style.setting(geometry, *pair) for pair in fixed.items()]
     return PolicySlice(
@@ -80,7 +81,10 @@ def policy_slice(
 
 
 def policy_figure(plane: PolicySlice) -> Figure:
-    colours, is_plan = style.advisory_colours(plane.system), plane.system.geometry.drawing.is_plan
+    colours, is_plan = (
+        style.advisory_colours(plane.system),
+        drawing_for(plane.system.geometry).is_plan,
+    )
     figure = Figure(figsize=(11, 5), layout="constrained")
     panels = figure.subplots(1, 2, sharex=True, sharey=True)
     for panel, title, advisories in zip(

@@ -6,15 +6,15 @@ from typing import Any, cast
 
 from pydantic import TypeAdapter
 
+from formal_cas.geometries.drawing import Steps
+from formal_cas.problem.model.registry import system_for
+from formal_cas.problem.network_set import NetworkSet, file_name
+from formal_cas.problem.spec.loading import load_spec
 from formal_cas.proof import certificate, summary, verdict
 from formal_cas.reach.search import replay
 from formal_cas.report import stored
 from formal_cas.report.stored_passes import StoredProof
 from formal_cas.report.stored_sets import DENSE_FORMAT, SetFile
-from formal_cas.spec.loading import load_spec
-from formal_cas.systems.drawing import Steps
-from formal_cas.systems.network_set import NetworkSet, file_name
-from formal_cas.systems.registry import system_for
 
 _INDEX, _DATA, _LOG = "certificate/index.json", "certificate/data.bin", "proof.log.jsonl"
 _REQUIRED = ("verdict.json", "spec.toml", "summary.json", _LOG, _INDEX, _DATA)

@@ -12,8 +12,9 @@ from PIL import Image, ImageColor
 
 from formal_cas._arrays import Floats, Ints, Runs
 from formal_cas._jit import hot
-from formal_cas.cells.grid import COLUMN, PLANE, ROW, Grid
+from formal_cas.cells.grid import Grid
 from formal_cas.cells.runs import COLUMN_MASK, ROW_MASK, ROW_SHIFT, cells_of, run_at
+from formal_cas.problem.model.axes import COLUMN, PLANE, ROW
 
 # Positions in a palette, for each pixel from the top left.
 Shades: TypeAlias = NDArray[np.uint8]

@@ -6,19 +6,21 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from formal_cas._arrays import Runs
-from formal_cas.cells.grid import PLANE, outward
+from formal_cas.cells.grid import outward
 from formal_cas.cells.runs import cell_count, without
 from formal_cas.cells.stencil import Stencil, whole_plane
+from formal_cas.geometries.proving import Stage
+from formal_cas.geometries.registry import drawing_for, stepping_for
+from formal_cas.problem.model.axes import PLANE
+from formal_cas.problem.model.registry import system_for
+from formal_cas.problem.model.system import System
+from formal_cas.problem.spec.loading import load_spec
 from formal_cas.report import raster, style
 from formal_cas.report.raster import Canvas, Shades
 from formal_cas.report.safe_region import RegionLayer, SafeRegion, read_region
 from formal_cas.report.stored import damage_in
 from formal_cas.report.timeline import tau_label
-from formal_cas.spec.loading import load_spec
 from formal_cas.storage.folder import write_drawing
-from formal_cas.systems.proving import Stage
-from formal_cas.systems.registry import system_for
-from formal_cas.systems.system import System
 
 _PICTURE = "region.png"
 _PANELS = 6
@@ -37,7 +39,7 @@ def _layers_drawn(region: SafeRegion, cells: int) -> list[RegionLayer]:
 def _domain(region: SafeRegion, system: System) -> Runs:
     """All the grid's cells, less those outside a disc."""
     stage = Stage(region.grid, {key: outward(ends) for key, ends in system.speeds.items()})
-    room = system.geometry.stepping(system, stage).ways().room if system.space.radius_ft else None
+    room = stepping_for(system, stage).ways().room if system.space.radius_ft else None
     return (room or Stencil(region.grid, whole_plane(region.grid))).cells()
 
 
@@ -53,7 +55,9 @@ def region_figure(region: SafeRegion, system: System) -> Figure:
     total = cell_count(domain)
     layers = _layers_drawn(region, total)
     unproved = [without(domain, region.read(layer)) for layer in layers]
-    window = raster.around(unproved, grid, 3 * region.required_ft, square=geometry.drawing.is_plan)
+    window = raster.around(
+        unproved, grid, 3 * region.required_ft, square=drawing_for(geometry).is_plan
+    )
     canvas = Canvas(grid, window, (400, 400))
     inside = canvas.painted([(1, domain)])
     figure, panels = style.tiled(len(layers), 3, 2.5, 2.5, above=0.4)

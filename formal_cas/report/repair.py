@@ -8,13 +8,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from formal_cas.errors import InputError
+from formal_cas.geometries.registry import drawing_for
+from formal_cas.problem.network_set import NetworkSet
 from formal_cas.repairing.outcome import Repair
 from formal_cas.report import raster, style
 from formal_cas.report.network_slices import advisory_pixels, pixel_states
 from formal_cas.report.raster import Shades, Window
 from formal_cas.report.rendering import REPORT, write_page
 from formal_cas.storage.drawings import is_own_drawing
-from formal_cas.systems.network_set import NetworkSet
 
 _PIXELS, _ROUGH_PIXELS, _MOST_PLANES = 180, 32, 4
 _SAME, _NOW_CLEAR = "#ffffff", "#000000"
@@ -27,7 +28,7 @@ class _Plane(NamedTuple):
 
 def _pixels(networks: NetworkSet, plane: _Plane, count: int) -> Shades:
     system = networks.system
-    slices = system.geometry.drawing.slices(system)
+    slices = drawing_for(system.geometry).slices(system)
     speeds = {key: float(sum(ends) / 2) for key, ends in system.speeds.items()}
     states = pixel_states(slices, plane.fixed, count)
     pixels = advisory_pixels(networks, plane.previous, states, speeds)
@@ -39,7 +40,9 @@ def _pixels(networks: NetworkSet, plane: _Plane, count: int) -> Shades:
 def _most_changed(before: NetworkSet, after: NetworkSet) -> list[_Plane]:
     """Of the geometry's planes, the one that changed most for each of a few networks."""
     system, found = before.system, []
-    values = dict.fromkeys(plane[1:] for plane in system.geometry.drawing.slices(system).planes)
+    values = dict.fromkeys(
+        plane[1:] for plane in drawing_for(system.geometry).slices(system).planes
+    )
     for (previous, place), file in before.files.items():
         if file.sha256 != after.files[previous, place].sha256:
             taus = system.clock.network_taus
@@ -63,7 +66,11 @@ def changes_figure(before: NetworkSet, after: NetworkSet) -> Figure | None:
     system, geometry = before.system, before.system.geometry
     if not (planes := _most_changed(before, after)):
         return None
-    slices, colours, shown = geometry.drawing.slices(system), style.advisory_colours(system), set()
+    slices, colours, shown = (
+        drawing_for(geometry).slices(system),
+        style.advisory_colours(system),
+        set(),
+    )
     figure, panels = style.tiled(3 * len(planes), 3, 2.5, 2.5, title_lines=2)
     for row, plane in enumerate(planes):
         old, new = _pixels(before, plane, _PIXELS), _pixels(after, plane, _PIXELS)

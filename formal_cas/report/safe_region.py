@@ -10,14 +10,16 @@ from pathlib import Path
 import numpy as np
 
 from formal_cas._arrays import Flags, Floats, Runs
-from formal_cas.cells.grid import COLUMN, PLANE, ROW, Grid, Interval
+from formal_cas.cells.grid import Grid
 from formal_cas.cells.runs import PLANE_SHIFT, cell_count, cells_of, holds, keys_of, union
 from formal_cas.errors import InputError
+from formal_cas.geometries.registry import drawing_for
+from formal_cas.problem.model.axes import COLUMN, PLANE, ROW, Interval
+from formal_cas.problem.model.registry import GEOMETRIES
 from formal_cas.proof.region import FORMAT
 from formal_cas.report import stored
 from formal_cas.report.states import cells_holding_state, full_state
 from formal_cas.report.stored_sets import DENSE_FORMAT, MOST_DENSE_CELLS, SetFile
-from formal_cas.systems.registry import GEOMETRIES
 
 _INDEX, _DATA = "region.json", "region.bin"
 
@@ -70,7 +72,7 @@ class SafeRegion:
     def is_safe(self, state: Mapping[str, float], tau: float | Fraction) -> bool:
         """False means only that it is not proved, as outside the domain."""
         values = full_state(state, self.grid, str(self._file.path.parent))
-        drawing, is_closed = GEOMETRIES[self.system].drawing, self._file.is_dense
+        drawing, is_closed = drawing_for(GEOMETRIES[self.system]), self._file.is_dense
         cells = cells_holding_state(values, self.grid, drawing.plane_period, closed=is_closed)
         return bool(holds(self._cells(tau), keys_of(cells)).any())
 

@@ -6,9 +6,10 @@ from typing import Any
 from matplotlib.artist import Artist
 
 from formal_cas._arrays import Runs
+from formal_cas.geometries.registry import drawing_for
+from formal_cas.problem.model.system import System
 from formal_cas.report import style
 from formal_cas.report.stored_passes import StoredPass
-from formal_cas.systems.system import System
 
 _BITS = {0: 1, -1: 2, 1: 4}
 _NONE, _CLEAR, _NEGATIVE, _POSITIVE, _BOTH = "#ffffff", "#c9ced5", "#7db5dd", "#f8b06e", "#8f7bb8"
@@ -34,7 +35,7 @@ def all_sets(done: StoredPass) -> Iterator[Runs]:
 
 
 def sense_keys(system: System) -> list[Artist]:
-    names = {sense: name for name, sense in system.geometry.drawing.senses.items()}
+    names = {sense: name for name, sense in drawing_for(system.geometry).senses.items()}
     is_alone = all(advisory.sense for advisory in system.table[1:])
     labels = {
         _CLEAR: f"last advised {system.advisories[0]}" if is_alone else "no sense last advised",

@@ -9,8 +9,9 @@ from itertools import product
 import numpy as np
 
 from formal_cas._arrays import Ints
-from formal_cas.cells.grid import PLANE, TICKS, Grid
+from formal_cas.cells.grid import TICKS, Grid
 from formal_cas.errors import InputError
+from formal_cas.problem.model.axes import PLANE
 
 
 def full_state(state: Mapping[str, float], grid: Grid, place: str) -> dict[str, Fraction]:

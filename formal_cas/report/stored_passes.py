@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 from formal_cas._arrays import Runs
 from formal_cas.cells.grid import TICKS, Grid, outward
+from formal_cas.problem.model.clock import TauRange
+from formal_cas.problem.model.system import System
 from formal_cas.proof.summary import Round
 from formal_cas.reach.schedule import has_paper_figures
 from formal_cas.report.stored_sets import Blob, SetFile, stored_tau
-from formal_cas.systems.clock import TauRange
-from formal_cas.systems.system import System
 
 
 class StoredLayer(NamedTuple):

@@ -9,11 +9,12 @@ import numpy as np
 import zstandard
 
 from formal_cas._arrays import Ints, Runs
-from formal_cas.cells.grid import COLUMN, MOST_CELLS, PLANE, ROW, Grid
+from formal_cas.cells.grid import MOST_CELLS, Grid
 from formal_cas.cells.packing import unpack
 from formal_cas.cells.runs import keys_of
+from formal_cas.problem.model.axes import COLUMN, PLANE, ROW
+from formal_cas.problem.model.clock import TauRange
 from formal_cas.report.stored import damage_in
-from formal_cas.systems.clock import TauRange
 
 Blob: TypeAlias = Sequence[int]  # offset, length
 DENSE_FORMAT = 1

@@ -17,7 +17,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Patch
 from matplotlib.ticker import FuncFormatter, NullLocator
 
-from formal_cas.systems.system import Geometry, System
+from formal_cas.geometries.registry import drawing_for
+from formal_cas.problem.model.system import Geometry, System
 
 INK, GREY, NMAC, PROVED = "#1b2430", "#6b7480", "#c1121f", "#1b6ca8"
 PAGE_WIDTH_IN = 9.0
@@ -75,7 +76,7 @@ def heading(geometry: Geometry, name: str) -> str:
 
 def axis_label(geometry: Geometry, name: str) -> str:
     word, unit = _word_and_unit(geometry, name)
-    return f"{geometry.drawing.meanings.get(name, word)} ({unit})"
+    return f"{drawing_for(geometry).meanings.get(name, word)} ({unit})"
 
 
 def setting(geometry: Geometry, name: str, value: float) -> str:
@@ -178,7 +179,7 @@ def outline_nmac(panel: Axes, system: System) -> Patch:
     """On a plan, or a panel with the separation upward. Returns its key for a legend."""
     look: dict[str, Any] = {"fill": False, "edgecolor": NMAC, "linewidth": 1.1}
     required_ft = float(system.required_ft)
-    if system.geometry.drawing.is_plan:
+    if drawing_for(system.geometry).is_plan:
         panel.add_artist(Circle((0, 0), required_ft, zorder=2, fill=False, color="white", lw=2.4))
         panel.add_artist(Circle((0, 0), required_ft, zorder=2, **look))
     else:

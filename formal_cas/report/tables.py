@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from formal_cas.cells.grid import ROW, Grid
+from formal_cas.cells.grid import Grid
+from formal_cas.geometries.drawing import Steps
+from formal_cas.problem.model.axes import ROW
 from formal_cas.proof.summary import Chain, Graph, Round
 from formal_cas.report.proof_folder import ProofFolder
 from formal_cas.report.style import heading
 from formal_cas.report.tracks import Tracks
-from formal_cas.systems.drawing import Steps
 
 
 @dataclass(frozen=True)

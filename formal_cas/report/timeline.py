@@ -8,9 +8,9 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 
+from formal_cas.problem.model.clock import TauRange
 from formal_cas.reach.schedule import holding_layers, plan_layers
 from formal_cas.report.proof_folder import ProofFolder
-from formal_cas.systems.clock import TauRange
 
 
 @dataclass(frozen=True)

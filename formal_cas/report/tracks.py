@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from formal_cas._arrays import Floats
-from formal_cas.systems.drawing import Steps
-from formal_cas.systems.system import System
+from formal_cas.geometries.drawing import Steps
+from formal_cas.geometries.registry import drawing_for
+from formal_cas.problem.model.system import System
 
 POINTS_A_SECOND = 32
 
@@ -38,5 +39,5 @@ def tracks_of(system: System, steps: Steps, speeds: Mapping[str, float]) -> Trac
     applies_from_s = 0.0 if is_always else float(steps[0]["state"]["tau"])
     even = np.arange(seconds * POINTS_A_SECOND + 1) / POINTS_A_SECOND
     times_s = np.union1d(even, [min(applies_from_s, seconds)])
-    places = system.geometry.drawing.places(steps, list(speeds.values()), times_s)
+    places = drawing_for(system.geometry).places(steps, list(speeds.values()), times_s)
     return Tracks(times_s, *places, applies_from_s)

@@ -70,12 +70,12 @@ class Cluster:
         function: Callable[..., _Result],
         arguments: Iterable[Any],
         *shared: Any,
-        tick: Callable[[], None] = lambda: None,
+        heartbeat: Callable[[], None] = lambda: None,
     ) -> Iterator[_Result]:
         """`function(argument, *shared)` for each argument, in order. `shared` is sent only once.
 
-        All must be picklable, so `function` stands at the top level of a module. `tick` is called
-        while a result is awaited, and may raise.
+        All must be picklable, so `function` stands at the top level of a module. `heartbeat` is
+        called while a result is awaited, and may raise.
         """
         calls = [_Sealed((function, one)) for one in arguments]
         if not calls:
@@ -94,7 +94,7 @@ class Cluster:
             ]
             calls.clear()
         while futures:
-            tick()
+            heartbeat()
             with self._as_tool_error():
                 results = self._results(futures[0])
             del futures[: len(results)]

@@ -11,16 +11,16 @@ from formal_cas._progress import Progress, silent
 from formal_cas._sources import source_digest
 from formal_cas._threads import Threads
 from formal_cas.errors import InputError
-from formal_cas.proof.problem import Problem
+from formal_cas.problem.spec.loading import load_spec
+from formal_cas.problem.spec.schema import Spec
+from formal_cas.proof.goal import Goal
 from formal_cas.proof.prove import Proof, prove
 from formal_cas.proof.rounds import Dropped, Round, Task, run_round
 from formal_cas.proof.services import Services
 from formal_cas.proof.stored_inputs import input_files
-from formal_cas.reach.meter import Tick
+from formal_cas.reach.meter import Heartbeat
 from formal_cas.running import stored_rounds
 from formal_cas.running.cluster import Cluster, connect
-from formal_cas.spec.loading import load_spec
-from formal_cas.spec.schema import Spec
 from formal_cas.storage import cache as caching
 
 MOST_JOBS = 1024
@@ -47,7 +47,7 @@ class Engine:
     def prove_each(self, specs: Sequence[Spec]) -> Iterator[Proof]:
         """On a cluster, each is proved on one worker."""
         if self.cluster:
-            return self.cluster.map(_prove_on_worker, [input_files(Problem(one)) for one in specs])
+            return self.cluster.map(_prove_on_worker, [input_files(Goal(one)) for one in specs])
         return map(self.prove, specs)
 
     def warn(self, message: str) -> None:
@@ -56,12 +56,12 @@ class Engine:
             logging.getLogger("formal_cas").warning("%s", message)
 
     def run_rounds(
-        self, problem: Problem, tasks: Sequence[Task], tick: Tick
+        self, goal: Goal, tasks: Sequence[Task], heartbeat: Heartbeat
     ) -> Iterator[Round | Dropped]:
-        keys = [task.key(problem) for task in tasks]
+        keys = [task.key(goal) for task in tasks]
         found = [self._look_up(key) for key in keys]
         missing = [task for task, done in zip(tasks, found, strict=True) if done is None]
-        computed = iter(self._compute(problem, missing, tick))
+        computed = iter(self._compute(goal, missing, heartbeat))
         for key, done in zip(keys, found, strict=True):
             if done is None:
                 done = next(computed)
@@ -69,16 +69,16 @@ class Engine:
             yield done
 
     def _compute(
-        self, problem: Problem, tasks: Sequence[Task], tick: Tick
+        self, goal: Goal, tasks: Sequence[Task], heartbeat: Heartbeat
     ) -> Iterable[Round | Dropped]:
         if self.cluster and tasks:
-            return self.cluster.map(_round_on_worker, tasks, input_files(problem), tick=tick)
+            return self.cluster.map(_round_on_worker, tasks, input_files(goal), heartbeat=heartbeat)
         jobs = self.services.threads.jobs
         batches = (tasks[first : first + jobs] for first in range(0, len(tasks), jobs))
-        return (done for batch in batches for done in self._side_by_side(problem, batch, tick))
+        return (done for batch in batches for done in self._side_by_side(goal, batch, heartbeat))
 
     def _side_by_side(
-        self, problem: Problem, tasks: Sequence[Task], tick: Tick
+        self, goal: Goal, tasks: Sequence[Task], heartbeat: Heartbeat
     ) -> Iterator[Round | Dropped]:
         """With a task for each thread, none waits for another. Fewer tasks share the threads."""
         threads = self.services.threads
@@ -86,14 +86,14 @@ class Engine:
         def alone(task: Task) -> Round | Dropped:
             with Threads(1) as one:
                 return run_round(
-                    problem, replace(task, most_bytes=task.most_bytes / len(tasks)), one, tick
+                    goal, replace(task, most_bytes=task.most_bytes / len(tasks)), one, heartbeat
                 )
 
         if len(tasks) < max(threads.jobs, 2):
-            return (run_round(problem, task, threads, tick) for task in tasks)
+            return (run_round(goal, task, threads, heartbeat) for task in tasks)
         # One that needed more than its share of the memory is run again with all of it.
         return (
-            run_round(problem, task, threads, tick) if done == Dropped(of_memory=True) else done
+            run_round(goal, task, threads, heartbeat) if done == Dropped(of_memory=True) else done
             for task, done in zip(tasks, list(threads.map(alone, tasks)), strict=True)
         )
 
@@ -124,7 +124,7 @@ def _prove_on_worker(files: Mapping[str, bytes]) -> Proof:
 
 def _round_on_worker(task: Task, files: Mapping[str, bytes]) -> Round | Dropped:
     with _spec_from(files) as spec, Threads(1) as threads:
-        return run_round(Problem(spec), task, threads, lambda: None)
+        return run_round(Goal(spec), task, threads, lambda: None)
 
 
 @contextmanager

@@ -12,7 +12,7 @@ _ALLOWED = {
     "formal_cas.proof.verdict": {"QueryCounts"},
     "formal_cas.reach.passes": {"Pass", "PassLayer"},
     "formal_cas.reach.policy": {"Exclusion", "StoredPolicy"},
-    "formal_cas.systems.proving": {"Stage"},
+    "formal_cas.geometries.proving": {"Stage"},
     "fractions": {"Fraction"},
     "numpy": {"dtype"},
     "numpy._core.numeric": {"_frombuffer"},

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from formal_cas.spec.schema import Spec
-from formal_cas.systems.network_set import NetworkSet
-from formal_cas.systems.registry import system_for
+from formal_cas.problem.model.registry import system_for
+from formal_cas.problem.network_set import NetworkSet
+from formal_cas.problem.spec.schema import Spec
 
 # No verdict depends on these. The first two say where the networks are, and those have hashes.
 _MOOT = ("networks.files", "networks.first_index", "requirements")

@@ -13,10 +13,10 @@ from decimal import Decimal
 from pathlib import Path
 
 from formal_cas.errors import InputError
+from formal_cas.problem.spec.loading import load_spec, parse_value
+from formal_cas.problem.spec.schema import Spec
 from formal_cas.proof.prove import validate
 from formal_cas.proof.verdict import Verdict
-from formal_cas.spec.loading import load_spec, parse_value
-from formal_cas.spec.schema import Spec
 
 # A larger value of each allows every encounter that a smaller one does, or asks more of them.
 GROWING_KEYS = (

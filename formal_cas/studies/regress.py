@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from formal_cas.errors import InputError
+from formal_cas.problem.spec.loading import load_spec
 from formal_cas.proof.prove import validate
 from formal_cas.proof.verdict import Verdict
 from formal_cas.running.engine import Engine
-from formal_cas.spec.loading import load_spec
 from formal_cas.storage.folder import require_writable, write_folder
 from formal_cas.storage.manifest import PROOF_FILES
 from formal_cas.studies.fingerprint import inputs_of

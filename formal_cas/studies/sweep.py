@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from formal_cas.errors import InputError
+from formal_cas.problem.spec.loading import load_spec
 from formal_cas.proof.prove import validate
 from formal_cas.proof.verdict import Verdict
 from formal_cas.running.engine import Engine
-from formal_cas.spec.loading import load_spec
 from formal_cas.storage.drawings import is_own_drawing
 from formal_cas.storage.folder import remove_own_files, require_writable, write_file, write_folder
 from formal_cas.storage.manifest import PROOF_FILES, is_plain

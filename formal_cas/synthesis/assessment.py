@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from formal_cas._arrays import Floats
-from formal_cas.networks.network import Network
+from formal_cas.problem.controllers.network import Network
 from formal_cas.synthesis.dataset import Dataset
 
 # Few enough rows for a layer's values to stay in the cache.

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import tomli_w
 
-from formal_cas._text import read_text
-from formal_cas._toml import parse_toml
 from formal_cas.errors import InputError
+from formal_cas.problem.text import read_text
+from formal_cas.problem.toml import parse_toml
 from formal_cas.synthesis.model_card import ModelCard
 
 _MOST_BYTES = 2**28

@@ -11,7 +11,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor
 
-from formal_cas.networks.network import Layer
+from formal_cas.problem.controllers.network import Layer
 
 
 class Ensemble:

@@ -7,10 +7,10 @@ import numpy as np
 
 from formal_cas._arrays import Floats
 from formal_cas._jit import kernel
+from formal_cas.geometries.horizontal.flight import fly
+from formal_cas.problem.model.horizontal import built_in
 from formal_cas.synthesis.process import Cost, Motion, Process, grid_points
 from formal_cas.synthesis.settings import HorizontalSettings
-from formal_cas.systems.horizontal import built_in
-from formal_cas.systems.horizontal.flight import fly
 
 ADVISORIES = tuple(row["name"] for row in built_in.ADVISORIES)
 SENSES = tuple(built_in.SENSES.get(row.get("sense", ""), 0) for row in built_in.ADVISORIES)

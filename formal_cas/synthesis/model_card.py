@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import tomli_w
 
-from formal_cas.networks.network import Network
+from formal_cas.problem.controllers.network import Network
 from formal_cas.synthesis.assessment import assess
 from formal_cas.synthesis.dataset import Dataset
 from formal_cas.synthesis.settings import Settings

@@ -11,8 +11,8 @@ import tomli_w
 from formal_cas._extras import require_torch
 from formal_cas._progress import Progress, silent
 from formal_cas.errors import InputError, ToolError
-from formal_cas.networks.network import Layer
-from formal_cas.networks.nnet import read_nnet
+from formal_cas.problem.controllers.network import Layer
+from formal_cas.problem.controllers.nnet.format import read_nnet
 from formal_cas.synthesis.dataset import Dataset, Member, dataset_of
 from formal_cas.synthesis.destination import refuse_users_files
 from formal_cas.synthesis.model_card import ModelCard, as_markdown, model_card

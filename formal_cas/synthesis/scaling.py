@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from formal_cas._arrays import Floats
-from formal_cas.networks.network import Layer
-from formal_cas.networks.nnet import write_nnet
+from formal_cas.problem.controllers.network import Layer
+from formal_cas.problem.controllers.nnet.format import write_nnet
 from formal_cas.synthesis.dataset import Dataset
 from formal_cas.synthesis.process import Singles
 

@@ -12,9 +12,9 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from formal_cas._arrays import Floats
-from formal_cas._text import read_text
-from formal_cas._toml import parse_toml
 from formal_cas.errors import InputError
+from formal_cas.problem.text import read_text
+from formal_cas.problem.toml import parse_toml
 
 _MOST_BYTES = 2**20
 

@@ -18,8 +18,8 @@ import tomli_w
 from numpy.typing import NDArray
 
 from formal_cas._progress import Progress, silent
-from formal_cas._toml import parse_toml
 from formal_cas.errors import InputError, ToolError
+from formal_cas.problem.toml import parse_toml
 from formal_cas.synthesis.horizontal import horizontal_process
 from formal_cas.synthesis.process import Process, Singles
 from formal_cas.synthesis.settings import Settings, VerticalSettings, load_settings, with_text

@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from formal_cas.errors import InputError
-from formal_cas.networks.network import Layer
+from formal_cas.problem.controllers.network import Layer
 from formal_cas.synthesis.dataset import Dataset
 from formal_cas.synthesis.ensemble import Ensemble
 from formal_cas.synthesis.loss import loss_gradient

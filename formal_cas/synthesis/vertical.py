@@ -7,11 +7,11 @@ import numpy as np
 
 from formal_cas._arrays import Flags, Floats
 from formal_cas._jit import kernel
-from formal_cas.spec.values import exact
+from formal_cas.geometries.vertical.flight import next_h, next_rate
+from formal_cas.problem.model.vertical import built_in
+from formal_cas.problem.spec.values import exact
 from formal_cas.synthesis.process import Cost, Motion, Process, grid_points
 from formal_cas.synthesis.settings import VerticalCosts, VerticalSettings
-from formal_cas.systems.vertical import built_in
-from formal_cas.systems.vertical.flight import next_h, next_rate
 
 ADVISORIES = tuple(row["name"] for row in built_in.ADVISORIES)
 SENSES = tuple(built_in.SENSES.get(row.get("sense", ""), 0) for row in built_in.ADVISORIES)

@@ -9,8 +9,8 @@ from formal_cas import InputError
 from formal_cas.checker.claim import Claim
 from formal_cas.checker.network import load_network
 from formal_cas.checker.rejection import FlawError, reading
+from formal_cas.problem.spec.loading import load_spec
 from formal_cas.proof.prove import validate
-from formal_cas.spec.loading import load_spec
 from tests.checker.changes import HORIZONTAL, VERTICAL, nested
 from tests.checker.folders import Files, nnet
 from tests.checker.specs import generate

@@ -1,7 +1,7 @@
 import pytest
 
+from formal_cas.problem.spec.loading import load_spec
 from formal_cas.proof.prove import validate
-from formal_cas.spec.loading import load_spec
 from formal_cas.storage import shipped
 from tests.support.commands import FIRST_PASS, files_in, formal_cas, short_spec
 

@@ -1,6 +1,6 @@
+from formal_cas.problem.spec.loading import load_spec
 from formal_cas.reach.search.finder import Finder
 from formal_cas.running.engine import open_engine
-from formal_cas.spec.loading import load_spec
 
 VERY_COARSE = [
     "grid={x=[-500, 0, 500, 1000], y=[0, 400, 800], heading=[150, 170]}",

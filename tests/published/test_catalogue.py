@@ -6,9 +6,9 @@ import tomllib
 import pytest
 
 import formal_cas
+from formal_cas.problem.spec.loading import load_spec
 from formal_cas.proof.prove import validate
 from formal_cas.published.catalogue import SETS, published_set
-from formal_cas.spec.loading import load_spec
 from formal_cas.studies.fingerprint import inputs_of
 
 RUNNABLE = ["vertical-dasc", "vertical-45", "horizontal", "arch-vcas", "acas-xu"]

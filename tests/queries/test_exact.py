@@ -4,7 +4,7 @@ from itertools import product
 from hypothesis import given
 from hypothesis import strategies as st
 
-from formal_cas.networks.network import InputMap
+from formal_cas.problem.controllers.network import InputMap
 from formal_cas.queries.exact import certain_lead, winners
 from tests.support.networks import box_of, exact_outputs, network_of, random_box, random_network
 

@@ -7,12 +7,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from formal_cas.errors import ToolError
-from formal_cas.networks.loading import load_network
-from formal_cas.networks.network import InputMap
-from formal_cas.queries import reduced, solving
-from formal_cas.queries.bounds import possible_advisories
+from formal_cas.problem.controllers.loading import load_network
+from formal_cas.problem.controllers.network import InputMap
+from formal_cas.queries.bounds.box import possible_advisories
 from formal_cas.queries.query import Solution
 from formal_cas.queries.settle import Query, SolverSettings, answer_box, cross_check, settle
+from formal_cas.queries.solvers import reduced, solving
 from tests.support.evidence import evidence_holds
 from tests.support.networks import (
     box_of,

@@ -5,10 +5,10 @@ import pytest
 
 from formal_cas._threads import Threads
 from formal_cas.cells.runs import common, from_keys, keys_of
+from formal_cas.problem.model.pilot import START, Pilot
 from formal_cas.reach import chain as chains
 from formal_cas.reach.chain import Link, find_chain, reversal_loops
 from formal_cas.reach.closeness import close_part
-from formal_cas.systems.pilot import START, Pilot
 from tests.support.proving import no_tick, problem_of, round_of
 
 

@@ -6,10 +6,10 @@ from formal_cas._threads import Threads
 from formal_cas.cells.packing import pack
 from formal_cas.cells.stencil import whole_plane
 from formal_cas.errors import ToolError
+from formal_cas.problem.model.pilot import START
 from formal_cas.reach import sets
 from formal_cas.reach.graph import Subject, analyse
 from formal_cas.reach.settling import settle
-from formal_cas.systems.pilot import START
 from tests.support.proving import no_tick, problem_of, round_of
 
 

@@ -1,18 +1,18 @@
 import numpy as np
 import pytest
 
-from formal_cas.proof.problem import Problem
+from formal_cas.problem.spec.loading import load_spec
+from formal_cas.proof.goal import Goal
 from formal_cas.reach.search.simulator import Simulator
 from formal_cas.reach.search.swarm import Swarm
 from formal_cas.repairing.escapes import Escapes
-from formal_cas.spec.loading import load_spec
 
 
 def _kept_ft(spec, overrides, state, tau):
-    problem = Problem(load_spec(spec, overrides))
-    speeds = np.array([[float(low) for low, _ in problem.system.speeds.values()]])
+    goal = Goal(load_spec(spec, overrides))
+    speeds = np.array([[float(low) for low, _ in goal.system.speeds.values()]])
     swarm = Swarm(np.array([state], float), speeds, np.array([float(tau)]), np.array([0]))
-    return Escapes(Simulator(problem.system, problem.networks), 5000).by_advisory_ft(swarm)[0]
+    return Escapes(Simulator(goal.system, goal.networks), 5000).by_advisory_ft(swarm)[0]
 
 
 def test_a_manoeuvre_keeps_what_its_worst_case_does(write_system, tmp_path):

@@ -1,23 +1,23 @@
 import numpy as np
 import pytest
 
-from formal_cas.proof.problem import Problem
+from formal_cas.problem.spec.loading import load_spec
+from formal_cas.proof.goal import Goal
 from formal_cas.reach.search.simulator import Simulator
 from formal_cas.reach.search.swarm import Swarm
 from formal_cas.repairing.lessons import FIRST_AIM, Teacher
 from formal_cas.repairing.members import Members
-from formal_cas.spec.loading import load_spec
 
 COC, WL, WR, SL, SR = range(5)
 
 
 def acceptable(spec, overrides, previous, state, tau):
-    problem = Problem(load_spec(spec, overrides))
-    members = Members(problem)
+    goal = Goal(load_spec(spec, overrides))
+    members = Members(goal)
     members.usual = np.ones((5, 5), dtype=bool)
-    simulator = Simulator(problem.system, problem.networks)
+    simulator = Simulator(goal.system, goal.networks)
     teacher = Teacher(simulator, members, FIRST_AIM, np.random.default_rng(0))
-    pilot = problem.system.pilot.move(0, previous, 0).next_state
+    pilot = goal.system.pilot.move(0, previous, 0).next_state
     swarm = Swarm(*(np.array([one], float) for one in (state, (200, 185), tau)), np.array([pilot]))
     return set(np.flatnonzero(teacher._acceptable(swarm)[0]).tolist())
 

@@ -4,9 +4,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from formal_cas.networks.loading import load_network
-from formal_cas.networks.network import Layer
-from formal_cas.networks.nnet import write_nnet
+from formal_cas.problem.controllers.loading import load_network
+from formal_cas.problem.controllers.network import Layer
+from formal_cas.problem.controllers.nnet.format import write_nnet
 from formal_cas.repairing.network_files import plain_onnx, rewritten
 
 SCALING = {"means": [Fraction(1), Fraction("0.1")], "ranges": [Fraction(3), Fraction(7)]}

@@ -1,6 +1,6 @@
 import numpy as np
 
-from formal_cas.networks.nnet import read_nnet
+from formal_cas.problem.controllers.nnet.format import read_nnet
 from formal_cas.repairing.lessons import Lessons
 from formal_cas.repairing.training import Course, is_learnt, trained
 from tests.support.systems import write_network

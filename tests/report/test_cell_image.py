@@ -3,9 +3,9 @@ import pytest
 from PIL import Image
 
 from formal_cas.errors import InputError
+from formal_cas.problem.spec.loading import load_spec
 from formal_cas.report import style
 from formal_cas.report.cell_image import cell_image, cell_image_figure, plot_cell_image
-from formal_cas.spec.loading import load_spec
 from tests.support.systems import write_horizontal, write_vertical
 
 MOVING = ["model.intruder_rate=25", "model.intruder_accel=2"]

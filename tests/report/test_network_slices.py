@@ -1,9 +1,10 @@
+from formal_cas.geometries.registry import drawing_for
 from formal_cas.report.network_slices import advisory_pixels, pixel_states, slices_figure
 from formal_cas.report.proof_folder import ProofFolder
 
 
 def after_coc(folder, fixed):
-    states = pixel_states(folder.geometry.drawing.slices(folder.system), fixed, 100)
+    states = pixel_states(drawing_for(folder.geometry).slices(folder.system), fixed, 100)
     return advisory_pixels(folder.networks, 0, states, folder.speeds)
 
 

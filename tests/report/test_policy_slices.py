@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from formal_cas.errors import InputError
-from formal_cas.networks.network import Layer
-from formal_cas.networks.nnet import write_nnet
+from formal_cas.problem.controllers.network import Layer
+from formal_cas.problem.controllers.nnet.format import write_nnet
+from formal_cas.problem.spec.loading import load_spec
 from formal_cas.report.policy_slices import policy_figure, policy_slice, save_figure
-from formal_cas.spec.loading import load_spec
 from formal_cas.synthesis.table import build_table
 from tests.support.tables import small_settings
 

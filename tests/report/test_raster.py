@@ -3,10 +3,10 @@ import pytest
 
 from formal_cas.cells.grid import TICKS, Grid
 from formal_cas.cells.runs import from_keys, keys_of
+from formal_cas.problem.model.registry import GEOMETRIES
 from formal_cas.report import raster
 from formal_cas.report.grid_density import density_figure
 from formal_cas.report.raster import Canvas, Window
-from formal_cas.systems.registry import GEOMETRIES
 
 
 def grid_of(*edges):

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from formal_cas.cells.grid import TICKS
-from formal_cas.spec.loading import load_spec
+from formal_cas.problem.spec.loading import load_spec
 from tests.soundness.steering import Sample, Steering
 from tests.soundness.stored import Certificate
 from tests.support.oracle import COC, SLACK_FT, Memory

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from formal_cas.networks.nnet import write_nnet
+from formal_cas.problem.controllers.nnet.format import write_nnet
 from tests.support.networks import random_network
 from tests.support.oracle import Vertical
 from tests.support.systems import write_network

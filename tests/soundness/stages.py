@@ -6,12 +6,12 @@ import numpy as np
 
 from formal_cas._threads import Threads
 from formal_cas.cells.grid import TICKS, Grid, multiples, outward, spanning
+from formal_cas.geometries.proving import Stage
 from formal_cas.proof.certificate import certificate_files
+from formal_cas.proof.goal import Goal
 from formal_cas.proof.pieces import Piece
-from formal_cas.proof.problem import Problem
 from formal_cas.proof.rounds import Task, run_round
 from formal_cas.reach.closeness import in_feet, lattice_above
-from formal_cas.systems.proving import Stage
 from tests.soundness.containment import Claim, spec_with
 from tests.support.proving import no_tick
 
@@ -27,10 +27,10 @@ class Plan:
     first: tuple = ("backward", "forward")
 
 
-def first_stage(problem, plan):
+def first_stage(goal, plan):
     if plan.widths is None:
-        return problem.gridding.first(lattice_above(plan.aim_ft), 0)
-    system = problem.system
+        return goal.gridding.first(lattice_above(plan.aim_ft), 0)
+    system = goal.system
     sides = [outward(side) for side in system.space.domain]
     if plan.window_ft:
         sides[1:] = [outward((-plan.window_ft, plan.window_ft))] * 2
@@ -48,30 +48,28 @@ def _shifted(stage):
     return stage._replace(grid=Grid(stage.grid.names, tuple(edges)), turn_parts=3)
 
 
-def _run(problem, piece, distance, directions, changes):
+def _run(goal, piece, distance, directions, changes):
     task = Task(piece.stage, piece.last, distance, directions)
-    piece.rounds.append(run_round(problem, task, Threads(1), no_tick))
+    piece.rounds.append(run_round(goal, task, Threads(1), no_tick))
     if changes:
         if changes[0] in ("finer", "shifted"):
-            piece.stage = (problem.gridding.finer if changes[0] == "finer" else _shifted)(
-                piece.stage
-            )
+            piece.stage = (goal.gridding.finer if changes[0] == "finer" else _shifted)(piece.stage)
         else:
             piece.halve(changes[0])
         for leaf in list(piece.leaves()):
-            _run(problem, leaf, distance, ("backward", "forward"), changes[1:])
+            _run(goal, leaf, distance, ("backward", "forward"), changes[1:])
 
 
 def run_plan(path, settings, plan):
     """A change is "finer", "shifted", or the name of a speed to split."""
-    problem = Problem(spec_with(path, NO_SOLVERS | settings))
-    root = Piece(first_stage(problem, plan))
-    _run(problem, root, lattice_above(plan.aim_ft), plan.first, plan.changes)
-    return Claim(certificate_files(problem.system, root, 0), plan.aim_ft, in_feet(root.bound))
+    goal = Goal(spec_with(path, NO_SOLVERS | settings))
+    root = Piece(first_stage(goal, plan))
+    _run(goal, root, lattice_above(plan.aim_ft), plan.first, plan.changes)
+    return Claim(certificate_files(goal.system, root, 0), plan.aim_ft, in_feet(root.bound))
 
 
-def bound_of(problem, directions):
+def bound_of(goal, directions):
     """In feet, of one round on the spec's own grid, aimed at what is required."""
-    root = Piece(problem.gridding.preset())
-    _run(problem, root, problem.required, directions, ())
+    root = Piece(goal.gridding.preset())
+    _run(goal, root, goal.required, directions, ())
     return in_feet(root.bound)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from formal_cas.cells.grid import TICKS
-from formal_cas.networks.network import InputMap
-from formal_cas.queries.nodes import Effort
+from formal_cas.problem.controllers.network import InputMap
+from formal_cas.queries.tree.nodes import Effort
 from tests.soundness.labels import possible_in
 from tests.support.networks import exact_outputs, network_of, random_network, sliver_network
 

@@ -10,8 +10,8 @@ from onnx import TensorProto, helper, numpy_helper
 
 from formal_cas.cells.grid import TICKS
 from formal_cas.checker import Rejected, check
-from formal_cas.networks.network import InputMap
-from formal_cas.queries.nodes import Effort
+from formal_cas.problem.controllers.network import InputMap
+from formal_cas.queries.tree.nodes import Effort
 from formal_cas.reach import abstraction
 from formal_cas.storage.folder import write_folder
 from tests.soundness.containment import spec_with

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from formal_cas.cells.runs import cells_of, from_keys, keys_of
-from formal_cas.proof.problem import Problem
-from formal_cas.systems.registry import system_for
+from formal_cas.geometries.registry import gridding_for, stepping_for
+from formal_cas.problem.model.registry import system_for
+from formal_cas.proof.goal import Goal
 from tests.soundness.containment import spec_with
 from tests.soundness.stages import bound_of
 from tests.soundness.stored import Cells
@@ -22,8 +23,8 @@ def reach(path, settings, advisory, state, steps=1):
     With negative `steps`, of what reaches that cell.
     """
     system = system_for(spec_with(path, settings | {"initial": {"tau": 0}}))
-    stage = system.geometry.gridding(system).preset()
-    cells, stepping = Cells(stage.grid), system.geometry.stepping(system, stage)
+    stage = gridding_for(system).preset()
+    cells, stepping = Cells(stage.grid), stepping_for(system, stage)
     step = stepping.image if steps > 0 else stepping.preimage
     current = from_keys(keys_of(np.array(cells.holding(state))))
     for _ in range(abs(steps)):
@@ -136,4 +137,4 @@ def test_an_nmac_that_lies_only_between_samples(engine, spec_path, name, setting
     assert min(loop.separation(start), loop.separation(after)) > required_ft
     assert engine.prove(spec, verdict_only=True).verdict.verdict == "unsafe"
     for directions in (("forward",), ("backward", "forward")):
-        assert bound_of(Problem(spec), directions) <= loop.closest(start, after, *controls)
+        assert bound_of(Goal(spec), directions) <= loop.closest(start, after, *controls)

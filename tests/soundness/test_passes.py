@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pytest
 
+from formal_cas.geometries.horizontal.stepping import HorizontalStepping
 from formal_cas.reach.closeness import in_feet, lattice_above
 from formal_cas.reach.passes import forward
-from formal_cas.systems.horizontal.stepping import HorizontalStepping
 from tests.soundness.containment import EscapeError, fly_through
 from tests.soundness.stages import Plan, first_stage, run_plan
 from tests.support.oracle import closed_loop

@@ -7,13 +7,13 @@ import pytest
 
 from formal_cas.cells import images
 from formal_cas.checker import Rejected, check
+from formal_cas.geometries.horizontal import chords, stepping
+from formal_cas.geometries.vertical import rates
+from formal_cas.geometries.vertical.stepping import VerticalStepping
+from formal_cas.problem.model.pilot import Pilot
 from formal_cas.reach import abstraction, passes
 from formal_cas.reach.search.finder import Finder
 from formal_cas.storage.folder import write_folder
-from formal_cas.systems.horizontal import chords, stepping
-from formal_cas.systems.pilot import Pilot
-from formal_cas.systems.vertical import rates
-from formal_cas.systems.vertical.stepping import VerticalStepping
 from tests.soundness.containment import FIRST_PASS, EscapeError, claim_of, fly_through, spec_with
 from tests.soundness.loops import always, write_linear
 from tests.soundness.stages import NO_SOLVERS

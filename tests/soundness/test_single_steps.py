@@ -9,7 +9,8 @@ import pytest
 
 from formal_cas.cells.grid import TICKS
 from formal_cas.cells.runs import cell_count, from_keys, keys_at, keys_of, union
-from formal_cas.systems.registry import system_for
+from formal_cas.geometries.registry import gridding_for, stepping_for
+from formal_cas.problem.model.registry import system_for
 from tests.soundness.containment import spec_with
 from tests.soundness.steering import Steering
 from tests.soundness.stored import Cells
@@ -55,10 +56,10 @@ def case(request, spec_path):
     name, settings = request.param
     path = spec_path(name)
     system = system_for(spec_with(path, settings))
-    stage = system.geometry.gridding(system).preset()._replace(turn_parts=3)
+    stage = gridding_for(system).preset()._replace(turn_parts=3)
     return (
         system,
-        system.geometry.stepping(system, stage),
+        stepping_for(system, stage),
         Cells(stage.grid),
         closed_loop(path, settings),
     )

@@ -10,8 +10,8 @@ import pytest
 
 from formal_cas.cells.grid import TICKS
 from formal_cas.cells.runs import keys_of
-from formal_cas.networks.network import InputMap
-from formal_cas.queries.nodes import Effort
+from formal_cas.problem.controllers.network import InputMap
+from formal_cas.queries.tree.nodes import Effort
 from formal_cas.reach.meter import Meter
 from tests.soundness.labels import label, sight_of
 from tests.soundness.stored import Cells

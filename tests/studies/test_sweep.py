@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from formal_cas import InputError, sweep_map
-from formal_cas.spec.loading import load_spec
+from formal_cas.problem.spec.loading import load_spec
 from formal_cas.studies.sweep import folder_names, split_values
 from tests.support.commands import FIRST_PASS, files_in, formal_cas, short_spec
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from formal_cas.networks.network import InputMap, Layer, Network
+from formal_cas.problem.controllers.network import InputMap, Layer, Network
 
 
 def network_of(*layers, inputs=None, linear=()):

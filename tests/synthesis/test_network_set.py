@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 from formal_cas.errors import InputError
-from formal_cas.networks.nnet import read_nnet
-from formal_cas.spec.loading import load_spec
+from formal_cas.problem.controllers.nnet.format import read_nnet
+from formal_cas.problem.model.registry import system_for
+from formal_cas.problem.network_set import NetworkSet
+from formal_cas.problem.spec.loading import load_spec
 from formal_cas.synthesis.dataset import dataset_of
 from formal_cas.synthesis.network_set import CHECKPOINT, train_networks
 from formal_cas.synthesis.settings import with_overrides
 from formal_cas.synthesis.table import build_table
-from formal_cas.systems.network_set import NetworkSet
-from formal_cas.systems.registry import system_for
 from tests.support.tables import small_settings
 
 pytest.importorskip("torch")

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pytest
 
+from formal_cas.problem.model.registry import system_for
+from formal_cas.problem.network_set import NetworkSet
+from formal_cas.problem.spec.loading import load_spec
 from formal_cas.repairing.price import price_of
-from formal_cas.spec.loading import load_spec
 from formal_cas.synthesis.model_card import ModelCard, as_markdown
 from formal_cas.synthesis.settings import load_settings
-from formal_cas.systems.network_set import NetworkSet
-from formal_cas.systems.registry import system_for
 
 MODELS = Path(__file__).resolve().parents[2] / "models"
 

@@ -8,12 +8,13 @@ import numpy as np
 
 from formal_cas._arrays import Floats, Ints
 from formal_cas._jit import hot, inlined
-from formal_cas.networks.network import Network
-from formal_cas.queries.bounds import float32_error
-from formal_cas.queries.forms import aligned_zeros
-from formal_cas.queries.lanes import LANES, MOST_LANES, load, multiply_add, repeat, store
-from formal_cas.systems.network_set import NetworkSet
-from formal_cas.systems.system import System
+from formal_cas.geometries.registry import flying_for
+from formal_cas.problem.controllers.network import Network
+from formal_cas.problem.model.system import System
+from formal_cas.problem.network_set import NetworkSet
+from formal_cas.queries.bounds.box import float32_error
+from formal_cas.queries.bounds.forms import aligned_zeros
+from formal_cas.queries.bounds.simd import LANES, MOST_LANES, load, multiply_add, repeat, store
 
 # A lead of this share of the top score, and this much more, survives float32 as a rule.
 _CLEAR_SHARE, _CLEAR_LEAD = 1e-6, 1e-8
@@ -170,4 +171,4 @@ def _typical_inputs(system: System) -> Floats:
     low, high = np.array(sides, dtype=np.float64).T
     points = np.random.default_rng(0).uniform(low, high, (_ERROR_SAMPLES, len(sides)))
     states, speeds, tau = np.split(points, [len(system.space.domain), len(sides) - 1], axis=1)
-    return system.geometry.flying(system).inputs(states / 2, speeds, tau[:, 0])
+    return flying_for(system).inputs(states / 2, speeds, tau[:, 0])

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from formal_cas._arrays import Flags, Floats
-from formal_cas.cells.grid import COLUMN, ROW, TICKS, Interval
+from formal_cas.cells.grid import TICKS
+from formal_cas.problem.model.axes import COLUMN, ROW, Interval
+from formal_cas.problem.model.pilot import START
+from formal_cas.problem.model.system import System
 from formal_cas.reach.search.swarm import Swarm
-from formal_cas.systems.pilot import START
-from formal_cas.systems.system import System
 
 PLACES = 6
 

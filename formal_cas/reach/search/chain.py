@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from formal_cas._arrays import Floats, Ints
+from formal_cas.geometries.flying import Course
 from formal_cas.reach.search.arena import Box
 from formal_cas.reach.search.sampling import SPEED_WORTH_FT, Means
 from formal_cas.reach.search.swarm import Plans, Swarm, joined, taken
-from formal_cas.systems.flying import Course
 
 _SHARES = ("own", "intruder", "sensed_x", "sensed_y")
 # Slopes are taken a little off the encounter, which often lies just on a corner.

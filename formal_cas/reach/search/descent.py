@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from formal_cas._arrays import Floats, Ints
-from formal_cas.queries.milp import solve_linear
 from formal_cas.queries.query import SolverSettings
+from formal_cas.queries.solvers.milp import solve_linear
 from formal_cas.reach.search.chain import Chain, Linear, advisories_of
 from formal_cas.reach.search.sampling import Means
 from formal_cas.reach.search.swarm import Plans, joined, merged, taken
@@ -86,7 +86,7 @@ def descend_chain(means: Means, plan: Plans, advisories: Ints, least_clearance: 
         if change_ft is None:
             break
         tried.append(chain.changed(tried[-1], change_ft))
-        means.tick()
+        means.heartbeat()
     new = joined(tried)
     return simulator.flown(taken(new, simulator.arena.are_starts(new.starts)), least_clearance)[0]
 

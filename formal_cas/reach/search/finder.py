@@ -12,7 +12,9 @@ import numpy as np
 
 from formal_cas._threads import Threads
 from formal_cas.cells.grid import TICKS
-from formal_cas.reach.meter import Tick
+from formal_cas.problem.model.system import System
+from formal_cas.problem.network_set import NetworkSet
+from formal_cas.reach.meter import Heartbeat
 from formal_cas.reach.search.descent import descend, descend_chain
 from formal_cas.reach.search.guide import Atlas, Guide
 from formal_cas.reach.search.polish import polish
@@ -23,8 +25,6 @@ from formal_cas.reach.search.simulator import Simulator
 from formal_cas.reach.search.swarm import Plans, merged, taken
 from formal_cas.reach.search.sweep import Sweep
 from formal_cas.reach.search.tracking import Lead, tracking
-from formal_cas.systems.network_set import NetworkSet
-from formal_cas.systems.system import System
 
 __all__ = ["Finder", "Guide"]
 
@@ -69,14 +69,14 @@ class Finder:
         return float(self.closest.separation_ft) if self.closest else math.inf
 
     def search(
-        self, guide: Guide | None, effort: int, tick: Tick, leads: Sequence[Lead] = ()
+        self, guide: Guide | None, effort: int, heartbeat: Heartbeat, leads: Sequence[Lead] = ()
     ) -> None:
         """Effort 0 takes about a second, and each step up three times as long."""
         work = _WORK * 3 ** min(effort, _WIDEST_EFFORT)
         speeds = self._simulator.arena.speeds(guide.stage.speeds if guide else None)
         is_worth_reading = guide and 0 < guide.sets.runs <= _RUNS_A_WORK * work
         atlas = Atlas(guide, self._system) if guide and is_worth_reading else None
-        means = Means(self._simulator, atlas, speeds, work, self._random, tick)
+        means = Means(self._simulator, atlas, speeds, work, self._random, heartbeat)
         for lead in leads:
             if not self.found_nmac:
                 self._follow(replace(means, work=_WORK), lead)

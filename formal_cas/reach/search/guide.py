@@ -8,15 +8,16 @@ import numpy as np
 
 from formal_cas._arrays import Flags, Floats, Ints, Runs
 from formal_cas.cells import runs
-from formal_cas.cells.grid import COLUMN, PLANE, ROW, TICKS
+from formal_cas.cells.grid import TICKS
 from formal_cas.cells.packing import unpack
+from formal_cas.geometries.proving import Stage
+from formal_cas.problem.model.axes import COLUMN, PLANE, ROW
+from formal_cas.problem.model.system import System
 from formal_cas.reach.passes import Pass
 from formal_cas.reach.schedule import Layer
 from formal_cas.reach.search.arena import PLACES, Box, range_ft
 from formal_cas.reach.search.swarm import Swarm
 from formal_cas.reach.sets import Sets
-from formal_cas.systems.proving import Stage
-from formal_cas.systems.system import System
 
 _MOST_KEPT_RUNS = 16_000_000
 _TAU_SLACK = 1e-9

@@ -88,5 +88,5 @@ def polish(means: Means, plans: Plans, least_clearance: float) -> Plans:
         brood = _fittest(joined([children._replace(plans=plans), brood]))
         work += spent + 8 * simulator.work(count)
         history_ft.append(brood.plans.least_ft[0])
-        means.tick()
+        means.heartbeat()
     return brood.plans

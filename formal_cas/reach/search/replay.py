@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from formal_cas.cells.grid import COLUMN, ROW, Interval
-from formal_cas.networks.network import Network
-from formal_cas.queries.bounds import Box, float32_error, neuron_bounds
+from formal_cas.problem.controllers.network import Network
+from formal_cas.problem.model.axes import COLUMN, ROW, Interval
+from formal_cas.problem.model.motion import ExactCourse, ExactState
+from formal_cas.problem.model.pilot import COC, START, Move
+from formal_cas.problem.model.system import System
+from formal_cas.problem.network_set import NetworkSet
+from formal_cas.queries.bounds.box import Box, float32_error, neuron_bounds
 from formal_cas.queries.exact import certain_lead
 from formal_cas.reach.search.simulator import Simulator
 from formal_cas.reach.search.swarm import Plans, taken
-from formal_cas.systems.flying import ExactCourse, ExactState
-from formal_cas.systems.network_set import NetworkSet
-from formal_cas.systems.pilot import COC, START, Move
-from formal_cas.systems.system import System
 
 FORMAT = 1
 # A later state is written to so many places, and must be known to more.

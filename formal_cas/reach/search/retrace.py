@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from formal_cas._arrays import Flags, Floats, Ints
+from formal_cas.problem.model.pilot import START
 from formal_cas.reach.search.arena import PLACES
 from formal_cas.reach.search.sampling import KEPT, ROOT, Means, Thinner, Trail
 from formal_cas.reach.search.simulator import SPARE_SECONDS
 from formal_cas.reach.search.swarm import Choices, Plans, Swarm, joined, taken
-from formal_cas.systems.pilot import START
 
 _MOST_STEPS = 900
 # The work of a search, in steps of a swarm at its whole width.
@@ -137,7 +137,7 @@ class Retrace:
         advice = simulator.advise(taken(swarm, rows), choices.take(rows))
         given = (advice.advisory == advisory[rows]) & (advice.clearance >= means.least_clearance)
         least_ft = np.minimum(front.least_ft, simulator.separation_ft(swarm))
-        means.tick()
+        means.heartbeat()
         front = _Front(swarm, front.nodes, front.steps + 1, least_ft, guided)
         return self._recorded(front, choices, rows[given])
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from formal_cas._arrays import Flags, Floats, Ints
-from formal_cas.reach.meter import Tick
+from formal_cas.reach.meter import Heartbeat
 from formal_cas.reach.search.arena import Box
 from formal_cas.reach.search.guide import Atlas
 from formal_cas.reach.search.simulator import Simulator
@@ -34,7 +34,7 @@ class Means:
     speeds: Box
     work: float  # about how much it may do, as the simulator counts it
     random: np.random.Generator
-    tick: Tick
+    heartbeat: Heartbeat
 
     @cached_property
     def chooser(self) -> Chooser:

@@ -5,14 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from formal_cas._arrays import Flags, Floats, Ints
-from formal_cas.cells.grid import COLUMN, ROW
+from formal_cas.geometries.flying import Course
+from formal_cas.geometries.registry import flying_for
+from formal_cas.problem.model.axes import COLUMN, ROW
+from formal_cas.problem.model.pilot import COC
+from formal_cas.problem.model.system import System
+from formal_cas.problem.network_set import NetworkSet
 from formal_cas.reach.search.advisor import Advice, Advisor
 from formal_cas.reach.search.arena import PLACES, Arena, inward
 from formal_cas.reach.search.swarm import Choices, Plans, Swarm, taken
-from formal_cas.systems.flying import Course
-from formal_cas.systems.network_set import NetworkSet
-from formal_cas.systems.pilot import COC
-from formal_cas.systems.system import System
 
 # A plan is flown this long past its closest approach, which a change may have moved.
 SPARE_SECONDS = 10
@@ -58,7 +59,7 @@ def _share_of(low: Floats, high: Floats, shares: Floats) -> Floats:
 class Simulator:
     def __init__(self, system: System, networks: NetworkSet) -> None:
         self.system, self.arena = system, Arena(system)
-        self.flying, self.advisor = system.geometry.flying(system), Advisor(system, networks)
+        self.flying, self.advisor = flying_for(system), Advisor(system, networks)
         self.pilot = _pilot_table(system)
         self.always = system.spec.property.when == "always"
         modes = range(int(self.pilot.mode.max()) + 1)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from formal_cas._arrays import Flags, Floats, Ints
-from formal_cas.systems.system import System
+from formal_cas.problem.model.system import System
 
 # What is open in one second, each as a share from 0 to 1 of its range.
 CHOICE = np.dtype(

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from formal_cas._arrays import Floats, Ints
-from formal_cas.cells.grid import ROW
+from formal_cas.problem.model.axes import ROW
+from formal_cas.problem.model.pilot import START
 from formal_cas.reach.search.arena import Box, range_ft
 from formal_cas.reach.search.sampling import KEPT, ROOT, Means, Thinner, Trail
 from formal_cas.reach.search.simulator import SPARE_SECONDS
 from formal_cas.reach.search.swarm import Plans, Swarm, joined, taken
-from formal_cas.systems.pilot import START
 
 _KEPT_A_STEP = 4
 # At τ = 0, the search ends after this many seconds without a closer approach.
@@ -122,7 +122,7 @@ class Sweep:
         self._approaches.append(_Approach(children(rows), second.least_ft[rows]))
         in_time = parents.steps + 1 < (simulator.system.spec.property.horizon or math.inf)
         rows = np.flatnonzero(clear & second.goes_on & in_time)
-        means.tick()
+        means.heartbeat()
         return children(rows[self._promising(taken(second.after, rows), level, self._width)])
 
     def run(self) -> Plans:

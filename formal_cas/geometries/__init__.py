@@ -1,0 +1,1 @@
+"""How the prover steps, grids, simulates and draws each geometry. Private."""

@@ -1,0 +1,1 @@
+"""The prover's code for aircraft that turn."""

@@ -1,0 +1,116 @@
+"""The horizontal motion in floating point.
+
+The score tables and the search for encounters both move states with these kernels.
+"""
+
+import math
+
+import numpy as np
+
+from formal_cas._arrays import Floats
+from formal_cas._jit import inlined, kernel
+from formal_cas.geometries.flying import Course, Flown
+from formal_cas.problem.model.axes import COLUMN, PLANE, ROW
+from formal_cas.problem.model.system import System
+
+_HEADING, _X, _Y = PLANE, ROW, COLUMN
+_OWN, _INTRUDER = range(2)
+# A change of heading is counted by the distance that it makes in this time.
+_LEVER_SECONDS = 15
+
+
+@inlined
+def _chord(speed: float, half_turn: float) -> float:
+    """The chord of a second's arc, which points halfway through the turn."""
+    return speed if half_turn == 0.0 else speed * math.sin(half_turn) / half_turn
+
+
+@inlined
+def fly(
+    x: float,
+    y: float,
+    heading: float,
+    own_turn: float,
+    intruder_turn: float,
+    own_speed: float,
+    intruder_speed: float,
+) -> tuple[float, float, float]:
+    """(x, y, heading) after a second of arcs, in the ownship's new frame. Angles in degrees."""
+    own_half = math.radians(own_turn) / 2
+    intruder_half = math.radians(intruder_turn) / 2
+    own_chord = _chord(own_speed, own_half)
+    intruder_chord = _chord(intruder_speed, intruder_half)
+    course = math.radians(heading) + intruder_half
+    ahead = x + intruder_chord * math.cos(course) - own_chord * math.cos(own_half)
+    left = y + intruder_chord * math.sin(course) - own_chord * math.sin(own_half)
+    cosine, sine = math.cos(2 * own_half), math.sin(2 * own_half)
+    wrapped = (heading + intruder_turn - own_turn + 180.0) % 360.0 - 180.0
+    return cosine * ahead + sine * left, cosine * left - sine * ahead, wrapped
+
+
+@kernel
+def _fly_all(states: Floats, course: Course, since: Floats, sign: float) -> tuple[Floats, Floats]:
+    """A sign of -1 reverses time. For the least separation, the step is taken as straight."""
+    moved, least_ft = np.empty(states.shape), np.empty(len(states))
+    for n in range(len(states)):
+        x, y, turn = states[n, _X], states[n, _Y], sign * course.own[n]
+        x_next, y_next, moved[n, _HEADING] = fly(
+            x,
+            y,
+            states[n, _HEADING],
+            turn,
+            sign * course.intruder[n],
+            sign * course.speeds[n, _OWN],
+            sign * course.speeds[n, _INTRUDER],
+        )
+        moved[n, _X], moved[n, _Y] = x_next, y_next
+        cosine, sine = math.cos(math.radians(turn)), math.sin(math.radians(turn))
+        dx, dy = cosine * x_next - sine * y_next - x, sine * x_next + cosine * y_next - y
+        time = min(max(-(x * dx + y * dy) / (dx * dx + dy * dy + 1e-12), since[n]), 1.0)
+        least_ft[n] = math.sqrt((x + dx * time) ** 2 + (y + dy * time) ** 2)
+    return moved, least_ft
+
+
+class HorizontalFlying:
+    def __init__(self, system: System) -> None:
+        self._names = system.spec.networks.inputs
+        own, intruder = (float(fastest) for _, fastest in system.speeds.values())
+        self.closure_ft = max(own + intruder, 1.0)
+        self.worth_ft = np.array([math.radians(_LEVER_SECONDS) * max(intruder, 1.0), 1.0, 1.0])
+
+    def fly(self, states: Floats, course: Course, since: Floats) -> Flown:
+        return Flown(*_fly_all(states, course, since, 1.0))
+
+    def fly_back(self, later: Floats, course: Course, shares: Floats) -> Floats:
+        return _fly_all(later, course, np.zeros(len(later)), -1.0)[0]
+
+    def wrapped(self, states: Floats) -> Floats:
+        states = states.copy()
+        states[:, _HEADING] -= 360 * np.round(states[:, _HEADING] / 360)
+        return states
+
+    def stopped(self, states: Floats) -> Floats:
+        return states
+
+    def corners(self, states: Floats, course: Course) -> Floats:
+        return np.zeros((len(states), 0))
+
+    def separation_ft(self, states: Floats) -> Floats:
+        return np.sqrt(states[:, _X] ** 2 + states[:, _Y] ** 2)
+
+    def miss_ft(self, states: Floats, speeds: Floats, since: Floats, seconds: float) -> Floats:
+        heading, x, y = np.radians(states[:, _HEADING], dtype=np.float32), *states[:, _X:].T
+        dx = speeds[:, _INTRUDER] * np.cos(heading) - speeds[:, _OWN]
+        dy = speeds[:, _INTRUDER] * np.sin(heading)
+        time = np.clip(-(x * dx + y * dy) / (dx * dx + dy * dy + 1e-12), since, since + seconds)
+        return np.asarray(np.sqrt((x + dx * time) ** 2 + (y + dy * time) ** 2))
+
+    def inputs(self, sensed: Floats, speeds: Floats, tau: Floats) -> Floats:
+        x, y = sensed[:, _X], sensed[:, _Y]
+        columns = {"x": x, "y": y, "heading": np.radians(sensed[:, _HEADING])}
+        columns |= {"own_speed": speeds[:, _OWN], "intruder_speed": speeds[:, _INTRUDER]}
+        if "range" in self._names:
+            columns["range"] = self.separation_ft(sensed)
+        if "bearing" in self._names:
+            columns["bearing"] = np.arctan2(y + 0.0, x)  # as in the replay, -0 counts as 0
+        return np.column_stack([columns[name] for name in self._names])

@@ -1,0 +1,142 @@
+"""Grids for the horizontal geometry."""
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+
+import numpy as np
+
+from formal_cas._arrays import Ints
+from formal_cas.cells.grid import (
+    MOST_CELLS,
+    MOST_LINKS,
+    TICKS,
+    Grid,
+    mirrored,
+    multiples,
+    outward,
+    spanning,
+    stepped,
+    ticks_above,
+)
+from formal_cas.geometries.box_cells import named_grid, start_edges
+from formal_cas.geometries.proving import Stage
+from formal_cas.problem.model.axes import COLUMN, PLANE, ROW
+from formal_cas.problem.model.system import System
+
+_MOST_TURN_PARTS = 16
+# `finer` lets a heading reach some 40 others at most, so this many keep within MOST_LINKS.
+_MOST_CELLS = MOST_LINKS // 64, *MOST_CELLS[ROW:]
+# Of a first grid, by whether each control is a single value. A range of them spreads the sets.
+_WIDEST_HEADINGS = {True: 3 * TICKS // 2, False: TICKS // 4}
+_ROWS_IN_REQUIRED = {True: 5, False: 10}
+_MOST_FIRST_ROWS, _BANDS = 1500, 4
+# The axis of the runs is nearly free. In a box, cells widen beyond this many rows from the ownship.
+_COLUMNS_A_ROW, _COLUMNS_A_ROW_ON_A_DISC, _NEAR_ROWS = 4, 8, 100
+# In cells of heading: what a part of the ownship's range of turns may span.
+_TURN_PART = 2.1
+# What a range of speed may add to a step: as a share of the required distance, and of a row.
+_SPEED_PARTS = 0.01, 0.4
+
+
+def _graded(width: int, near: int, low: int, high: int) -> Ints:
+    """Cells of this width out to `near`, and twice as wide with each doubling of the distance."""
+    bands = [
+        multiples(width << band, max(-near << band, low), min(near << band, high))
+        for band in range(_BANDS)
+    ]
+    return spanning(np.concatenate([*bands, multiples(width << _BANDS, low, high)]), low, high)
+
+
+class HorizontalGridding:
+    tight_share = Fraction(95, 100)
+
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._speeds = {key: outward(speed) for key, speed in system.speeds.items()}
+        self._required = ticks_above(system.required_ft)
+        controls = (system.intruder_control, *(advisory.control for advisory in system.table))
+        self._is_exact = all(low == high for low, high in controls)
+        self._turn_range = max(one.control[1] - one.control[0] for one in system.table)
+
+    def preset(self) -> Stage:
+        if self._system.spec.grid.preset == "coarse":
+            headings = stepped(-180, (Fraction(3, 2), 180))
+            x = stepped(
+                -10000,
+                *((1000, -4000), (250, -2000), (100, 4000), (200, 10000), (500, 20000)),
+                (2000, 40000),
+            )
+            y = stepped(0, (100, 3000), (250, 8000), (1000, 15000), (2500, 25000))
+        else:
+            headings = stepped(-180, (1, 180))
+            x = stepped(
+                -10000,
+                *((1000, -4000), (250, -3000), (50, -1000), (20, 1000), (40, 6000), (50, 10000)),
+                *((100, 15000), (200, 30000), (1000, 40000)),
+            )
+            y = stepped(0, (20, 1000), (40, 4000), (100, 8000), (200, 15000), (1000, 25000))
+        grid = named_grid(self._system, [headings, x, mirrored(y)])
+        # On the paper's grid, one blurred cell can lower its figures. A sensor's error blurs
+        # far more, and makes a closer look too dear.
+        is_papers = self._system.spec.grid.preset == "paper" and grid.shape[PLANE] == 360
+        blur, finest = (
+            (0.04, 1 / 16) if is_papers and not self._system.position_error else (0.08, 1.0)
+        )
+        return Stage(grid, self._speeds, blur=blur, finest=finest)
+
+    def _heading_width(self) -> int:
+        """Headings that land on edges add no error, so it divides the turn rates if it can."""
+        turns = [outward(advisory.control) for advisory in self._system.table]
+        width = math.gcd(180 * TICKS, *((low + high) // 2 for low, high in turns))
+        width = width if width >= TICKS // 4 else TICKS // 2
+        widest = _WIDEST_HEADINGS[self._is_exact]
+        return width // math.ceil(width / widest)
+
+    def _window(self, distance: int, reach: int) -> int:
+        """Of a disc. Sets that die out inside it cost no more for its being wide."""
+        space, fastest = self._system.space, sum(high for _, high in self._speeds.values())
+        window = (20 * self._required + 4 * distance + 12 * fastest) * 3**reach // 2**reach
+        whole = ticks_above(space.radius_ft or 0)
+        is_needed = not space.is_open or self._system.spec.property.horizon is not None
+        return whole if is_needed or window > 0.8 * whole else window
+
+    def first(self, distance: int, reach: int) -> Stage:
+        space = self._system.space
+        sides = [outward(side) for side in space.domain]
+        if space.radius_ft:
+            sides[ROW:] = [(-self._window(distance, reach), self._window(distance, reach))] * 2
+        extent = max(high - low for low, high in sides[ROW:])
+        row = max(self._required // _ROWS_IN_REQUIRED[self._is_exact], extent // _MOST_FIRST_ROWS)
+        column = max(row // (_COLUMNS_A_ROW_ON_A_DISC if space.radius_ft else _COLUMNS_A_ROW), 1)
+        # A window is near already.
+        near = extent if space.radius_ft else _NEAR_ROWS * row
+        edges = [
+            multiples(self._heading_width(), *sides[PLANE]),
+            _graded(max(row, 1), near, *sides[ROW]),
+            _graded(column, near, *sides[COLUMN]),
+        ]
+        grid = Grid(self._system.geometry.axes, tuple(edges)).with_edges(start_edges(space))
+        stage = self._stage(grid, self._speeds)._replace(endless_rounds=1 + 2 * reach)
+        has_ranges = any(low < high for low, high in self._system.speeds.values())
+        return self.finer(stage) if has_ranges and self._is_exact else stage
+
+    def _stage(self, grid: Grid, speeds: Mapping[str, tuple[int, int]]) -> Stage:
+        parts = math.ceil(self._turn_range * grid.shape[PLANE] / 360 / _TURN_PART)
+        return Stage(grid, speeds, min(max(parts, 1), _MOST_TURN_PARTS))
+
+    def finer(self, stage: Stage) -> Stage:
+        # Headings finer than the parts of a turn gain little, and their tables grow as the square.
+        least_heading = math.ceil(2 * self._turn_range * TICKS / _MOST_TURN_PARTS / _TURN_PART)
+        grid = stage.grid
+        for axis, least in ((PLANE, least_heading), (ROW, 0), (COLUMN, 0)):
+            if 2 * grid.shape[axis] <= _MOST_CELLS[axis]:
+                grid = grid.halved([axis], max(least, TICKS // 10_000))
+        finer = self._stage(grid, stage.speeds)
+        return finer._replace(endless_rounds=max(stage.endless_rounds - 1, 0))
+
+    def too_wide(self, stage: Stage) -> str | None:
+        widths = {key: high - low for key, (low, high) in stage.speeds.items()}
+        widest, row = max(widths, key=widths.__getitem__), np.median(np.diff(stage.grid.edges[ROW]))
+        most = min(_SPEED_PARTS[0] * self._required, _SPEED_PARTS[1] * float(row))
+        return widest if widths[widest] > max(most, 2) else None

@@ -1,0 +1,92 @@
+"""Grids for the vertical geometry."""
+
+from fractions import Fraction
+
+from formal_cas.cells.grid import (
+    MOST_CELLS,
+    MOST_LINKS,
+    TICKS,
+    Grid,
+    mirrored,
+    multiples,
+    outward,
+    round_width,
+    stepped,
+    ticks_above,
+)
+from formal_cas.geometries.box_cells import named_grid, start_edges
+from formal_cas.geometries.proving import Stage
+from formal_cas.geometries.vertical.rates import link_counts
+from formal_cas.problem.model.axes import COLUMN, PLANE, ROW
+from formal_cas.problem.model.system import System
+
+_MOST_PHASES = 32
+_SLIVER = Fraction(1, 1000)
+# Of a first grid: about how many cells the axes of the intruder's rate, the ownship's and h have.
+_FIRST_CELLS = {"level": (1, 100, 3000), "moving": (7, 24, 700)}
+
+
+class VerticalGridding:
+    tight_share = Fraction(97, 100)
+
+    def __init__(self, system: System) -> None:
+        self._system = system
+
+    def preset(self) -> Stage:
+        intruder, own, _ = self._system.space.domain
+        if self._system.spec.grid.preset == "coarse":
+            planes = [intruder[1] * step / 3 for step in range(4)]
+            rates = [max(-own[0], own[1]) * step / 6 for step in range(7)]
+            h = stepped(0, (100, 3000))
+        else:
+            planes = [intruder[1] * step / 12 for step in range(13)]
+            rates = [
+                *(_SLIVER, *stepped(2, (2, 24)), 25 - _SLIVER, 25 + _SLIVER),
+                *(*stepped(26, (Fraction(7, 2), 40)), Fraction("41.666")),
+            ]
+            h = stepped(
+                0, (2, 50), (3, 200), (5, 500), (10, 700), (25, 900), (50, 1500), (100, 3000)
+            )
+        grid = named_grid(self._system, [mirrored(planes), mirrored(rates), mirrored(h)])
+        # A pilot who stops on an edge from above is in the cell above it, which may be wide.
+        stops = [
+            ticks_above(advisory.target)
+            for advisory in self._system.table
+            if advisory.target is not None and advisory.direction < 0
+        ]
+        on_edges = [tick + 1 for tick in stops if tick in grid.edges[ROW][1:]]
+        grid, phases = grid.with_edges([(), on_edges, ()]), self._system.spec.grid.tau_phases
+        # Looking inside a cell is affordable where decision boundaries are lines, not surfaces.
+        blur, finest = (0.01, 1 / 8) if grid.shape[PLANE] == 1 else (0.08, 1.0)
+        return Stage(grid, {}, 1, phases if self._system.clock.continuous else 1, blur, finest)
+
+    def _with_slivers(self, grid: Grid) -> Grid:
+        """A cell just around each rate that pilots hold keeps it from smearing over a wide one."""
+        held = [one.target for one in self._system.table if one.target is not None]
+        around = [outward((rate, rate)) for rate in (*held, *self._system.space.domain[ROW])]
+        slivers = [edge for below, above in around for edge in (below, above + 1)]
+        return grid.with_edges([(), slivers, ()]).with_edges(start_edges(self._system.space))
+
+    def first(self, distance: int, reach: int) -> Stage:
+        edges, domain = [], self._system.space.domain
+        counts = _FIRST_CELLS["moving" if domain[PLANE][1] else "level"]
+        for side, cells in zip(domain, counts, strict=True):
+            low, high = outward(side)
+            edges.append(multiples(round_width((high - low) // cells), low, high))
+        grid = self._with_slivers(Grid(self._system.geometry.axes, tuple(edges)))
+        return Stage(grid, {})
+
+    def _halved(self, grid: Grid, axes: list[int]) -> Grid:
+        return self._with_slivers(grid.halved(axes, TICKS // 1000))
+
+    def finer(self, stage: Stage) -> Stage:
+        # A preset's widest cells would take many halvings to come down to a first grid's.
+        grid = stage.grid.with_edges(self.first(0, 0).grid.edges)
+        axes = [axis for axis in (PLANE, ROW, COLUMN) if 2 * grid.shape[axis] <= MOST_CELLS[axis]]
+        links = link_counts(self._system, self._halved(grid, [PLANE, ROW])).max(axis=0)
+        axes = [axis for axis in axes if axis == COLUMN or links[axis] <= MOST_LINKS]
+        splits_tau = self._system.clock.continuous and 2 * stage.tau_phases <= _MOST_PHASES
+        return Stage(self._halved(grid, axes), {}, tau_phases=stage.tau_phases * (1 + splits_tau))
+
+    def too_wide(self, stage: Stage) -> str | None:
+        return None

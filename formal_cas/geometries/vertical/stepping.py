@@ -1,0 +1,108 @@
+"""A second of vertical flight, on sets of cells. Sound, and exact up to the cover by cells.
+
+With the cells of both rates fixed, before and after, h only shifts, by an interval. So a run of
+cells along h has a run as its image, and as its preimage.
+"""
+
+from fractions import Fraction
+from functools import cache, partial
+
+import numpy as np
+
+from formal_cas._arrays import Floats, Ints, Runs
+from formal_cas.cells.grid import Grid, ticks_above
+from formal_cas.cells.images import Move, linked_move
+from formal_cas.cells.runs import cells_of, narrowed
+from formal_cas.cells.stencil import Stencil, columns_meeting, nearer_than
+from formal_cas.geometries.box_cells import box_cells, entry_cells
+from formal_cas.geometries.proving import Stage, Ways
+from formal_cas.geometries.vertical.rates import (
+    Pieces,
+    intruder_pieces,
+    link_counts,
+    links_of,
+    own_pieces,
+)
+from formal_cas.problem.model.axes import COLUMN, PLANE, ROW
+from formal_cas.problem.model.pilot import START
+from formal_cas.problem.model.system import System
+
+# In ticks. Far more than the rounding of any height at a time inside the step.
+_SLACK = 0.01
+_RISE_OR_FALL = np.array([1, -1])[:, None, None]
+
+
+def _new_move(system: System, grid: Grid, mode: int, backward: bool) -> Move:
+    planes = links_of(grid.edges[PLANE], intruder_pieces(system, grid))
+    rows = links_of(grid.edges[ROW], own_pieces(system, grid, mode))
+    # The ownship's climb lowers h.
+    rows = rows._replace(shifts=-rows.shifts[:, ::-1])
+    if backward:
+        planes, rows = planes.reversed(), rows.reversed()
+    return linked_move(planes, rows, grid, grid)
+
+
+def _extreme_rates(pieces: list[Pieces], cells: int) -> Ints:
+    """[before or after, least or greatest, piece, cell]. A cell with one piece has it each time."""
+    rates = np.zeros((2, 2, len(pieces), cells), dtype=np.int64)
+    ends = [np.array([[one.low, one.high], [one.next_low, one.next_high]]) for one in pieces]
+    for piece, its_ends in zip(pieces, ends, strict=True):
+        rates[..., piece.cells] = its_ends[:, :, None]
+    for place, piece in enumerate(pieces):
+        rates[:, :, place, piece.cells] = ends[place]
+    return rates
+
+
+def _own_rates(system: System, grid: Grid, mode: int) -> Ints:
+    return _extreme_rates(own_pieces(system, grid, mode), grid.shape[ROW])
+
+
+def _greatest_rise(before: Ints, after: Ints, since: Fraction) -> Floats:
+    """The most that h has gained, from time `since` on, as its rate goes from one to the other."""
+    change, begin = (after - before).astype(np.float64), float(since)
+    turning = np.clip(before / np.maximum(-change, 1), begin, 1.0)
+    rise = (before + after) / 2
+    for time in (np.full(rise.shape, begin), turning):
+        slack = np.where((time > 0) & (time < 1), _SLACK, 0.0)
+        rise = np.maximum(rise, time * (before + change * time / 2) + slack)
+    return np.ceil(rise)
+
+
+class VerticalStepping:
+    def __init__(self, system: System, stage: Stage) -> None:
+        self._system, self._grid = system, stage.grid
+        intruder, own, _ = system.space.domain
+        self.closure = ticks_above(intruder[1] + max(-own[0], own[1])) + 4
+        self.links = int(link_counts(system, self._grid).sum())
+        self._move = cache(partial(_new_move, system, self._grid))
+        self._own_rates = cache(partial(_own_rates, system, self._grid))
+        pieces = intruder_pieces(system, self._grid)
+        self._intruder_rates = _extreme_rates(pieces, self._grid.shape[PLANE])
+
+    def image(self, cells: Runs, mode: int) -> Runs:
+        return self._move(mode, False)(cells)
+
+    def preimage(self, cells: Runs, mode: int) -> Runs:
+        return self._move(mode, True)(cells)
+
+    def close_at_sample(self, distance: int) -> Stencil:
+        heights = np.full(self._grid.shape[ROW], float(distance))
+        return Stencil(self._grid, nearer_than(self._grid, heights))
+
+    def close_in_step(self, cells: Runs, mode: int, since: Fraction, distance: int) -> Runs:
+        """Extreme rates are always worst: the ownship's least with the intruder's greatest."""
+        if not len(cells):
+            return cells
+        lines = cells_of(cells[::2])
+        own = self._own_rates(mode).take(lines[:, ROW], axis=-1)
+        intruder = self._intruder_rates[:, ::-1].take(lines[:, PLANE], axis=-1)
+        before, after = (intruder - own) * _RISE_OR_FALL
+        rise, fall = _greatest_rise(before, after, since).max(axis=1)
+        edges = self._grid.edges[COLUMN]
+        return narrowed(cells, *columns_meeting(edges, -distance - rise, distance + fall))
+
+    def ways(self) -> Ways:
+        grid, space = self._grid, self._system.space
+        starts = Stencil(grid, *box_cells(grid, space.start_box)) if space.start_box else None
+        entry = Stencil(grid, entry_cells(grid, space)) if space.is_open else None
+        return Ways(None, starts, entry, (START,))

@@ -1,1 +1,0 @@
-"""The network type, its readers and its writer. Private."""

@@ -1,0 +1,1 @@
+"""What a claim means. The prover and the checker both trust it. Private."""

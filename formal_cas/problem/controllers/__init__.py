@@ -1,0 +1,1 @@
+"""What gives each advisory its score, and the readers of its files."""

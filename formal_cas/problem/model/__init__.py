@@ -1,0 +1,1 @@
+"""The closed loop that a spec describes: its advisories, domain, clock and pilot."""

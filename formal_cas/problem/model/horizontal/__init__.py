@@ -1,0 +1,1 @@
+"""The horizontal geometry, in which the ownship turns."""

@@ -1,0 +1,107 @@
+"""Reads a spec as a system in the horizontal geometry. docs/model.md defines it."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+from formal_cas.problem.model.advisories import Advisory, TableRules, read_table
+from formal_cas.problem.model.axes import COLUMN, ROW, Interval
+from formal_cas.problem.model.clock import read_clock
+from formal_cas.problem.model.horizontal import built_in
+from formal_cas.problem.model.horizontal.assumptions import assumptions
+from formal_cas.problem.model.horizontal.motion import HorizontalReplaying
+from formal_cas.problem.model.inputs import PI
+from formal_cas.problem.model.space import Circle, Entry, Space, read_start_box
+from formal_cas.problem.model.system import Geometry, System
+from formal_cas.problem.spec.schema import Domain, Spec
+
+HORIZONTAL = Geometry(
+    name="horizontal",
+    axes=("heading", "x", "y"),
+    state_names=("x", "y", "heading"),
+    control_names=("turn", "intruder_turn"),
+    units={
+        **{"x": "ft", "y": "ft", "heading": "°", "range": "ft", "bearing": "°"},
+        **{"own_speed": "ft/s", "intruder_speed": "ft/s", "turn": "°/s", "intruder_turn": "°/s"},
+    },
+    default_separation_ft=500,
+    replaying=HorizontalReplaying,
+    assumptions=assumptions,
+)
+_TABLE_RULES = TableRules("turn", 30, built_in.SENSES, ("accel", "target"), built_in.ADVISORIES)
+_HEADINGS = (Fraction(-180), Fraction(180))
+
+
+def _interval(pair: Any) -> Interval:
+    return Fraction(pair[0]), Fraction(pair[1])
+
+
+def _one_step_ft(box: tuple[Interval, ...], speeds: dict[str, Interval], first: Advisory) -> int:
+    """How far a step under the first advisory can move an intruder at the domain's edge."""
+    square = sum(max(-low, high) ** 2 for low, high in box[ROW:])
+    corner_ft = math.isqrt(math.ceil(square) - 1) + 1
+    low, high = first.control
+    turn = max(-low, high) * PI[1] / 180
+    return math.ceil(sum(fastest for _, fastest in speeds.values()) + corner_ft * turn)
+
+
+def _hole(spec: Spec, own_speed: Interval) -> Circle | None:
+    circle = spec.initial and spec.initial.outside_circle
+    if not circle:
+        return None
+    if own_speed[0] != own_speed[1]:
+        spec.refuse("initial.outside_circle", "needs a single model.own_speed, not a range")
+    centre_ft = own_speed[0] * Fraction(circle.time)
+    return Circle(centre_ft, centre_ft + Fraction(circle.distance))
+
+
+def _check_some_start(spec: Spec, space: Space) -> None:
+    if space.start_box:
+        (x0, x1), (y0, y1) = space.start_box[ROW:]
+        centre, radius = space.hole or (0, 0)
+        nearest = [Fraction(0), max(x0, -x1, Fraction(0)), max(y0, -y1, Fraction(0))]
+        outside_hole = max(centre - x0, x1 - centre) ** 2 + max(-y0, y1) ** 2 >= radius**2
+        if not outside_hole or (space.radius_ft and not space.holds(nearest)):
+            spec.refuse("initial", "leaves no state to start from")
+
+
+def _space(
+    spec: Spec, domain: dict[str, Any], speeds: dict[str, Interval], first: Advisory
+) -> Space:
+    radius_ft = Fraction(domain["range"]) if "range" in domain else None
+    sides = [(-radius_ft, radius_ft)] * 2 if radius_ft else [_interval(domain[n]) for n in "xy"]
+    box, nominal_ft = (_HEADINGS, *sides), Fraction(domain["entry"])
+    width_ft = max(nominal_ft, Fraction(_one_step_ft(box, speeds, first)))
+    space = Space(
+        domain=box,
+        radius_ft=radius_ft,
+        entry=Entry((ROW, COLUMN), nominal_ft, width_ft),
+        is_open=spec.initial is None,
+        start_box=read_start_box(spec, HORIZONTAL.axes, box),
+        hole=_hole(spec, speeds["own_speed"]),
+    )
+    _check_some_start(spec, space)
+    return space
+
+
+def read_horizontal(spec: Spec) -> System:
+    spec.refuse_keys(
+        *("model.intruder_rate", "model.intruder_accel", "model.accel", "pilot.response"),
+        *("initial.h", "initial.own_rate", "initial.intruder_rate", "domain.h", "domain.own_rate"),
+        *("grid.h", "grid.own_rate", "grid.intruder_rate", "grid.tau_phases"),
+    )
+    if spec.model.tau == "integer":
+        spec.refuse(
+            "model.tau", "has no meaning for the horizontal system, whose τ is always whole"
+        )
+    if not spec.networks.taus or spec.networks.taus[0] != 0:
+        spec.refuse("networks.taus", "is required for the horizontal system, and starts at 0")
+    given = (spec.domain or Domain()).model_dump(exclude_none=True)
+    if "range" in given and len(given) > 1:
+        other = next(key for key in given if key != "range")
+        spec.refuse(f"domain.{other}", "does not go with domain.range, which makes a disc")
+    speeds = {key: _interval(getattr(spec.model, key)) for key in ("own_speed", "intruder_speed")}
+    domain, table = built_in.DOMAIN | given, read_table(spec, _TABLE_RULES)
+    space, delta = _space(spec, domain, speeds, table[0]), Fraction(spec.model.delta)
+    clock = read_clock(spec, None if space.radius_ft else domain["tau"], may_be_continuous=False)
+    return System(spec, HORIZONTAL, table, space, clock, (-delta, delta), speeds)

@@ -1,0 +1,68 @@
+"""One spec's closed loop, as data, and what a geometry adds to it as code."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+from formal_cas.problem.model.advisories import Advisory
+from formal_cas.problem.model.axes import Interval
+from formal_cas.problem.model.clock import Clock
+from formal_cas.problem.model.motion import Replaying
+from formal_cas.problem.model.pilot import Move, Pilot
+from formal_cas.problem.model.space import Space
+from formal_cas.problem.spec.schema import Spec
+
+
+@dataclass(frozen=True)
+class Geometry:
+    name: str
+    axes: tuple[str, ...]  # plane, row, column
+    state_names: tuple[str, ...]  # the same, in the order in which users read them
+    control_names: tuple[str, str]  # the ownship's, the intruder's
+    units: Mapping[str, str]  # of each axis, control and possible input of a network
+    default_separation_ft: int
+    replaying: Callable[["System"], Replaying]
+    assumptions: Callable[["System"], list[str]]
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """A *mode* is a way of flying: as a rule, the advisory flown."""
+
+    spec: Spec
+    geometry: Geometry
+    table: tuple[Advisory, ...]
+    space: Space
+    clock: Clock
+    intruder_control: Interval
+    speeds: Mapping[str, Interval]  # by key; each is constant in an encounter
+
+    @cached_property
+    def advisories(self) -> tuple[str, ...]:
+        return tuple(advisory.name for advisory in self.table)
+
+    @cached_property
+    def pilot(self) -> Pilot:
+        senses = tuple(advisory.sense for advisory in self.table)
+        preventive = tuple(place for place, one in enumerate(self.table) if one.preventive)
+        return Pilot(senses, self.spec.pilot.delay, self.spec.pilot.single_reversal, preventive)
+
+    @property
+    def required_ft(self) -> Fraction:
+        return Fraction(self.spec.property.separation or self.geometry.default_separation_ft)
+
+    @property
+    def position_error(self) -> Fraction:
+        return Fraction(self.spec.sensor.position_error)
+
+    @property
+    def full_step(self) -> bool:
+        return self.spec.pilot.response == "full_step"
+
+    def mode(self, move: Move) -> int:
+        """Under `full_step`, an advisory that repeats the previous one is a mode of its own."""
+        return move.flown + len(self.table) * (self.full_step and move.repeats)
+
+    def flown(self, mode: int) -> Advisory:
+        return self.table[mode % len(self.table)]

@@ -1,0 +1,1 @@
+"""The vertical geometry, in which the ownship climbs and descends."""

@@ -1,0 +1,90 @@
+"""The networks that a spec names, checked against its system."""
+
+import re
+from fractions import Fraction
+from pathlib import Path
+
+from formal_cas.errors import InputError
+from formal_cas.problem.controllers.loading import LoadedNetwork, load_network
+from formal_cas.problem.controllers.network import Network
+from formal_cas.problem.model.system import System
+
+_FIELD = re.compile(r"\{(prev|tau|tau_index)(?::(0?\d{1,2})?d?)?\}")
+
+
+def file_name(system: System, pattern: str, previous: int, tau_index: int) -> str:
+    """The pattern with its fields filled in. Backslashes part folders, as on Windows."""
+    first, taus = system.spec.networks.first_index, system.clock.network_taus or (0,)
+    values = {"prev": first + previous, "tau": taus[tau_index], "tau_index": first + tau_index}
+    return _FIELD.sub(
+        lambda field: format(values[field[1]], f"{field[2] or ''}d"), pattern
+    ).replace("\\", "/")
+
+
+class NetworkSet:
+    def __init__(self, system: System) -> None:
+        self.system = system
+        settings = system.spec.networks
+        self._check_keys()
+        loaded: dict[str, LoadedNetwork] = {}
+        # By the previous advisory and the place in `networks.taus`.
+        self.files: dict[tuple[int, int], LoadedNetwork] = {}
+        for tau_index in range(system.clock.network_count):
+            for previous in range(len(system.table)):
+                name = file_name(system, settings.files, previous, tau_index)
+                if name not in loaded:
+                    loaded[name] = self._load(system.spec.path().parent / name)
+                self.files[previous, tau_index] = loaded[name]
+
+    def _check_keys(self) -> None:
+        spec, geometry = self.system.spec, self.system.geometry
+        known = [name for name in geometry.units if name not in geometry.control_names]
+        for name in spec.networks.inputs:
+            if name not in known:
+                spec.refuse("networks.inputs", f"{name!r} is none of {', '.join(known)}")
+        for field in _FIELD.finditer(spec.networks.files):
+            if field[1] != "prev" and not self.system.clock.network_taus:
+                spec.refuse(
+                    "networks.files",
+                    f"has {{{field[1]}}}, but this system's networks take τ as an input",
+                )
+
+    def _load(self, path: Path) -> LoadedNetwork:
+        spec = self.system.spec
+        means, ranges = (
+            None if values is None else [Fraction(value) for value in values]
+            for values in (spec.networks.means, spec.networks.ranges)
+        )
+        loaded = load_network(path, means=means, ranges=ranges, best=spec.networks.best)
+        inputs, outputs = len(loaded.network.inputs), loaded.network.output_count
+        if inputs != len(spec.networks.inputs):
+            raise InputError(
+                f"{path}: the network has {inputs} inputs, but networks.inputs in "
+                f"{spec.path()} names {len(spec.networks.inputs)}"
+            )
+        if outputs != len(self.system.table):
+            raise InputError(
+                f"{path}: the network has {outputs} outputs, but the {spec.system} "
+                f"system has {len(self.system.table)} advisories"
+            )
+        folded = list(loaded.folded)
+        if not all(layer.relu for layer in loaded.network.layers[:-1]):
+            folded.append("two dense layers with no ReLU between them")
+        if folded and spec.networks.arithmetic == "float32":
+            raise InputError(
+                f"{path}: its rounding in float32 cannot be bounded, as it has "
+                f"{' and '.join(folded)}; export it as plain dense layers, or set "
+                'networks.arithmetic = "exact"'
+            )
+        return loaded
+
+    def network(self, previous: int, tau: Fraction | int) -> Network:
+        return self.files[previous, self.system.clock.network_index(tau)].network
+
+    @property
+    def assumptions(self) -> list[str]:
+        return list(dict.fromkeys(file.scaling for file in self.files.values()))
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys(text for file in self.files.values() for text in file.warnings))

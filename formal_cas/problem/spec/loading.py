@@ -1,0 +1,91 @@
+"""Reads a spec file with its overrides, and writes one with every key spelled out."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import ValidationError
+
+from formal_cas.errors import InputError
+from formal_cas.problem.spec.messages import explain_invalid, explain_syntax
+from formal_cas.problem.spec.places import Places, key_lines
+from formal_cas.problem.spec.schema import Spec
+from formal_cas.problem.spec.values import shown
+from formal_cas.problem.text import read_text
+from formal_cas.problem.toml import parse_toml
+
+_MOST_BYTES = 2**20
+_ADVISORY_TABLES = (["model", "accel"], ["model", "turn"])
+
+
+def parse_value(text: str) -> Any:
+    """The value of `--set key=value`: TOML, else a string."""
+    try:
+        document = parse_toml(f"value = {text}", Decimal)
+    except ValueError:
+        return text
+    return document["value"] if len(document) == 1 else text
+
+
+def load_spec(path: Path, overrides: Iterable[str] = ()) -> Spec:
+    """Each override is `key=value`, with a dotted key. A later one replaces an earlier one."""
+    path = Path(path)
+    text = read_text(path, _MOST_BYTES)
+    try:
+        document = parse_toml(text, Decimal)
+    except ValueError as error:
+        raise InputError(f"{path}{explain_syntax(error, text)}") from None
+    document.setdefault("name", path.stem)
+    places = Places(key_lines(text), tuple(_apply(one, document, path) for one in overrides))
+    try:
+        spec = Spec.model_validate(document)
+    except ValidationError as error:
+        key, cause = explain_invalid(error)
+        printable = key if key.isprintable() and 0 < len(key) <= 60 else shown(key)
+        raise InputError(f"{path}{places.describe(key)}: {printable}: {cause}") from None
+    spec._path, spec._places = path, places
+    _check_scaling(spec)
+    return spec
+
+
+def dump_spec(spec: Spec) -> str:
+    """TOML that loads to the same values, with every default written out."""
+    return tomli_w.dumps(spec.resolved())
+
+
+def _apply(override: str, document: dict[str, Any], path: Path) -> str:
+    """Sets one value in the document, and returns its dotted key in lower case."""
+    key, equals, text = override.partition("=")
+    *sections, name = parts = [part.strip() for part in key.split(".")]
+    if not equals or not all(parts):
+        raise InputError(
+            f"{path}, --set {shown(override)}: expected key=value, as in model.delta=1.5"
+        )
+    table = document
+    for section in sections:
+        table = table.setdefault(section, {})
+        if not isinstance(table, dict):
+            raise InputError(f"{path}, --set {shown(override)}: {shown(section)} is not a table")
+    if sections in _ADVISORY_TABLES:
+        name = next((known for known in table if known.upper() == name.upper()), name)
+    value = parse_value(text.strip())
+    table[name] = text.strip() if parts == ["name"] and not isinstance(value, str) else value
+    return ".".join(parts).lower()
+
+
+def _check_scaling(spec: Spec) -> None:
+    networks = spec.networks
+    for key, values, other in (
+        ("networks.means", networks.means, networks.ranges),
+        ("networks.ranges", networks.ranges, networks.means),
+    ):
+        if values is not None and other is None:
+            spec.refuse(key, "networks.means and networks.ranges must be given together")
+        if values is not None and len(values) != len(networks.inputs):
+            spec.refuse(
+                key, f"has {len(values)} values, but networks.inputs has {len(networks.inputs)}"
+            )
+    if 0 in (networks.ranges or ()):
+        spec.refuse("networks.ranges", "a range cannot be 0, since an input is divided by it")

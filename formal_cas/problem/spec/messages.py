@@ -1,0 +1,113 @@
+"""Turns what tomllib and pydantic find into one plain message."""
+
+import re
+from collections.abc import Iterable, Iterator
+from difflib import SequenceMatcher
+from typing import get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from formal_cas.problem.spec.schema import Spec
+from formal_cas.problem.spec.values import BACKSLASH_ADVICE, shown
+
+_CAUSES = {
+    "missing": "this key is required",
+    "greater_than": "must be above {gt}, not {value}",
+    "greater_than_equal": "must be at least {ge}, not {value}",
+    "less_than": "must be below {lt}, not {value}",
+    "less_than_equal": "must be at most {le}, not {value}",
+    "literal_error": "must be {expected}, not {value}",
+    "too_short": "has too few values; the least is {min_length}",
+    "too_long": "has too many values; the limit is {max_length}",
+    "string_too_long": "is too long; the limit is {max_length} characters",
+    "string_type": "expected text in quotes, not {value}",
+    "tuple_type": "expected a list in brackets, with any text in quotes, not {value}",
+    "dict_type": "expected a table, not {value}",
+    "model_type": "expected a table, not {value}",
+    "value_error": "{error}",
+}
+
+
+def nearest(word: str, known: Iterable[str]) -> str:
+    """The known word that is most like `word`, whatever their letter case."""
+    return max(known, key=lambda candidate: _likeness(word, candidate))
+
+
+def _likeness(first: str, second: str) -> float:
+    return SequenceMatcher(None, first[:100].lower(), second.lower()).ratio()
+
+
+def explain_invalid(error: ValidationError) -> tuple[str, str]:
+    """The dotted key and the cause of the fault that is best mended first."""
+    # A newer format explains its unknown keys, and a misspelt key explains a missing one.
+    fault = min(
+        error.errors(),
+        key=lambda one: (one["loc"] != ("format",), one["type"] != "extra_forbidden"),
+    )
+    key = ".".join(part for part in fault["loc"] if isinstance(part, str))
+    cause = _cause(key, fault)
+    match fault["loc"]:
+        case ("advisories", int(place), *_):
+            cause = f"in advisory {place + 1}, {cause}"
+    return key, cause
+
+
+def _cause(key: str, fault: ErrorDetails) -> str:
+    if fault["type"] == "extra_forbidden":
+        return f"unknown key; the nearest known one is {_nearest_key(key)}"
+    if fault["type"] not in _CAUSES:
+        return fault["msg"]
+    cause = _CAUSES[fault["type"]].format(value=shown(fault["input"]), **fault.get("ctx", {}))
+    if key == "format" and fault["type"] == "literal_error":
+        cause += "; a later format needs a later version of formal-cas"
+    return cause
+
+
+def _nearest_key(key: str) -> str:
+    section, _, name = key.rpartition(".")
+
+    def score(candidate: str) -> float:
+        # A key may be misspelt, or be under the wrong heading.
+        its_section, _, its_name = candidate.rpartition(".")
+        return _likeness(name, its_name) + 0.15 * (its_section == section)
+
+    return max(known_keys(), key=score)
+
+
+def known_keys(section: type[BaseModel] = Spec, prefix: str = "") -> Iterator[str]:
+    """Every dotted key and table of a spec."""
+    for name, field in section.model_fields.items():
+        yield prefix + name
+        for kind in _sections_in(field.annotation):
+            yield from known_keys(kind, f"{prefix}{name}.")
+
+
+def _sections_in(annotation: object) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for part in get_args(annotation):
+        yield from _sections_in(part)
+
+
+def explain_syntax(error: Exception, text: str) -> str:
+    """What follows the file's name when its text is not TOML."""
+    match = re.fullmatch(
+        r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", str(error), re.S
+    )
+    if match is None:
+        return f": not valid TOML: {error}"
+    lines = text.rstrip("\n").split("\n")
+    number = min(int(match.group(2) or len(lines)), len(lines))
+    cause, line = match.group(1), lines[number - 1]
+    if cause.startswith(("Cannot overwrite", "Cannot declare")):
+        cause = "this key or table is given twice"
+    elif "\\" in line and ("hex" in cause or "scaped" in cause):
+        cause = BACKSLASH_ADVICE
+    elif odd := re.search("[“”‘’„\u2212\u2013\u00a0\u202f\u200b\ufeff]", line.partition("#")[0]):
+        cause = f"it holds the typographic character U+{ord(odd.group()):04X}; retype it in ASCII"
+    elif re.search(r"=\s*[+-]?\d+,\d", line):
+        cause = "write a number with a decimal point, and a list in brackets"
+    elif cause == "Invalid value":
+        cause = "invalid value; text needs quotes, and the rest is written as true, false or 0.5"
+    return f", line {number}: not valid TOML: {cause[0].lower()}{cause[1:]}: {shown(line.strip())}"

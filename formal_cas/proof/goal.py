@@ -1,0 +1,98 @@
+"""A spec made ready to work on: its system and its networks, with every fault of theirs found."""
+
+import hashlib
+from functools import cached_property
+
+from formal_cas.cells.grid import ticks_above, ticks_below
+from formal_cas.geometries.proving import Stage
+from formal_cas.geometries.registry import gridding_for
+from formal_cas.problem.model.axes import COLUMN
+from formal_cas.problem.model.clock import check_horizon
+from formal_cas.problem.model.registry import system_for
+from formal_cas.problem.network_set import NetworkSet
+from formal_cas.problem.spec.loading import dump_spec
+from formal_cas.problem.spec.schema import Limits, Spec
+from formal_cas.reach.closeness import ENDLESS, LATTICE, lattice_above
+
+PROGRAM_BYTES = 5 * 10**8
+MOST_PILOT_STATES = 1 << 20
+# For 64 cells and a pilot state, where the sets fill the grid, as those of a first forward pass do.
+_BYTES_A_WORD = 48
+
+
+class Goal:
+    def __init__(self, spec: Spec) -> None:
+        self.spec = spec
+        self.system = system = system_for(spec)
+        check_horizon(spec, system.clock)
+        self.gridding = gridding_for(system)
+        self.required = lattice_above(system.required_ft)
+        self.is_auto = spec.grid.preset == "auto"
+        if system.pilot.state_count > MOST_PILOT_STATES:
+            spec.refuse(
+                "pilot.delay",
+                f"it gives the pilot {system.pilot.state_count:,} states, and a proof can have "
+                f"{MOST_PILOT_STATES:,}; shorten it",
+            )
+        self.farthest = self._farthest()
+        if self.is_auto:
+            self._refuse_edges()
+        else:
+            self._check_memory(self.gridding.preset())
+        self.networks = NetworkSet(system)
+
+    def _farthest(self) -> int:
+        """The greatest separation that a proof can give: a step short of a disc's edge."""
+        space = self.system.space
+        if not (space.radius_ft and space.is_open):
+            return ENDLESS
+        step = sum(ticks_above(fastest) for _, fastest in self.system.speeds.values())
+        return max(ticks_below(space.radius_ft) - step, 0) // LATTICE * LATTICE
+
+    def _refuse_edges(self) -> None:
+        for axis in self.system.geometry.axes:
+            if getattr(self.spec.grid, axis):
+                self.spec.refuse(
+                    f"grid.{axis}",
+                    'under grid.preset = "auto" the tool chooses its own edges; to give yours, '
+                    'set the preset to "paper" or "coarse"',
+                )
+
+    def _check_memory(self, stage: Stage) -> None:
+        grid, states = stage.grid, self.system.pilot.state_count
+        words = grid.lines * -(-grid.shape[COLUMN] // 64)
+        needed_gb = (PROGRAM_BYTES + _BYTES_A_WORD * words * states) / 1e9
+        if needed_gb > self.spec.limits.memory_gb:
+            self.spec.refuse(
+                "limits.memory_gb",
+                f"a grid of {' × '.join(map(str, grid.shape))} cells with {states} pilot states "
+                f"needs about {needed_gb:.1f} GB, more than the limit of "
+                f"{self.spec.limits.memory_gb} GB; raise the limit, or take a coarser grid, "
+                'grid.preset = "auto" or a shorter pilot.delay',
+            )
+
+    @cached_property
+    def digest(self) -> str:
+        """Of all that a round's result depends on, beside its task and the code."""
+        networks = self.spec.networks.model_copy(update={"files": "x.nnet"})
+        grid = type(self.spec.grid)(preset=self.spec.grid.preset)
+        neutral = {
+            "name": "x",
+            "requirements": (),
+            "limits": Limits(),
+            "networks": networks,
+            "grid": grid,
+        }
+        files = [
+            (key, file.network.digest, file.network.output_scale, file.network.output_offset)
+            for key, file in self.networks.files.items()
+        ]
+        text = dump_spec(self.spec.model_copy(update=neutral)) + repr(files)
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def cells(self, stage: Stage) -> int:
+        """The size of a grid, with τ as an axis where the networks take it as an input."""
+        clock = self.system.clock
+        return stage.grid.size * (
+            1 if clock.network_taus else max(clock.horizon, 1) * stage.tau_phases
+        )

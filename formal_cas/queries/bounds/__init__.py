@@ -1,0 +1,1 @@
+"""Rigorous bounds on a network's scores over a box of inputs."""

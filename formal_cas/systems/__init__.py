@@ -1,1 +1,0 @@
-"""The closed-loop systems and their pilot. Private."""

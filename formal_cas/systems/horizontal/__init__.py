@@ -1,1 +1,0 @@
-"""HorizontalCAS. Private."""

@@ -1,1 +1,0 @@
-"""VerticalCAS. Private."""

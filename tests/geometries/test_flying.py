@@ -1,0 +1,79 @@
+"""The floating-point motion, against the rigorous one and against itself in reverse."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from formal_cas.geometries.flying import Course
+from formal_cas.geometries.registry import flying_for
+from formal_cas.problem.model.motion import ExactCourse
+from tests.support.proving import system_of
+
+INTRUDER = ("model.intruder_rate=20", "model.intruder_accel=2", "model.delta=1")
+SYSTEMS = [
+    ("horizontal-safe", ("model.delta=1", "model.own_speed=[100,900]")),
+    ("vertical-safe", INTRUDER),
+    ("vertical-safe", (*INTRUDER, 'pilot.response="full_step"')),
+]
+
+
+def drawn(system, count):
+    random = np.random.default_rng(0)
+
+    def within(intervals):
+        low, high = np.array(intervals, float).reshape(-1, 2).T
+        return random.uniform(low, high, (count, len(low)))
+
+    modes = random.integers(len(system.table) * (1 + system.full_step), size=count)
+    own = np.array([random.uniform(*map(float, system.flown(mode).control)) for mode in modes])
+    intruder, speeds = within(system.intruder_control)[:, 0], within([*system.speeds.values()])
+    return within(system.space.domain), Course(modes, own, intruder.copy(), speeds)
+
+
+@pytest.mark.parametrize(("name", "overrides"), SYSTEMS)
+def test_both_arithmetics_agree(tiny, name, overrides):
+    system = system_of(tiny[name], *overrides)
+    flying, exact = flying_for(system), system.geometry.replaying(system)
+    states, course = drawn(system, 40)
+    flown = flying.fly(states, course, np.zeros(len(states)))
+    inputs = flying.inputs(states, course.speeds, np.full(len(states), 7.0))
+    for row, (mode, own, intruder, speeds) in enumerate(zip(*course, strict=True)):
+        state = tuple((Fraction(value),) * 2 for value in states[row])
+        one = ExactCourse(int(mode), Fraction(own), Fraction(intruder), [*map(Fraction, speeds)])
+        for floats, box in (
+            (flown.states[row], exact.fly(state, one)),
+            (inputs[row], exact.inputs(state, one.speeds, Fraction(7))),
+        ):
+            np.testing.assert_allclose(np.array(box, float).T, [floats, floats], atol=1e-8)
+        within_ft = exact.within_ft_in_step(state, one, Fraction(0))
+        assert within_ft == pytest.approx(flown.least_ft[row], abs=12)  # an arc is not its chord
+
+
+@pytest.mark.parametrize(("name", "overrides"), SYSTEMS)
+def test_flying_back_and_forth_returns_to_the_state(tiny, name, overrides):
+    system = system_of(tiny[name], *overrides)
+    flying, (states, course) = flying_for(system), drawn(system, 2000)
+    later = flying.fly(states, course, np.ones(len(states))).states
+    earlier = flying.fly_back(later, course, np.random.default_rng(1).random(len(later)))
+    has_past = np.isfinite(earlier).all(axis=1)
+    assert has_past.mean() > 0.7
+    again = flying.fly(earlier, course, np.ones(len(states))).states
+    np.testing.assert_allclose(again[has_past], later[has_past], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "low", "high"),
+    [
+        ((-5, -5), (0, 0), np.pi, np.pi),
+        ((-5, -5), (-1e-20, 1e-20), -np.pi, np.pi),  # across the jump
+        ((0, 0), (0, 0), -np.pi, np.pi),
+        ((5, 5), (-1e-20, 1e-20), 0, 0),
+        ((-5, -5), (-5, -5), -0.75 * np.pi, -0.75 * np.pi),
+    ],
+)
+def test_a_bearing_in_doubt_is_every_bearing(tiny, x, y, low, high):
+    system = system_of(tiny["horizontal-safe"], 'networks.inputs=["bearing"]')
+    state = tuple(tuple(map(Fraction, side)) for side in ((0, 0), x, y))
+    (bearing,) = system.geometry.replaying(system).inputs(state, (200, 185), Fraction(0))
+    assert [*map(float, bearing)] == pytest.approx([low, high], abs=1e-15)
