@@ -1,14 +1,12 @@
 """The one way in which kernels are compiled. A damaged, stale or unwritable cache costs only time.
 
 numba's own cache has no checksum, and keeps a kernel until its own file changes, though callees and
-constants from other files are built into it. So each module's kernels are kept here, in a folder
-named by a hash of all the source that the module leads to.
+constants from other files are built into it. So each kernel is kept here, in a file named by a hash
+of all that is built into it.
 """
 
 import os
 import pickle
-import re
-import shutil
 import sys
 import tempfile
 import time
@@ -27,7 +25,8 @@ from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 from platformdirs import user_cache_path
 
-from formal_cas._sources import source_digest
+from formal_cas._kernel_digest import kernel_digest
+from formal_cas.errors import InputError
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _UNUSED_SECONDS = 30 * 24 * 3600
@@ -41,8 +40,8 @@ _COMPILER = (
 class _KeptKernel(NullCache):  # type: ignore[misc]
     """A file for each signature. Its checksum covers its name, which covers how it was made."""
 
-    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
-        self._function, self._folder = function, folder
+    def __init__(self, dispatcher: Any, folder: Path) -> None:
+        self._dispatcher, self._folder = dispatcher, folder
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
@@ -54,6 +53,8 @@ class _KeptKernel(NullCache):  # type: ignore[misc]
         code = stored[_CHECKSUM_BYTES:]
         if stored[:_CHECKSUM_BYTES] != _checksum(path, code):
             return None
+        with suppress(OSError):
+            os.utime(path)
         its_signature, parts = pickle.loads(code)
         return CompileResult._rebuild(context, *parts) if its_signature == signature else None
 
@@ -65,37 +66,34 @@ class _KeptKernel(NullCache):  # type: ignore[misc]
                 path.write_bytes(_checksum(path, code) + code)
 
     def _path(self, signature: Any, target: Any) -> Path:
-        function = self._function
-        made_of = repr((function.__code__.co_firstlineno, signature, target.magic_tuple()))
-        captured = dumps([cell.cell_contents for cell in function.__closure__ or ()])
-        name = sha256(f"{made_of}{_COMPILER}".encode() + captured).hexdigest()[:24]
-        return self._folder / f"{function.__name__}.{name}.kernel"
+        made_of = kernel_digest(self._dispatcher, signature), target.magic_tuple(), _COMPILER
+        name = sha256(repr(made_of).encode()).hexdigest()[:24]
+        return self._folder / f"{self._dispatcher.py_func.__name__}.{name}.kernel"
 
 
 def _checksum(path: Path, code: bytes) -> bytes:
-    return sha256(f"{path.parent.name}/{path.name}".encode() + code).digest()
+    return sha256(path.name.encode() + code).digest()
 
 
 def _compiled(function: _Function, **options: bool) -> _Function:
+    if numba.config.DISABLE_JIT:
+        raise InputError("NUMBA_DISABLE_JIT is set, but formal-cas runs only compiled; unset it")
     compile_ = numba.njit(nogil=True, fastmath={"contract"}, error_model="numpy", **options)
     dispatcher = compile_(function)
-    if folder := _kernel_folder(function.__module__):
-        dispatcher._cache = _KeptKernel(function, folder)
+    # No hash would cover the modules that another package's kernel reads.
+    if function.__module__.startswith("formal_cas.") and (folder := _kernel_folder()):
+        dispatcher._cache = _KeptKernel(dispatcher, folder)
     return cast("_Function", dispatcher)
 
 
 @cache
-def _kernel_folder(module: str) -> Path | None:
-    if not module.startswith("formal_cas."):  # No hash would cover its source.
-        return None
-    name = source_digest(module)[:24]
+def _kernel_folder() -> Path | None:
     for home in _homes():
         with suppress(OSError):
-            (home / name).mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=home / name).close()
-            os.utime(home / name)
+            home.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=home).close()
             _remove_unused(home)
-            return home / name
+            return home
     return None
 
 
@@ -105,13 +103,11 @@ def _homes() -> list[Path]:
     return [first / "kernels", user_cache_path("formal-cas") / "kernels"]
 
 
-@cache
 def _remove_unused(home: Path) -> None:
     with suppress(OSError):
-        for folder in home.iterdir():
-            unused = folder.stat().st_mtime < time.time() - _UNUSED_SECONDS
-            if unused and re.fullmatch("[0-9a-f]{24}", folder.name):
-                shutil.rmtree(folder, ignore_errors=True)
+        for path in home.rglob("*.kernel"):
+            if path.stat().st_mtime < time.time() - _UNUSED_SECONDS:
+                path.unlink()
 
 
 def kernel(function: _Function) -> _Function:

@@ -25,8 +25,8 @@ with progress_bars():
 def package(tmp_path):
     source, copy = Path(formal_cas.__file__).parent, tmp_path / "formal_cas"
     shutil.copytree(source / "cli", copy / "cli", ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("__init__.py", "_jit.py", "_sources.py", "_progress.py"):
-        shutil.copy(source / name, copy)
+    for name in ("__init__", "_jit", "_kernel_digest", "_sources", "_progress", "errors"):
+        shutil.copy(source / f"{name}.py", copy)
     imports = "from formal_cas import (\n    callee,\n)"
     (copy / "caller.py").write_text(
         KERNEL.format(imports=imports, name="caller", value="callee.callee()")
@@ -59,6 +59,35 @@ def test_a_change_in_a_callee_compiles_again_and_no_other_does(package):
     assert run(package) == (1, 0)
     write_callee(package, 2)
     assert run(package) == (2, 1)
+
+
+BY_NAME = """
+from typing import NamedTuple
+from formal_cas._jit import kernel
+from formal_cas.callee import SCALE, callee
+class Pair(NamedTuple):
+    {}: int
+    {}: int
+@kernel
+def first(pair):
+    return SCALE * pair.first + callee()
+def caller():
+    return first(Pair(1, 2))
+"""
+
+
+def test_a_kernel_follows_the_constants_callees_and_fields_that_it_reads(package):
+    def write(scale, value, fields, comment=""):
+        (package / "caller.py").write_text(comment + BY_NAME.format(*fields))
+        source = KERNEL.format(imports=f"SCALE = {scale}", name="callee", value=value)
+        (package / "callee.py").write_text(comment + source)
+        return run(package)
+
+    assert write(10, 1, ["first", "second"]) == (11, 1)
+    assert write(10, 1, ["first", "second"], "# edited\n") == (11, 0)
+    assert write(100, 1, ["first", "second"]) == (101, 1)
+    assert write(100, 2, ["first", "second"]) == (102, 1)
+    assert write(100, 2, ["second", "first"]) == (202, 1)
 
 
 def test_kernels_are_kept_where_the_package_cannot_be_written(package):
