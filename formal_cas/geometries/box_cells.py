@@ -22,7 +22,7 @@ def box_cells(grid: Grid, box: Sequence[Interval]) -> tuple[Runs, Flags]:
 
 
 def _entry_boxes(space: Space) -> list[list[Interval]]:
-    boxes, width = [], space.entry.width_ft
+    boxes, width = [], space.entry.width
     for axis in space.entry.axes:
         low, high = space.domain[axis]
         for side in ((low, min(low + width, high)), (max(high - width, low), high)):
@@ -36,7 +36,7 @@ def entry_cells(grid: Grid, space: Space) -> Runs:
 
 def _closed_boxes(space: Space) -> list[Sequence[Interval]]:
     if space.is_open:
-        return [] if space.radius_ft else [*_entry_boxes(space)]
+        return [] if space.radius else [*_entry_boxes(space)]
     return [space.start_box or space.domain]
 
 

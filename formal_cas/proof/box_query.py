@@ -119,7 +119,7 @@ def _whole_ranges(system: System) -> dict[str, Interval]:
     ranges = {name: ranges[name] for name in system.geometry.state_names}
     if {"range", "bearing"} & {*inputs}:
         corner = math.hypot(*(max(-low, high) for low, high in space.domain[ROW:]))
-        ranges["range"] = Fraction(0), space.radius_ft or Fraction(math.ceil(corner))
+        ranges["range"] = Fraction(0), space.radius or Fraction(math.ceil(corner))
         ranges["bearing"] = Fraction(-180), Fraction(180)
         ranges = {name: whole for name, whole in ranges.items() if name in inputs}
     ranges |= {name: speeds for name, speeds in system.speeds.items() if name in inputs}

@@ -13,7 +13,7 @@ from formal_cas.proof.goal import Goal
 from formal_cas.proof.pieces import Piece
 from formal_cas.proof.rounds import Round, Task
 from formal_cas.proof.services import Services
-from formal_cas.reach.closeness import ENDLESS, LATTICE, in_feet, lattice_above
+from formal_cas.reach.closeness import ENDLESS, LATTICE, in_units, lattice_above
 from formal_cas.reach.meter import Heartbeat
 from formal_cas.reach.schedule import has_paper_figures, plan_layers
 from formal_cas.reach.search.finder import Finder, Guide
@@ -87,7 +87,7 @@ class Decider:
         self._deadline = min(self._deadline, time.monotonic() + float(self._spec.limits.seconds))
 
     def _heartbeat_for(self, task: str) -> Heartbeat:
-        bound, closest = in_feet(self.decision.proof.bound), self.finder.closest
+        bound, closest = in_units(self.decision.proof.bound), self.finder.closest
         known = [f"bound {math.floor(bound)} ft"] if bound and bound >= 1 else []
         known += [f"closest {math.ceil(closest.rounded_up_ft)} ft"] if closest else []
         return self._services.heartbeat_for(", ".join([task, *known]), None, self._check_time)
@@ -115,7 +115,7 @@ class Decider:
     @property
     def _is_near(self) -> bool:
         """Whether an NMAC has only just been missed."""
-        closest, required_ft = self.finder.closest, self._goal.system.required_ft
+        closest, required_ft = self.finder.closest, self._goal.system.required_separation
         is_open = not (self._is_safe or self.finder.found_nmac)
         return is_open and closest is not None and closest.separation_ft < _NEAR * required_ft
 

@@ -4,7 +4,7 @@ from formal_cas.problem.model.system import System
 from formal_cas.problem.words.numbers import number
 from formal_cas.proof.attempt import Outcome
 from formal_cas.proof.decide import Decision
-from formal_cas.reach.closeness import in_feet
+from formal_cas.reach.closeness import in_units
 from formal_cas.reach.search.replay import Encounter
 
 
@@ -13,7 +13,7 @@ def _count(amount: int, noun: str, plural: str) -> str:
 
 
 def safe_reason(system: System, bound: int) -> str:
-    wanted, bound_ft = system.spec.property, in_feet(bound)
+    wanted, bound_ft = system.spec.property, in_units(bound)
     who = "Every encounter" if system.space.is_open else "Every encounter that starts in [initial]"
     if bound_ft is None:
         return f"{who} leaves the domain before the property applies."
@@ -26,7 +26,7 @@ def safe_reason(system: System, bound: int) -> str:
         when += ", however long it lasts"
     return (
         f"{who} keeps at least {bound_ft:.10g} ft {when}; "
-        f"{number(system.required_ft)} ft are required."
+        f"{number(system.required_separation)} ft are required."
     )
 
 
@@ -34,7 +34,8 @@ def unsafe_reason(system: System, encounter: Encounter) -> str:
     seconds = len(encounter.document["steps"]) - 1
     return (
         f"A real encounter of {seconds} s, replayed rigorously, comes within "
-        f"{encounter.rounded_up_ft:.10g} ft where {number(system.required_ft)} ft are required."
+        f"{encounter.rounded_up_ft:.10g} ft where "
+        f"{number(system.required_separation)} ft are required."
     )
 
 
@@ -64,8 +65,8 @@ def unknown_reason(system: System, decision: Decision, closest: Encounter | None
     else:
         searched = "no real encounter was found" if decision.searches else "no search was finished"
     return (
-        f"The best bound after {rounds} is {in_feet(decision.proof.bound):.10g} ft, where "
-        f"{number(system.required_ft)} ft are required; {searched}; and "
+        f"The best bound after {rounds} is {in_units(decision.proof.bound):.10g} ft, where "
+        f"{number(system.required_separation)} ft are required; {searched}; and "
         f"{_limit_and_advice(system, decision)[0]}."
     )
 

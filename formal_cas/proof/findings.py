@@ -14,7 +14,7 @@ from formal_cas.proof.rounds import Round
 from formal_cas.proof.services import Services
 from formal_cas.reach.abstraction import Abstraction
 from formal_cas.reach.chain import Link, find_chain, reversal_loops
-from formal_cas.reach.closeness import ENDLESS, in_feet
+from formal_cas.reach.closeness import ENDLESS, in_units
 from formal_cas.reach.graph import Subject, analyse
 from formal_cas.reach.schedule import (
     first_samples_at_zero,
@@ -110,8 +110,8 @@ def examine(
             summary.LayerFigures(
                 tau=[float(end or 0) for end in layer.tau],
                 size=reached.cells,
-                sample_ft=in_feet(sample),
-                bound_ft=in_feet(reached.bound),
+                sample_ft=in_units(sample),
+                bound_ft=in_units(reached.bound),
             )
             for layer, reached, sample in zip(layers, first.last.layers, samples, strict=True)
         ]
@@ -130,9 +130,9 @@ def round_figures(goal: Goal, decision: Decision) -> list[summary.Round]:
             shape=dict(zip(done.stage.grid.names, done.stage.grid.shape, strict=True)),
             tau_phases=done.stage.tau_phases,
             cells=goal.cells(done.stage),
-            bound_ft=in_feet(done.last.bound),
+            bound_ft=in_units(done.last.bound),
             closest_ft=closest_ft,
-            aim_ft=in_feet(done.distance) if len(done.passes) > 1 else None,
+            aim_ft=in_units(done.distance) if len(done.passes) > 1 else None,
             speeds={key: [end / TICKS for end in ends] for key, ends in done.stage.speeds.items()},
             passes=[
                 summary.PassFigures(direction=one.direction, cells=one.cells, runs=one.runs)

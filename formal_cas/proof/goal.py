@@ -26,7 +26,7 @@ class Goal:
         self.system = system = system_for(spec)
         check_horizon(spec, system.clock)
         self.gridding = gridding_for(system)
-        self.required = lattice_above(system.required_ft)
+        self.required = lattice_above(system.required_separation)
         self.is_auto = spec.grid.preset == "auto"
         if system.pilot.state_count > MOST_PILOT_STATES:
             spec.refuse(
@@ -44,10 +44,10 @@ class Goal:
     def _farthest(self) -> int:
         """The greatest separation that a proof can give: a step short of a disc's edge."""
         space = self.system.space
-        if not (space.radius_ft and space.is_open):
+        if not (space.radius and space.is_open):
             return ENDLESS
         step = sum(ticks_above(fastest) for _, fastest in self.system.speeds.values())
-        return max(ticks_below(space.radius_ft) - step, 0) // LATTICE * LATTICE
+        return max(ticks_below(space.radius) - step, 0) // LATTICE * LATTICE
 
     def _refuse_edges(self) -> None:
         for axis in self.system.geometry.axes:

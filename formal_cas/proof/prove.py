@@ -21,7 +21,7 @@ from formal_cas.proof.solvers import Solvers
 from formal_cas.proof.stored_inputs import input_files
 from formal_cas.proof.verdict import QueryCounts, Verdict
 from formal_cas.queries.settle import require_solver
-from formal_cas.reach.closeness import ENDLESS, in_feet
+from formal_cas.reach.closeness import ENDLESS, in_units
 from formal_cas.reach.search.replay import Encounter
 
 _Answer = Literal["safe", "unsafe", "unknown"]
@@ -45,11 +45,11 @@ def _answer(goal: Goal, decision: Decision, closest: Encounter | None) -> tuple[
     if closest and closest.separation_ft * TICKS < bound:
         raise ToolError(
             f"a real encounter comes within {closest.rounded_up_ft} ft, "
-            f"but the passes bound the separation by {in_feet(bound)} ft"
+            f"but the passes bound the separation by {in_units(bound)} ft"
         )
     if bound >= goal.required:
         return "safe", explanation.safe_reason(system, bound)
-    if closest and closest.separation_ft < system.required_ft:
+    if closest and closest.separation_ft < system.required_separation:
         return "unsafe", explanation.unsafe_reason(system, closest)
     return "unknown", explanation.unknown_reason(system, decision, closest)
 
@@ -58,7 +58,7 @@ def _paper_figures(goal: Goal, bound: int, found: Findings, answer: _Answer) -> 
     """At τ = 0, and over the limit set. The proved bound holds for both, if they say less."""
     if answer != "safe":
         return [
-            None if answer == "unsafe" or found.at_tau0 is None else in_feet(found.at_tau0),
+            None if answer == "unsafe" or found.at_tau0 is None else in_units(found.at_tau0),
             None,
         ]
     wanted = goal.spec.property
@@ -67,7 +67,7 @@ def _paper_figures(goal: Goal, bound: int, found: Findings, answer: _Answer) -> 
     converged = (
         found.limit.separations[-1] if found.limit else 0 if wanted.horizon is None else ENDLESS
     )
-    return [in_feet(max(figure, bound)) for figure in (at_tau0, converged)]
+    return [in_units(max(figure, bound)) for figure in (at_tau0, converged)]
 
 
 def _cross_checked(
@@ -135,10 +135,10 @@ def prove(spec: Spec, services: Services, *, verdict_only: bool = False) -> Proo
         format=summary.FORMAT,
         system=spec.system,
         advisories=list(system.advisories),
-        required_ft=float(system.required_ft),
+        required_ft=float(system.required_separation),
         rounds=round_figures(goal, decision),
         layers=found.layers,
-        settling_ft=list(map(in_feet, found.limit.separations)) if found.limit else [],
+        settling_ft=list(map(in_units, found.limit.separations)) if found.limit else [],
         graph=found.graph,
         chain=found.chain,
         cut_short=(decision.out_of_time and spec.limits.seconds > 0)
@@ -155,7 +155,7 @@ def prove(spec: Spec, services: Services, *, verdict_only: bool = False) -> Proo
         name=spec.name,
         verdict=answer,
         reason=reason,
-        min_separation_ft=in_feet(proof.bound) if answer == "safe" else None,
+        min_separation_ft=in_units(proof.bound) if answer == "safe" else None,
         separation_at_tau0_ft=at_tau0_ft,
         converged_separation_ft=converged_ft,
         witness_separation_ft=closest.rounded_up_ft if closest else None,

@@ -68,7 +68,7 @@ def find_region(spec: Spec, services: Services) -> Region:
         "format": FORMAT,
         "name": spec.name,
         "system": spec.system,
-        "required_ft": float(system.required_ft),
+        "required_ft": float(system.required_separation),
         "assumptions": [*assumptions(system, with_starts=False), *goal.networks.assumptions],
         "grid": grid_record(grid, blobs),
         "layers": layers,

@@ -23,7 +23,7 @@ def lattice_above(distance_ft: Fraction | float) -> int:
     return min(math.ceil(Fraction(distance_ft) * 100) * LATTICE, ENDLESS)
 
 
-def in_feet(bound: int) -> float | None:
+def in_units(bound: int) -> float | None:
     return None if bound >= ENDLESS else bound // LATTICE / 100
 
 

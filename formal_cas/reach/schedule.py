@@ -119,7 +119,7 @@ def _up_to(horizon: int, system: System, starts: list[list[Interval]]) -> list[L
 
 def has_paper_figures(system: System) -> bool:
     """Whether the first pass finds all that is reachable, from which the paper's figures come."""
-    return system.spec.grid.preset != "auto" and not system.space.radius_ft
+    return system.spec.grid.preset != "auto" and not system.space.radius
 
 
 def plan_layers(system: System, tau_phases: int) -> list[Layer]:

@@ -40,7 +40,7 @@ class Escapes:
     def __init__(self, simulator: Simulator, enough_ft: float) -> None:
         self._simulator, self._enough_ft = simulator, enough_ft
         system = simulator.system
-        self._required_ft = float(system.required_ft)
+        self._required_ft = float(system.required_separation)
         self._places = list(system.space.entry.axes)
         strength = [(sum(one.control), one.target or 0) for one in system.table]
         self._strongest = strength.index(min(strength)), strength.index(max(strength))

@@ -45,13 +45,13 @@ def fly_against(simulator: Simulator, swarm: Swarm, random: np.random.Generator)
         best = taken_try * len(rows) + np.arange(len(rows))
         closer = second.least_ft[best] < least_ft[rows]
         least_ft[rows[closer]], closest_at[rows[closer]] = second.least_ft[best][closer], step + 1
-        goes_on = second.goes_on[best] & (least_ft[rows] >= float(system.required_ft))
+        goes_on = second.goes_on[best] & (least_ft[rows] >= float(system.required_separation))
         swarm, choices, rows = taken(after, best[goes_on]), choices[best[goes_on]], rows[goes_on]
         trail.append((rows, swarm))
-    is_near = least_ft < _NEAR * float(system.required_ft)
+    is_near = least_ft < _NEAR * float(system.required_separation)
     states = [
         taken(swarm, is_near[rows] & (step < closest_at[rows]))
         for step, (rows, swarm) in enumerate(trail)
     ]
-    nmacs = int((least_ft < float(system.required_ft)).sum())
+    nmacs = int((least_ft < float(system.required_separation)).sum())
     return Flights(joined(states), nmacs)

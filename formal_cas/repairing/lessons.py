@@ -32,7 +32,7 @@ class Teacher:
         self, simulator: Simulator, members: Members, aim: float, random: np.random.Generator
     ) -> None:
         self._simulator, self._members, self._random = simulator, members, random
-        self._required_ft = float(simulator.system.required_ft)
+        self._required_ft = float(simulator.system.required_separation)
         self._error = float(simulator.system.position_error)
         deciding_ft = _DECIDING_SECONDS * simulator.flying.closure_ft
         self._aim_ft = aim * self._required_ft + 2 * self._error * deciding_ft

@@ -46,7 +46,7 @@ class Members:
             Simulator(system, self.goal.networks),
             np.random.default_rng(system.spec.solver.seed),
         )
-        sampler, near_ft = Sampler(simulator, random), _NEAR * float(system.required_ft)
+        sampler, near_ft = Sampler(simulator, random), _NEAR * float(system.required_separation)
         swarm = joined(
             [sampler.uniform(_ANCHORS // 2, within_ft) for within_ft in (np.inf, near_ft)]
         )

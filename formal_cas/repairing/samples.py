@@ -45,7 +45,7 @@ class Sampler:
 
     def conflicts(self, count: int, seconds: int) -> Swarm:
         """Near misses at τ = 0, flown straight back for so long, or to the domain's edge."""
-        swarm = self.uniform(count, _MISS * float(self._system.required_ft))
+        swarm = self.uniform(count, _MISS * float(self._system.required_separation))
         states, zeros = swarm.states, np.zeros(len(swarm.tau))
         tau, course = zeros, Course(np.full(len(zeros), COC), zeros, zeros, swarm.speeds)
         for _ in range(seconds):

@@ -56,7 +56,9 @@ def cell_image(spec: Spec, state: dict[str, float], advisory: str | None) -> Cel
     system, place = system_for(spec), str(spec.path())
     geometry, gridding = system.geometry, gridding_for(system)
     is_auto = spec.grid.preset == "auto"
-    stage = gridding.first(ticks_above(system.required_ft), 0) if is_auto else gridding.preset()
+    stage = (
+        gridding.first(ticks_above(system.required_separation), 0) if is_auto else gridding.preset()
+    )
     grid, names = stage.grid, [name.casefold() for name in system.advisories]
     advisory = system.advisories[0] if advisory is None else advisory
     if advisory.casefold() not in names:

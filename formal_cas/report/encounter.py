@@ -127,7 +127,7 @@ def _two_legends(figure: Figure, keys: list[Artist], advisories: list[Artist]) -
 
 def encounter_figure(proof: ProofFolder, steps: Steps, tracks: Tracks) -> Figure:
     figure = Figure(figsize=(style.PAGE_WIDTH_IN, 5.3))
-    draw = _ground_tracks if drawing_for(proof.geometry).is_plan else _altitudes
+    draw = _ground_tracks if proof.drawing.is_plan else _altitudes
     draw(figure, proof, steps, tracks)
     kind = "Counterexample" if proof.verdict.verdict == "unsafe" else "Closest encounter found"
     figure.suptitle(

@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from formal_cas.geometries.registry import drawing_for
 from formal_cas.report import raster, style
 from formal_cas.report.proof_folder import ProofFolder
 from formal_cas.report.raster import Canvas, Shades, Window
@@ -30,7 +29,7 @@ class Frame:
 
 class Frames:
     def __init__(self, proof: ProofFolder, done: StoredPass) -> None:
-        self._proof, self._pass, self._is_plan = proof, done, drawing_for(proof.geometry).is_plan
+        self._proof, self._pass, self._is_plan = proof, done, proof.drawing.is_plan
         self._is_whole, self._timeline = done.aim_ft is None, Timeline(proof)
         moments, states = self._timeline.moments, self._timeline.encounter_states()
         bounds = self._timeline.bounds_ft() if self._is_whole else {}

@@ -51,7 +51,7 @@ def slices_figure(networks: NetworkSet, speeds: Mapping[str, float]) -> Figure:
     for panel, (previous, name, value) in zip(panels, slices.planes, strict=True):
         states = pixel_states(slices, {name: value}, _PIXELS)
         pixels = advisory_pixels(networks, previous, states, speeds)
-        if radius_ft := system.space.radius_ft:  # Beyond a disc, no network is asked.
+        if radius_ft := system.space.radius:  # Beyond a disc, no network is asked.
             pixels[np.hypot(states[slices.across], states[slices.up]) > float(radius_ft)] = 0
         shown |= set(np.unique(pixels).tolist())
         raster.show_pixels(panel, pixels, Window(*slices.extent), colours)

@@ -7,6 +7,7 @@ from typing import Any, cast
 from pydantic import TypeAdapter
 
 from formal_cas.geometries.drawing import Steps
+from formal_cas.geometries.registry import drawing_for
 from formal_cas.problem.model.registry import system_for
 from formal_cas.problem.network_set import NetworkSet, file_name
 from formal_cas.problem.spec.loading import load_spec
@@ -34,7 +35,8 @@ class ProofFolder:
         self.log = stored.read_lines(path / _LOG)
         self.spec = load_spec(path / "spec.toml")
         self.system = system = system_for(self.spec)
-        self.geometry, self.required_ft = system.geometry, float(system.required_ft)
+        self.geometry, self.required_ft = system.geometry, float(system.required_separation)
+        self.drawing = drawing_for(system.geometry)
         self._require_own_networks()
 
         self.encounter_name = "counterexample" if self.verdict.verdict == "unsafe" else "closest"

@@ -39,7 +39,7 @@ def _layers_drawn(region: SafeRegion, cells: int) -> list[RegionLayer]:
 def _domain(region: SafeRegion, system: System) -> Runs:
     """All the grid's cells, less those outside a disc."""
     stage = Stage(region.grid, {key: outward(ends) for key, ends in system.speeds.items()})
-    room = stepping_for(system, stage).ways().room if system.space.radius_ft else None
+    room = stepping_for(system, stage).ways().room if system.space.radius else None
     return (room or Stencil(region.grid, whole_plane(region.grid))).cells()
 
 

@@ -32,7 +32,7 @@ def _pixels(networks: NetworkSet, plane: _Plane, count: int) -> Shades:
     speeds = {key: float(sum(ends) / 2) for key, ends in system.speeds.items()}
     states = pixel_states(slices, plane.fixed, count)
     pixels = advisory_pixels(networks, plane.previous, states, speeds)
-    if radius_ft := system.space.radius_ft:  # Beyond a disc, no network is asked.
+    if radius_ft := system.space.radius:  # Beyond a disc, no network is asked.
         pixels[np.hypot(states[slices.across], states[slices.up]) > float(radius_ft)] = 0
     return pixels
 

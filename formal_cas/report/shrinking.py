@@ -7,7 +7,6 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from formal_cas.geometries.registry import drawing_for
 from formal_cas.report import raster, style
 from formal_cas.report.proof_folder import ProofFolder
 from formal_cas.report.raster import Canvas, Shades, Window
@@ -24,7 +23,7 @@ class PassPanels:
 
     def __init__(self, proof: ProofFolder) -> None:
         self._proof, self._timeline = proof, Timeline(proof)
-        self._is_plan = drawing_for(proof.geometry).is_plan
+        self._is_plan = proof.drawing.is_plan
         self.is_over_time = not self._is_plan and len(self._timeline.moments) > 2
 
     def window(self, done: StoredPass) -> Window:

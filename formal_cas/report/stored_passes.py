@@ -90,7 +90,9 @@ class StoredProof:
             done.figures,
         )
         is_whole = self._file.is_dense or (is_first and has_paper_figures(self._system))
-        aim_ft = None if is_whole else figures.get("aim_ft") or float(self._system.required_ft)
+        aim_ft = (
+            None if is_whole else figures.get("aim_ft") or float(self._system.required_separation)
+        )
         for record in done.record["passes"]:
             sets = [
                 [(self._senses[int(state)], blob) for state, blob in one.items()]

@@ -178,7 +178,7 @@ def mark_ownship(panel: Axes) -> None:
 def outline_nmac(panel: Axes, system: System) -> Patch:
     """On a plan, or a panel with the separation upward. Returns its key for a legend."""
     look: dict[str, Any] = {"fill": False, "edgecolor": NMAC, "linewidth": 1.1}
-    required_ft = float(system.required_ft)
+    required_ft = float(system.required_separation)
     if drawing_for(system.geometry).is_plan:
         panel.add_artist(Circle((0, 0), required_ft, zorder=2, fill=False, color="white", lw=2.4))
         panel.add_artist(Circle((0, 0), required_ft, zorder=2, **look))

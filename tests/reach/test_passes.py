@@ -4,7 +4,7 @@ import pytest
 
 from formal_cas.cells.runs import EMPTY, without
 from formal_cas.reach import sets
-from formal_cas.reach.closeness import ENDLESS, LATTICE, in_feet, lattice_above
+from formal_cas.reach.closeness import ENDLESS, LATTICE, in_units, lattice_above
 from formal_cas.reach.passes import backward, forward, inside
 from formal_cas.reach.settling import settle
 from tests.support.proving import abstraction_of, problem_of, round_of
@@ -25,8 +25,8 @@ def reachable(tiny):
 
 
 def test_what_is_required_is_rounded_up_and_bounds_down():
-    assert in_feet(lattice_above(Fraction("99.991"))) == 100
-    assert (in_feet(30 * LATTICE - 1), in_feet(ENDLESS)) == (0.29, None)
+    assert in_units(lattice_above(Fraction("99.991"))) == 100
+    assert (in_units(30 * LATTICE - 1), in_units(ENDLESS)) == (0.29, None)
 
 
 def test_the_invariant_holds_its_own_image_and_what_arrives(reachable):
@@ -57,7 +57,7 @@ def test_backward_passes_nest_and_are_empty_just_up_to_the_bound(reachable):
 
 
 def test_a_bound_is_no_more_than_the_distance_aimed_at(tiny):
-    assert in_feet(round_of(problem_of(tiny["vertical-safe"]), 7).last.bound) == 7
+    assert in_units(round_of(problem_of(tiny["vertical-safe"]), 7).last.bound) == 7
 
 
 def test_threads_change_neither_the_sets_nor_the_work(tiny):

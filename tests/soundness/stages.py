@@ -11,7 +11,7 @@ from formal_cas.proof.certificate import certificate_files
 from formal_cas.proof.goal import Goal
 from formal_cas.proof.pieces import Piece
 from formal_cas.proof.rounds import Task, run_round
-from formal_cas.reach.closeness import in_feet, lattice_above
+from formal_cas.reach.closeness import in_units, lattice_above
 from tests.soundness.containment import Claim, spec_with
 from tests.support.proving import no_tick
 
@@ -65,11 +65,11 @@ def run_plan(path, settings, plan):
     goal = Goal(spec_with(path, NO_SOLVERS | settings))
     root = Piece(first_stage(goal, plan))
     _run(goal, root, lattice_above(plan.aim_ft), plan.first, plan.changes)
-    return Claim(certificate_files(goal.system, root, 0), plan.aim_ft, in_feet(root.bound))
+    return Claim(certificate_files(goal.system, root, 0), plan.aim_ft, in_units(root.bound))
 
 
 def bound_of(goal, directions):
     """In feet, of one round on the spec's own grid, aimed at what is required."""
     root = Piece(goal.gridding.preset())
     _run(goal, root, goal.required, directions, ())
-    return in_feet(root.bound)
+    return in_units(root.bound)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from formal_cas.geometries.horizontal.stepping import HorizontalStepping
-from formal_cas.reach.closeness import in_feet, lattice_above
+from formal_cas.reach.closeness import in_units, lattice_above
 from formal_cas.reach.passes import forward
 from tests.soundness.containment import EscapeError, fly_through
 from tests.soundness.stages import Plan, first_stage, run_plan
@@ -203,4 +203,4 @@ def test_a_window_proves_no_more_than_a_step_short_of_its_edge(spec_path):
     problem = problem_of(spec_path("own drone"))
     abstraction = abstraction_of(problem, first_stage(problem, replace(DRONE, window_ft=300)))
     nothing_left = forward(abstraction, lambda position: {}, lattice_above(300))
-    assert in_feet(nothing_left.bound) == 300 - (60 + 50)
+    assert in_units(nothing_left.bound) == 300 - (60 + 50)

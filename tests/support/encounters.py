@@ -9,7 +9,7 @@ from tests.checker.folders import seal
 
 def assert_checker_accepts(problem, encounter, folder):
     """As an unsafe verdict if it is an NMAC, and as the witness of an unknown one if not."""
-    is_nmac = encounter.separation_ft < problem.system.required_ft
+    is_nmac = encounter.separation_ft < problem.system.required_separation
     verdict = {
         "format": 1,
         "name": problem.spec.name,

@@ -36,7 +36,7 @@ def _places(steps: Steps, speeds: Sequence[float], times_s: Floats) -> tuple[Flo
 def _slices(system: System) -> Slices:
     """A square of the domain, for an intruder from the left, from ahead and from the right."""
     (back, front), (right, left) = (map(float, side) for side in system.space.domain[ROW:])
-    side = max(front - back, left - right) * (1.0 if system.space.radius_ft else _SLICE_SHARE)
+    side = max(front - back, left - right) * (1.0 if system.space.radius else _SLICE_SHARE)
     extent = (back, back + side, (left + right - side) / 2, (left + right + side) / 2)
     return Slices("x", "y", extent, [(0, "heading", heading) for heading in (-90, 180, 90)])
 

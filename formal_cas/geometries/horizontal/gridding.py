@@ -54,7 +54,7 @@ class HorizontalGridding:
     def __init__(self, system: System) -> None:
         self._system = system
         self._speeds = {key: outward(speed) for key, speed in system.speeds.items()}
-        self._required = ticks_above(system.required_ft)
+        self._required = ticks_above(system.required_separation)
         controls = (system.intruder_control, *(advisory.control for advisory in system.table))
         self._is_exact = all(low == high for low, high in controls)
         self._turn_range = max(one.control[1] - one.control[0] for one in system.table)
@@ -97,20 +97,20 @@ class HorizontalGridding:
         """Of a disc. Sets that die out inside it cost no more for its being wide."""
         space, fastest = self._system.space, sum(high for _, high in self._speeds.values())
         window = (20 * self._required + 4 * distance + 12 * fastest) * 3**reach // 2**reach
-        whole = ticks_above(space.radius_ft or 0)
+        whole = ticks_above(space.radius or 0)
         is_needed = not space.is_open or self._system.spec.property.horizon is not None
         return whole if is_needed or window > 0.8 * whole else window
 
     def first(self, distance: int, reach: int) -> Stage:
         space = self._system.space
         sides = [outward(side) for side in space.domain]
-        if space.radius_ft:
+        if space.radius:
             sides[ROW:] = [(-self._window(distance, reach), self._window(distance, reach))] * 2
         extent = max(high - low for low, high in sides[ROW:])
         row = max(self._required // _ROWS_IN_REQUIRED[self._is_exact], extent // _MOST_FIRST_ROWS)
-        column = max(row // (_COLUMNS_A_ROW_ON_A_DISC if space.radius_ft else _COLUMNS_A_ROW), 1)
+        column = max(row // (_COLUMNS_A_ROW_ON_A_DISC if space.radius else _COLUMNS_A_ROW), 1)
         # A window is near already.
-        near = extent if space.radius_ft else _NEAR_ROWS * row
+        near = extent if space.radius else _NEAR_ROWS * row
         edges = [
             multiples(self._heading_width(), *sides[PLANE]),
             _graded(max(row, 1), near, *sides[ROW]),

@@ -99,10 +99,10 @@ class HorizontalStepping:
     def ways(self) -> Ways:
         """On a disc the grid is a window, and all that lies outside it counts as a start."""
         grid, space, pilot = self._grid, self._system.space, self._system.pilot
-        if space.radius_ft is None:
+        if space.radius is None:
             entry = Stencil(grid, entry_cells(grid, space)) if space.is_open else None
             return Ways(None, self._starts(None), entry, (START,))
-        window, radius = int(grid.edges[ROW][-1]), space.radius_ft * TICKS
+        window, radius = int(grid.edges[ROW][-1]), space.radius * TICKS
         room = self._within(window)
         if not space.is_open:
             return Ways(Stencil(grid, room), self._starts(room), None, ())

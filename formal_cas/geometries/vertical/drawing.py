@@ -33,7 +33,7 @@ def _slices(system: System) -> Slices:
             for place, one in enumerate(system.table)
             if one.sense == sense and not one.preventive
         ][:1]
-    (low, high), reach = system.space.domain[COLUMN], 10 * system.required_ft
+    (low, high), reach = system.space.domain[COLUMN], 10 * system.required_separation
     if low < reach and -reach < high:
         low, high = max(low, -reach), min(high, reach)
     if system.clock.horizon:

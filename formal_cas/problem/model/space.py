@@ -10,41 +10,41 @@ from formal_cas.problem.spec.schema import Spec
 
 
 class Circle(NamedTuple):
-    centre_ft: Fraction  # along the row axis
-    radius_ft: Fraction
+    centre: Fraction  # along the row axis
+    radius: Fraction
 
 
 class Entry(NamedTuple):
     """The outer layer of a box, through which an intruder comes in at any τ."""
 
     axes: tuple[int, ...]
-    nominal_ft: Fraction  # within which a counterexample may start
-    width_ft: Fraction  # that proofs cover: at least what one step can carry an intruder in
+    nominal: Fraction  # within which a counterexample may start
+    width: Fraction  # that proofs cover: at least what one step can carry an intruder in
 
 
 @dataclass(frozen=True)
 class Space:
     domain: tuple[Interval, ...]  # plane, row, column; around a disc, its square
-    radius_ft: Fraction | None  # of a domain that is a disc
+    radius: Fraction | None  # of a domain that is a disc
     entry: Entry
     is_open: bool  # encounters come in from outside, as they do unless `[initial]` is given
     start_box: tuple[Interval, ...] | None  # None where they only come in from outside
     hole: Circle | None = None  # in the start box
 
     def holds(self, state: Sequence[Fraction]) -> bool:
-        if self.radius_ft is not None:
-            return state[ROW] ** 2 + state[COLUMN] ** 2 <= self.radius_ft**2
+        if self.radius is not None:
+            return state[ROW] ** 2 + state[COLUMN] ** 2 <= self.radius**2
         return _in_box(state, self.domain)
 
     def is_way_in(self, state: Sequence[Fraction]) -> bool:
         """Whether an encounter can begin here at any τ."""
-        if self.radius_ft is not None:
+        if self.radius is not None:
             return self.is_open and not self.holds(state)
-        depth_ft = min(
+        depth = min(
             min(state[axis] - self.domain[axis][0], self.domain[axis][1] - state[axis])
             for axis in self.entry.axes
         )
-        return self.is_open and self.holds(state) and depth_ft <= self.entry.nominal_ft
+        return self.is_open and self.holds(state) and depth <= self.entry.nominal
 
     def is_start(self, state: Sequence[Fraction]) -> bool:
         """Whether an encounter can begin here at the starting values of τ."""

@@ -21,7 +21,7 @@ class Geometry:
     state_names: tuple[str, ...]  # the same, in the order in which users read them
     control_names: tuple[str, str]  # the ownship's, the intruder's
     units: Mapping[str, str]  # of each axis, control and possible input of a network
-    default_separation_ft: int
+    default_separation: int
     replaying: Callable[["System"], Replaying]
     assumptions: Callable[["System"], list[str]]
 
@@ -49,8 +49,22 @@ class System:
         return Pilot(senses, self.spec.pilot.delay, self.spec.pilot.single_reversal, preventive)
 
     @property
-    def required_ft(self) -> Fraction:
-        return Fraction(self.spec.property.separation or self.geometry.default_separation_ft)
+    def required_separation(self) -> Fraction:
+        return Fraction(self.spec.property.separation or self.geometry.default_separation)
+
+    @property
+    def period(self) -> Fraction:
+        """The seconds that a step lasts."""
+        return Fraction(self.spec.model.period)
+
+    @property
+    def units(self) -> str:
+        """The unit of every length: "ft" or "m"."""
+        return self.spec.units
+
+    def unit_of(self, name: str) -> str:
+        """The unit of an axis, a control or a speed, such as "m/s"."""
+        return self.geometry.units[name].replace("ft", self.units)
 
     @property
     def position_error(self) -> Fraction:

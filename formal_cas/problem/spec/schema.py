@@ -45,7 +45,11 @@ MOST_DELAY = 6
 MOST_ADVISORIES = 32
 GREATEST_TAU = 500
 # Left out of a resolved spec at their defaults, so that records made without them still match.
-_OPTIONAL_KEYS = {"": ("requirements",), "networks": ("tau_rounding", "arithmetic")}
+_OPTIONAL_KEYS = {
+    "": ("requirements", "units"),
+    "networks": ("tau_rounding", "arithmetic"),
+    "model": ("period",),
+}
 
 Seconds = Annotated[Whole, Field(le=MOST_DELAY)]
 Taus = Annotated[tuple[Whole, ...], Field(min_length=1), AfterValidator(ascending)]
@@ -91,6 +95,7 @@ class Domain(_Section):
 
 
 class Model(_Section):
+    period: Annotated[Number, Field(ge=Decimal("0.02"), le=10)] = Decimal(1)
     delta: Annotated[Number, Field(ge=0)] = Decimal(0)
     tau: Annotated[Literal["continuous", "integer", "zero"], AnyCase] = "continuous"
     intruder_rate: Annotated[Number, Field(ge=0, le=1000)] = Decimal(0)
@@ -169,6 +174,7 @@ class Spec(_Section):
     name: Name
     requirements: Requirements = ()
     system: Annotated[Literal["vertical", "horizontal"], AnyCase]
+    units: Annotated[Literal["ft", "m"], AnyCase] = "ft"
     advisories: (
         Annotated[tuple[Advisory, ...], Field(min_length=2, max_length=MOST_ADVISORIES)] | None
     ) = None

@@ -10,7 +10,7 @@ def _starts(system: System) -> list[str]:
     space, geometry, first = system.space, system.geometry, system.advisories[0]
     tau = f"τ = {span(system.clock.start)} s"
     any_tau = "" if system.clock.greatest == 0 else " at any τ"
-    if space.is_open and space.radius_ft:
+    if space.is_open and space.radius:
         return [
             f"An encounter starts anywhere outside the domain{any_tau}. No network is asked "
             f"there, and {first} is issued."
@@ -20,7 +20,7 @@ def _starts(system: System) -> list[str]:
             f"anywhere in the domain at {tau}, or in its" if space.start_box else "only in the"
         )
         return [
-            f"An encounter starts {anywhere} outer {number(space.entry.width_ft)} ft{any_tau}.",
+            f"An encounter starts {anywhere} outer {number(space.entry.width)} ft{any_tau}.",
             "An encounter ends when the intruder is outside the domain at a sample, and the "
             f"ownship then flies {first}; an intruder that comes back is a new encounter.",
         ]
@@ -53,7 +53,7 @@ def _property(system: System) -> list[str]:
     wanted = system.spec.property
     when = "at any instant" if wanted.when == "always" else "at any instant at which τ = 0"
     return [
-        f"An NMAC is a separation below {number(system.required_ft)} ft {when}, "
+        f"An NMAC is a separation below {number(system.required_separation)} ft {when}, "
         "between samples too.",
         "The claim is for all time."
         if wanted.horizon is None

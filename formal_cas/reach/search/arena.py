@@ -58,8 +58,8 @@ class Arena:
     def __init__(self, system: System) -> None:
         self._system, space, clock = system, system.space, system.clock
         self.domain = Box(*np.array(space.domain, dtype=np.float64).T.copy())
-        self.radius_ft = float(space.radius_ft or 0)
-        self.is_endless = bool(self.radius_ft and space.is_open)  # no encounter ever leaves
+        self.radius = float(space.radius or 0)
+        self.is_endless = bool(self.radius and space.is_open)  # no encounter ever leaves
         self.start_box = inward(space.start_box) if space.start_box else None
         self.start_tau = inward([clock.start])
         self.greatest_tau = math.inf if clock.greatest is None else clock.greatest
@@ -67,8 +67,8 @@ class Arena:
         self.top_level = self.greatest_tau if space.is_open else math.ceil(clock.start[1])
         self._room, self._speeds = inward(space.domain), inward(system.speeds.values())
         self.entry_boxes = []
-        width_ft = float(space.entry.nominal_ft) - 10.0**-PLACES
-        for axis in space.entry.axes if space.is_open and not self.radius_ft else ():
+        width_ft = float(space.entry.nominal) - 10.0**-PLACES
+        for axis in space.entry.axes if space.is_open and not self.radius else ():
             low, high = self._room.low[axis], self._room.high[axis]
             self.entry_boxes.append(self._room.cut(axis, low, low + width_ft))
             self.entry_boxes.append(self._room.cut(axis, high - width_ft, high))
@@ -83,7 +83,7 @@ class Arena:
         )
 
     def holds(self, states: Floats) -> Flags:
-        return range_ft(states) <= self.radius_ft if self.radius_ft else self.domain.holds(states)
+        return range_ft(states) <= self.radius if self.radius else self.domain.holds(states)
 
     def goes_on(self, states: Floats) -> Flags:
         return np.isfinite(states[:, ROW]) if self.is_endless else self.holds(states)
@@ -110,12 +110,12 @@ class Arena:
         states = swarm.states
         is_fresh: Flags = swarm.pilot == START
         if self.is_endless:
-            return is_fresh & (range_ft(states) > self.radius_ft + 10.0**-PLACES)
+            return is_fresh & (range_ft(states) > self.radius + 10.0**-PLACES)
         found = np.zeros(len(states), dtype=np.bool_)
         if self.start_box:
             found = self.start_box.holds(states) & self.start_tau.holds(swarm.tau[:, None])
         if hole := self._system.space.hole:
-            found &= range_ft(states, float(hole.centre_ft)) >= float(hole.radius_ft)
+            found &= range_ft(states, float(hole.centre)) >= float(hole.radius)
         for box in self.entry_boxes:
             found |= box.holds(states)
         return found & is_fresh & self.holds(states)
@@ -133,10 +133,10 @@ class Arena:
     def rims_ft(self, samples: Floats) -> Floats:
         """How far one encounter is from the disc's rim, and its start from the hole's."""
         rims_ft = np.ones((len(samples), 2))
-        if self.radius_ft:
-            rims_ft[:, 0] = range_ft(samples) - self.radius_ft
+        if self.radius:
+            rims_ft[:, 0] = range_ft(samples) - self.radius
         if hole := self._system.space.hole:
-            rims_ft[:1, 1] = range_ft(samples[:1], float(hole.centre_ft)) - float(hole.radius_ft)
+            rims_ft[:1, 1] = range_ft(samples[:1], float(hole.centre)) - float(hole.radius)
         return rims_ft
 
     def snapped(self, swarm: Swarm) -> Swarm:

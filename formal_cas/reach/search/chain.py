@@ -88,7 +88,7 @@ class Chain:
         low, high = (
             np.full((self._seconds, len(self._worth_ft)), end) for end in (-np.inf, np.inf)
         )
-        if not arena.radius_ft:
+        if not arena.radius:
             axes = list(self._simulator.system.space.entry.axes)
             low[:, axes], high[:, axes] = arena.domain.low[axes], arena.domain.high[axes]
         start, tau = arena.ranges_of_start(taken(samples, np.arange(1)))

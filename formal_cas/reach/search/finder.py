@@ -62,7 +62,10 @@ class Finder:
 
     @property
     def found_nmac(self) -> bool:
-        return self.closest is not None and self.closest.separation_ft < self._system.required_ft
+        return (
+            self.closest is not None
+            and self.closest.separation_ft < self._system.required_separation
+        )
 
     @property
     def _closest_ft(self) -> float:
@@ -93,7 +96,11 @@ class Finder:
 
     def _aims(self, guide: Guide | None, count: int) -> list[Aims]:
         """Of the searches back: from what may be sought up to the closest encounter so far."""
-        low_ft, high_ft, shares = float(self._system.required_ft), self._closest_ft, _NEAR_SHARES
+        low_ft, high_ft, shares = (
+            float(self._system.required_separation),
+            self._closest_ft,
+            _NEAR_SHARES,
+        )
         if guide and guide.distance / TICKS < high_ft < math.inf:
             low_ft = guide.distance / TICKS
         elif guide and low_ft < guide.sets.bound / TICKS < high_ft:
@@ -124,7 +131,7 @@ class Finder:
         if not self._replay(best, self._closest_ft):
             self._replay(polish(part(_SHARE), best, _VERY_CLEAR), self._closest_ft)
         # An NMAC that hangs on a tie is an NMAC still.
-        wanted_ft = float(self._system.required_ft) if self.closest else math.inf
+        wanted_ft = float(self._system.required_separation) if self.closest else math.inf
         if not self.found_nmac and (tied := merged(found)).least_ft.min(initial=np.inf) < wanted_ft:
             self._replay(merged([self._simulator.flown(tied, 0.0)[0]]), wanted_ft)
 

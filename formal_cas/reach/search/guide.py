@@ -68,7 +68,7 @@ class Atlas:
         kept_levels = None if guide.sets.runs < _MOST_KEPT_RUNS else 4
         self._unpacked = lru_cache(kept_levels)(partial(_unpack, guide))
         space = system.space
-        has_window = space.radius_ft and space.is_open
+        has_window = space.radius and space.is_open
         self._window_ft = self._grid.edges[ROW][-1] / TICKS if has_window else math.inf
 
     def _at(self, level: int) -> _Level:

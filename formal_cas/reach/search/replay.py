@@ -116,12 +116,12 @@ class _Replay:
 
     def _is_inside(self, state: ExactState) -> bool:
         """Surely."""
-        if self._space.radius_ft:
+        if self._space.radius:
             return self._space.holds([max(-low, high) for low, high in state])
         return all(map(self._space.holds, zip(*state, strict=True)))
 
     def _goes_on(self, state: ExactState) -> bool:
-        return bool(self._space.radius_ft and self._space.is_open) or self._is_inside(state)
+        return bool(self._space.radius and self._space.is_open) or self._is_inside(state)
 
     def _sensed(self, state: ExactState, choice: Choice) -> ExactState:
         if choice.sensed is None:

@@ -189,7 +189,7 @@ class Retrace:
 
     @property
     def _has_nmac(self) -> bool:
-        return self._closest_ft < 0.99 * self._simulator.system.required_ft
+        return self._closest_ft < 0.99 * self._simulator.system.required_separation
 
     def _at_zero(self, seeds: int) -> _Front:
         """Goes back while τ is 0, and returns some of the states on the way."""

@@ -40,7 +40,7 @@ class Sweep:
         self._starts: list[Swarm] = []
         self._approaches: list[_Approach] = []
         arena, system = self._arena, self._simulator.system
-        crossing = math.ceil(arena.radius_ft / self._simulator.flying.closure_ft)
+        crossing = math.ceil(arena.radius / self._simulator.flying.closure_ft)
         crossing = min(crossing, _MOST_STEPS_AT_ZERO) * arena.is_endless
         self._top = int(min(system.clock.horizon + crossing, arena.top_level))
         batches = self._top + crossing + 2 * _PATIENCE
@@ -64,7 +64,7 @@ class Sweep:
     def _at_rim(self, count: int) -> Floats:
         arena, random = self._arena, self._means.random
         states = random.uniform(*arena.domain, (count, len(arena.domain.low)))
-        wanted_ft = arena.radius_ft + random.random(count) * self._simulator.flying.closure_ft
+        wanted_ft = arena.radius + random.random(count) * self._simulator.flying.closure_ft
         states[:, ROW:] *= (wanted_ft / range_ft(states))[:, None]
         return states
 
@@ -92,7 +92,7 @@ class Sweep:
         since = swarm.tau * (not self._simulator.always)
         seconds = _SECONDS_AHEAD + self._arena.is_endless * _MOST_STEPS_AT_ZERO
         miss_ft = flying.miss_ft(swarm.states, swarm.speeds, since, seconds)
-        near_ft = 4 * float(self._simulator.system.required_ft)
+        near_ft = 4 * float(self._simulator.system.required_separation)
         cost = 2 * np.log(miss_ft + near_ft) + np.log(flying.separation_ft(swarm.states) + near_ft)
         if atlas:
             cost += _COST_OUTSIDE * ~(atlas.holds(swarm, level) & atlas.covers(swarm.states))

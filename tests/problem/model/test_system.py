@@ -30,12 +30,12 @@ def test_the_papers_grids_have_its_sizes(tiny):
 
 
 def test_the_entry_layer_widens_when_one_step_can_cross_it(tiny):
-    assert bare(tiny, "vertical-safe").space.entry.width_ft == 100
+    assert bare(tiny, "vertical-safe").space.entry.width == 100
     assert bare(
         tiny, "vertical-safe", "model.intruder_rate=100"
-    ).space.entry.width_ft == pytest.approx(141.667, abs=1e-3)
-    assert bare(tiny, "horizontal-safe", "model.delta=0.5").space.entry.width_ft == 1000
-    assert bare(tiny, "horizontal-safe", "model.delta=1").space.entry.width_ft == 385 + 824
+    ).space.entry.width == pytest.approx(141.667, abs=1e-3)
+    assert bare(tiny, "horizontal-safe", "model.delta=0.5").space.entry.width == 1000
+    assert bare(tiny, "horizontal-safe", "model.delta=1").space.entry.width == 385 + 824
 
 
 def test_the_entry_cells_are_the_rim(tiny):

@@ -8,7 +8,7 @@ from tests.support.proving import problem_of, round_of
 
 
 def traced(means):
-    required_ft = float(means.simulator.system.required_ft)
+    required_ft = float(means.simulator.system.required_separation)
     plans = Retrace(means, Aims(required_ft, required_ft, 0.0, 0.6)).run()
     assert means.simulator.arena.are_starts(plans.starts).all()
     return means.simulator.flown(plans, 0.0)[0].least_ft
@@ -25,7 +25,7 @@ def traced(means):
 )
 def test_going_back_inside_the_last_sets_finds_an_nmac(tiny, means_for, name, overrides):
     problem = problem_of(tiny[name], *overrides)
-    required_ft = problem.system.required_ft
+    required_ft = problem.system.required_separation
     done = round_of(problem, required_ft)
     layers = plan_layers(problem.system, done.stage.tau_phases)
     guide = Guide(layers, done.stage, done.last, lattice_above(required_ft))

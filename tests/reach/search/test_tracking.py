@@ -20,7 +20,7 @@ def lead_in(problem, done):
 )
 def test_a_chain_of_cells_becomes_a_real_nmac(tiny, means_for, system, overrides):
     problem = problem_of(tiny[f"{system}-unsafe"], *overrides)
-    means, required_ft = means_for(problem), float(problem.system.required_ft)
+    means, required_ft = means_for(problem), float(problem.system.required_separation)
     lead = lead_in(problem, round_of(problem, required_ft))
     assert descend_chain(means, *tracking(means, lead), 1.0).least_ft.min() < required_ft
 

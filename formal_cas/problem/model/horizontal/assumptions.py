@@ -7,8 +7,8 @@ from formal_cas.problem.words.numbers import number, span
 
 def _domain(system: System) -> str:
     space = system.space
-    if space.radius_ft:
-        return f"The domain is a range of at most {number(space.radius_ft)} ft, at any heading."
+    if space.radius:
+        return f"The domain is a range of at most {number(space.radius)} ft, at any heading."
     return (
         f"The domain is x = {span(space.domain[ROW])} ft, y = {span(space.domain[COLUMN])} ft, "
         f"any heading, and τ ≤ {system.clock.greatest} s."
@@ -31,8 +31,8 @@ def assumptions(system: System) -> list[str]:
     ]
     if hole := system.space.hole:
         sentences.append(
-            f"No encounter starts less than {number(hole.radius_ft)} ft from the point "
-            f"{number(hole.centre_ft)} ft ahead of the ownship."
+            f"No encounter starts less than {number(hole.radius)} ft from the point "
+            f"{number(hole.centre)} ft ahead of the ownship."
         )
     if system.position_error:
         sentences.append(

@@ -24,7 +24,7 @@ HORIZONTAL = Geometry(
         **{"x": "ft", "y": "ft", "heading": "°", "range": "ft", "bearing": "°"},
         **{"own_speed": "ft/s", "intruder_speed": "ft/s", "turn": "°/s", "intruder_turn": "°/s"},
     },
-    default_separation_ft=500,
+    default_separation=500,
     replaying=HorizontalReplaying,
     assumptions=assumptions,
 )
@@ -36,13 +36,13 @@ def _interval(pair: Any) -> Interval:
     return Fraction(pair[0]), Fraction(pair[1])
 
 
-def _one_step_ft(box: tuple[Interval, ...], speeds: dict[str, Interval], first: Advisory) -> int:
+def _one_step(box: tuple[Interval, ...], speeds: dict[str, Interval], first: Advisory) -> int:
     """How far a step under the first advisory can move an intruder at the domain's edge."""
     square = sum(max(-low, high) ** 2 for low, high in box[ROW:])
-    corner_ft = math.isqrt(math.ceil(square) - 1) + 1
+    corner = math.isqrt(math.ceil(square) - 1) + 1
     low, high = first.control
     turn = max(-low, high) * PI[1] / 180
-    return math.ceil(sum(fastest for _, fastest in speeds.values()) + corner_ft * turn)
+    return math.ceil(sum(fastest for _, fastest in speeds.values()) + corner * turn)
 
 
 def _hole(spec: Spec, own_speed: Interval) -> Circle | None:
@@ -51,8 +51,8 @@ def _hole(spec: Spec, own_speed: Interval) -> Circle | None:
         return None
     if own_speed[0] != own_speed[1]:
         spec.refuse("initial.outside_circle", "needs a single model.own_speed, not a range")
-    centre_ft = own_speed[0] * Fraction(circle.time)
-    return Circle(centre_ft, centre_ft + Fraction(circle.distance))
+    centre = own_speed[0] * Fraction(circle.time)
+    return Circle(centre, centre + Fraction(circle.distance))
 
 
 def _check_some_start(spec: Spec, space: Space) -> None:
@@ -61,21 +61,21 @@ def _check_some_start(spec: Spec, space: Space) -> None:
         centre, radius = space.hole or (0, 0)
         nearest = [Fraction(0), max(x0, -x1, Fraction(0)), max(y0, -y1, Fraction(0))]
         outside_hole = max(centre - x0, x1 - centre) ** 2 + max(-y0, y1) ** 2 >= radius**2
-        if not outside_hole or (space.radius_ft and not space.holds(nearest)):
+        if not outside_hole or (space.radius and not space.holds(nearest)):
             spec.refuse("initial", "leaves no state to start from")
 
 
 def _space(
     spec: Spec, domain: dict[str, Any], speeds: dict[str, Interval], first: Advisory
 ) -> Space:
-    radius_ft = Fraction(domain["range"]) if "range" in domain else None
-    sides = [(-radius_ft, radius_ft)] * 2 if radius_ft else [_interval(domain[n]) for n in "xy"]
-    box, nominal_ft = (_HEADINGS, *sides), Fraction(domain["entry"])
-    width_ft = max(nominal_ft, Fraction(_one_step_ft(box, speeds, first)))
+    radius = Fraction(domain["range"]) if "range" in domain else None
+    sides = [(-radius, radius)] * 2 if radius else [_interval(domain[n]) for n in "xy"]
+    box, nominal = (_HEADINGS, *sides), Fraction(domain["entry"])
+    width = max(nominal, Fraction(_one_step(box, speeds, first)))
     space = Space(
         domain=box,
-        radius_ft=radius_ft,
-        entry=Entry((ROW, COLUMN), nominal_ft, width_ft),
+        radius=radius,
+        entry=Entry((ROW, COLUMN), nominal, width),
         is_open=spec.initial is None,
         start_box=read_start_box(spec, HORIZONTAL.axes, box),
         hole=_hole(spec, speeds["own_speed"]),
@@ -103,5 +103,5 @@ def read_horizontal(spec: Spec) -> System:
     speeds = {key: _interval(getattr(spec.model, key)) for key in ("own_speed", "intruder_speed")}
     domain, table = built_in.DOMAIN | given, read_table(spec, _TABLE_RULES)
     space, delta = _space(spec, domain, speeds, table[0]), Fraction(spec.model.delta)
-    clock = read_clock(spec, None if space.radius_ft else domain["tau"], may_be_continuous=False)
+    clock = read_clock(spec, None if space.radius else domain["tau"], may_be_continuous=False)
     return System(spec, HORIZONTAL, table, space, clock, (-delta, delta), speeds)

@@ -24,7 +24,7 @@ VERTICAL = Geometry(
         **{"h": "ft", "own_rate": "ft/s", "intruder_rate": "ft/s", "tau": "s"},
         **{"accel": "ft/s²", "intruder_accel": "ft/s²"},
     },
-    default_separation_ft=100,
+    default_separation=100,
     replaying=VerticalReplaying,
     assumptions=assumptions,
 )
@@ -42,9 +42,9 @@ def _space(spec: Spec, domain: dict[str, Any]) -> Space:
         spec.refuse(
             "domain.own_rate", f"expected [low, high] that holds 0, within ±{_FASTEST_RATE} ft/s"
         )
-    intruder, nominal_ft = Fraction(spec.model.intruder_rate), Fraction(domain["entry"])
+    intruder, nominal = Fraction(spec.model.intruder_rate), Fraction(domain["entry"])
     box = ((-intruder, intruder), own, h)
-    entry = Entry((COLUMN,), nominal_ft, max(nominal_ft, max(-own[0], own[1]) + intruder))
+    entry = Entry((COLUMN,), nominal, max(nominal, max(-own[0], own[1]) + intruder))
     return Space(box, None, entry, spec.initial is None, read_start_box(spec, VERTICAL.axes, box))
 
 
