@@ -35,8 +35,8 @@ if TYPE_CHECKING:
     from formal_cas.proof.verdict import Verdict as Verdict
     from formal_cas.published.fetching import Fetched as Fetched
     from formal_cas.repairing.outcome import Repair as Repair
-    from formal_cas.report.safe_region import SafeRegion as SafeRegion
-    from formal_cas.report.safe_region import read_region as read_region
+    from formal_cas.report.reading.safe_region import SafeRegion as SafeRegion
+    from formal_cas.report.reading.safe_region import read_region as read_region
     from formal_cas.studies.margin import Margin as Margin
     from formal_cas.studies.margin import Probe as Probe
     from formal_cas.studies.regress import Comparison as Comparison
@@ -61,7 +61,7 @@ else:
             "studies.margin": ("Margin", "Probe"),
             "studies.regress": ("Comparison",),
             "proof.verdict": ("Verdict",),
-            "report.safe_region": ("SafeRegion", "read_region"),
+            "report.reading.safe_region": ("SafeRegion", "read_region"),
         }.items()
         for name in names
     }

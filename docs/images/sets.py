@@ -3,10 +3,10 @@
 import sys
 from pathlib import Path
 
-from formal_cas.report import style
-from formal_cas.report.frames import Frames
-from formal_cas.report.proof_folder import ProofFolder
-from formal_cas.report.shrinking import MOST_PANELS, PassPanels
+from formal_cas.report.drawing import style
+from formal_cas.report.reading.proof_folder import ProofFolder
+from formal_cas.report.sets.frames import Frames
+from formal_cas.report.sets.shrinking import MOST_PANELS, PassPanels
 
 proof = ProofFolder(Path(sys.argv[1]))
 proof.encounter = None  # the sets alone

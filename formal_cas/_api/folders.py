@@ -60,7 +60,7 @@ def write_report(folder: StrPath) -> Path:
     try:
         # matplotlib takes a second to import, which a run with no report need not pay.
         if (path / "region.json").exists():
-            from formal_cas.report.region import write_region_picture
+            from formal_cas.report.sets.region import write_region_picture
 
             return write_region_picture(path)
         from formal_cas.report import page

@@ -69,7 +69,7 @@ def plot_image(
     overrides: Iterable[str] = (),
 ) -> Path:
     """Draw the cell that holds `state`, and the cells that it reaches under `advisory`."""
-    from formal_cas.report.cell_image import plot_cell_image
+    from formal_cas.report.sets.cell_image import plot_cell_image
 
     loaded = load_spec(as_path(spec), as_list(overrides))
     plot_cell_image(loaded, dict(state), advisory, as_path(out))

@@ -59,7 +59,7 @@ def plot_policy(
     overrides: Iterable[str] = (),
 ) -> Path:
     """Draw a slice of a table's policy beside the same slice of a spec's networks."""
-    from formal_cas.report.policy_slices import policy_figure, policy_slice, save_figure
+    from formal_cas.report.policy.comparison import policy_figure, policy_slice, save_figure
 
     loaded = load_spec(as_path(spec), as_list(overrides))
     plane = policy_slice(read_table(as_path(table)), loaded, prev, dict(at or {}))

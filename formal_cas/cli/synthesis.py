@@ -93,7 +93,7 @@ def plot_policy(
 ) -> None:
     """Draw a slice of a table's policy beside the same slice of the networks'."""
     from formal_cas.problem.spec.loading import load_spec
-    from formal_cas.report.policy_slices import policy_figure, policy_slice, save_figure
+    from formal_cas.report.policy.comparison import policy_figure, policy_slice, save_figure
     from formal_cas.synthesis.table import read_table
 
     fixed = {name: _number(name, text) for name, text in named_texts("--at", at, "tau=10").items()}

@@ -5,20 +5,21 @@ import re
 from pathlib import Path
 from typing import Any
 
-from formal_cas.report import style, tables
+from formal_cas.report import tables
 from formal_cas.report.claim import Claim, ClaimOf, letter_count, topics_of
-from formal_cas.report.convergence import convergence_figure
-from formal_cas.report.encounter import chain_figure, encounter_figure
-from formal_cas.report.frames import Frames
-from formal_cas.report.grid_density import density_figure
-from formal_cas.report.network_slices import slices_figure
-from formal_cas.report.proof_folder import ProofFolder
+from formal_cas.report.drawing import style
+from formal_cas.report.encounter.figures import chain_figure, encounter_figure
+from formal_cas.report.encounter.tracks import Tracks, tracks_of
+from formal_cas.report.policy.slices import slices_figure
+from formal_cas.report.reading.files import damage_in
+from formal_cas.report.reading.proof_folder import ProofFolder
 from formal_cas.report.rendering import write_page
-from formal_cas.report.separation import separation_figure
-from formal_cas.report.shrinking import MOST_PANELS, PassPanels
-from formal_cas.report.stored import damage_in
-from formal_cas.report.sweep import SWEEP_INDEX, write_sweep_report
-from formal_cas.report.tracks import Tracks, tracks_of
+from formal_cas.report.sets.convergence import convergence_figure
+from formal_cas.report.sets.frames import Frames
+from formal_cas.report.sets.grid_density import density_figure
+from formal_cas.report.sets.separation import separation_figure
+from formal_cas.report.sets.shrinking import MOST_PANELS, PassPanels
+from formal_cas.report.sweep.page import SWEEP_INDEX, write_sweep_report
 from formal_cas.storage.folder import write_drawing
 from formal_cas.storage.manifest import MANIFEST, file_sha256
 

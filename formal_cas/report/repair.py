@@ -11,9 +11,9 @@ from formal_cas.errors import InputError
 from formal_cas.geometries.registry import drawing_for
 from formal_cas.problem.network_set import NetworkSet
 from formal_cas.repairing.outcome import Repair
-from formal_cas.report import raster, style
-from formal_cas.report.network_slices import advisory_pixels, pixel_states
-from formal_cas.report.raster import Shades, Window
+from formal_cas.report.drawing import raster, style
+from formal_cas.report.drawing.raster import Shades, Window
+from formal_cas.report.policy.slices import advisory_pixels, pixel_states
 from formal_cas.report.rendering import REPORT, write_page
 from formal_cas.storage.drawings import is_own_drawing
 

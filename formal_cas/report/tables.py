@@ -10,9 +10,9 @@ from formal_cas.cells.grid import Grid
 from formal_cas.geometries.drawing import Steps
 from formal_cas.problem.model.axes import ROW
 from formal_cas.proof.summary import Chain, Graph, Round
-from formal_cas.report.proof_folder import ProofFolder
-from formal_cas.report.style import heading
-from formal_cas.report.tracks import Tracks
+from formal_cas.report.drawing.style import heading
+from formal_cas.report.encounter.tracks import Tracks
+from formal_cas.report.reading.proof_folder import ProofFolder
 
 
 @dataclass(frozen=True)

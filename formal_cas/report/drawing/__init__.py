@@ -1,0 +1,1 @@
+"""What all pictures share: their look, and how cells become pixels."""

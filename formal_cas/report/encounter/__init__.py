@@ -1,0 +1,1 @@
+"""One encounter: its tracks, its pictures, and the player on the page."""

@@ -1,0 +1,1 @@
+"""Pictures of which advisory a controller gives where."""

@@ -1,0 +1,1 @@
+"""Reads a result folder, so that it can be drawn."""
