@@ -16,7 +16,7 @@ UNFINISHED = ".formal-cas-unfinished"
 
 class Folder:
     def __init__(self, root: Path) -> None:
-        self._root = root
+        self.root = root
         self.names_read: list[str] = []
         # Recovery may put other files in the place of those that are seen now.
         require(
@@ -51,8 +51,14 @@ class Folder:
             require(typed(document["format"], int) == 1, "this checker reads format 1 only")
             return document
 
-    def _bytes(self, name: str, max_bytes: int) -> bytes:
-        path = self._root
+    def path_of(self, name: str) -> Path:
+        """The place of a regular file of the folder that the manifest names."""
+        with reading(name):
+            require(name in self.hashes, "the manifest does not name it")
+            return self._inside(name)
+
+    def _inside(self, name: str) -> Path:
+        path = self.root
         try:
             for part in name.split("/"):
                 path /= part
@@ -60,6 +66,13 @@ class Folder:
                 plain &= not (os.name == "nt" and PureWindowsPath(part).drive)
                 require(plain and not path.is_symlink(), "the name may lead outside the folder")
             require(path.is_file(), "it is missing, or not a regular file")
+        except OSError as error:
+            raise FlawError(f"it cannot be read ({error.strerror})") from error
+        return path
+
+    def _bytes(self, name: str, max_bytes: int) -> bytes:
+        path = self._inside(name)
+        try:
             require(path.stat().st_size <= max_bytes, f"it is larger than {max_bytes} bytes")
             return path.read_bytes()
         except OSError as error:

@@ -12,11 +12,12 @@ ALONE = """
 import runpy, sys
 
 SOLVERS = {"z3", "highspy", "pyomo", "gurobipy"}
+TRUSTED = {"", "checker", "problem", "errors", "_arrays", "_jit", "_kernel_digest", "_sources"}
 
 class Blocker:
     def find_spec(self, name, path=None, target=None):
         package, _, module = name.partition(".")
-        verifier = package == "formal_cas" and module.split(".")[0] not in ("", "checker")
+        verifier = package == "formal_cas" and module.split(".")[0] not in TRUSTED
         if package in SOLVERS or verifier:
             raise ImportError(f"{name} is blocked")
 

@@ -16,7 +16,7 @@ from formal_cas.problem.spec.values import shown
 from formal_cas.problem.text import read_text
 from formal_cas.problem.toml import parse_toml
 
-_MOST_BYTES = 2**20
+MAX_SPEC_BYTES = 2**20
 _ADVISORY_TABLES = (["model", "accel"], ["model", "turn"])
 
 
@@ -31,8 +31,11 @@ def parse_value(text: str) -> Any:
 
 def load_spec(path: Path, overrides: Iterable[str] = ()) -> Spec:
     """Each override is `key=value`, with a dotted key. A later one replaces an earlier one."""
-    path = Path(path)
-    text = read_text(path, _MOST_BYTES)
+    return parse_spec(read_text(Path(path), MAX_SPEC_BYTES), Path(path), overrides)
+
+
+def parse_spec(text: str, path: Path, overrides: Iterable[str] = ()) -> Spec:
+    """As `load_spec`, for text that has already been read from `path`."""
     try:
         document = parse_toml(text, Decimal)
     except ValueError as error:
