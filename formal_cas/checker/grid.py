@@ -128,8 +128,9 @@ class Grid:
         planes, rows = np.zeros(self.planes, bool), np.zeros(self.rows, bool)
         planes[slice(*self.holding(0, spans[0]))] = rows[slice(*self.holding(1, spans[1]))] = True
         if self.names[0] == "heading" and spans[0].farthest == 180:
-            planes[0] = True
+            # The first plane may be the last too, so it is set last.
             planes[-1] = self.closed or (planes[-1] and spans[0].low < 180)
+            planes[0] = True
         first, past = self.holding(2, spans[2])
         return self.band(first, past * rows)._replace(planes=planes)
 
