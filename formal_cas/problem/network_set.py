@@ -5,6 +5,8 @@ from fractions import Fraction
 from pathlib import Path
 
 from formal_cas.errors import InputError
+from formal_cas.problem.controllers.arithmetic import arithmetic_named
+from formal_cas.problem.controllers.controller import Controller
 from formal_cas.problem.controllers.loading import LoadedNetwork, load_network
 from formal_cas.problem.controllers.network import Network
 from formal_cas.problem.model.system import System
@@ -25,6 +27,7 @@ class NetworkSet:
     def __init__(self, system: System) -> None:
         self.system = system
         settings = system.spec.networks
+        self.arithmetic = arithmetic_named(settings.arithmetic)
         self._check_keys()
         loaded: dict[str, LoadedNetwork] = {}
         # By the previous advisory and the place in `networks.taus`.
@@ -56,7 +59,7 @@ class NetworkSet:
             for values in (spec.networks.means, spec.networks.ranges)
         )
         loaded = load_network(path, means=means, ranges=ranges, best=spec.networks.best)
-        inputs, outputs = len(loaded.network.inputs), loaded.network.output_count
+        inputs, outputs = loaded.controller.input_count, loaded.controller.output_count
         if inputs != len(spec.networks.inputs):
             raise InputError(
                 f"{path}: the network has {inputs} inputs, but networks.inputs in "
@@ -70,7 +73,7 @@ class NetworkSet:
         folded = list(loaded.folded)
         if not all(layer.relu for layer in loaded.network.layers[:-1]):
             folded.append("two dense layers with no ReLU between them")
-        if folded and spec.networks.arithmetic == "float32":
+        if folded and self.arithmetic.rounds:
             raise InputError(
                 f"{path}: its rounding in float32 cannot be bounded, as it has "
                 f"{' and '.join(folded)}; export it as plain dense layers, or set "
@@ -78,12 +81,21 @@ class NetworkSet:
             )
         return loaded
 
+    def controller(self, previous: int, tau: Fraction | int) -> Controller:
+        return self.files[previous, self.system.clock.network_index(tau)].controller
+
     def network(self, previous: int, tau: Fraction | int) -> Network:
+        """The controller, for code that handles only networks. Any other kind is refused."""
         return self.files[previous, self.system.clock.network_index(tau)].network
 
     @property
     def assumptions(self) -> list[str]:
-        return list(dict.fromkeys(file.scaling for file in self.files.values()))
+        sentences = (
+            sentence
+            for file in self.files.values()
+            for sentence in (file.scaling, *file.controller.assumptions(self.arithmetic))
+        )
+        return list(dict.fromkeys(sentences))
 
     @property
     def warnings(self) -> list[str]:

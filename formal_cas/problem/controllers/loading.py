@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 
 from formal_cas.errors import InputError
+from formal_cas.problem.controllers.controller import Controller
 from formal_cas.problem.controllers.files import read_network_file
 from formal_cas.problem.controllers.network import InputMap, Network
 from formal_cas.problem.controllers.nnet.format import parse_nnet
@@ -17,9 +18,9 @@ from formal_cas.problem.controllers.nnet.format import parse_nnet
 
 @dataclass(frozen=True)
 class LoadedNetwork:
-    """A network, with what a proof records about its origin."""
+    """A controller, with what a proof records about its origin."""
 
-    network: Network
+    controller: Controller
     path: Path
     sha256: str
     """Of the very bytes that were parsed."""
@@ -30,6 +31,19 @@ class LoadedNetwork:
     warnings: tuple[str, ...]
     folded: tuple[str, ...] = ()
     """The file's arithmetic beyond the plain form, whose float32 rounding is not known here."""
+    exact_scores: bool = True
+    """Whether the file's own outputs are exactly `output * output_scale + output_offset`. If not,
+    they only have the same winner."""
+
+    @property
+    def network(self) -> Network:
+        """The controller, for code that handles only this kind."""
+        if not isinstance(self.controller, Network):
+            raise InputError(
+                f"{self.path}: this needs a floating-point network, "
+                f"but the file holds a {self.controller.noun}"
+            )
+        return self.controller
 
 
 @dataclass(frozen=True)
@@ -41,6 +55,7 @@ class _Reading:
     warnings: tuple[str, ...] = ()
     folded: tuple[str, ...] = ()
     external_files: dict[str, bytes] = field(default_factory=dict)
+    exact_scores: bool = True
 
 
 def load_network(
@@ -80,7 +95,14 @@ def load_network(
     digest = hashlib.sha256(content).hexdigest()
     files = {path.name: content, **reading.external_files}
     return LoadedNetwork(
-        network, path, digest, files, scaling + ".", reading.warnings, reading.folded
+        network,
+        path,
+        digest,
+        files,
+        scaling + ".",
+        reading.warnings,
+        reading.folded,
+        reading.exact_scores,
     )
 
 
@@ -150,7 +172,8 @@ def _load_onnx(
             "; each BatchNormalization factor, scale / √(variance + epsilon), is taken as its "
             "nearest float64, and the claim is about the network with those factors"
         )
-    return _Reading(network, scaling, warnings, parsed.log.folded, parsed.external_files)
+    plain = not parsed.log.folded and not parsed.chooses
+    return _Reading(network, scaling, warnings, parsed.log.folded, parsed.external_files, plain)
 
 
 def _given_scaling(

@@ -1,13 +1,27 @@
-"""A feed-forward ReLU network, held exactly as its file defines it."""
+"""A feed-forward network, held exactly as its file defines it.
+
+It is a list of layers, each of which sees only the one before. A branch of a graph is carried
+through a layer by neurons that pass their value on.
+"""
 
 import hashlib
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from formal_cas._arrays import Floats
+from formal_cas.errors import InputError
+from formal_cas.problem.controllers.activations import Kind, approximate
+from formal_cas.problem.controllers.arithmetic import Arithmetic
+from formal_cas.problem.controllers.controller import Controller, Span
+from formal_cas.problem.controllers.exact import exact_winners
+from formal_cas.problem.controllers.rounded import rounded_winners
 
 
 @dataclass(frozen=True)
@@ -85,23 +99,83 @@ class Layer:
     biases: Floats
     relu: bool
 
+    @property
+    def kinds(self) -> NDArray[np.int64]:
+        return np.full(len(self.biases), Kind.RELU if self.relu else Kind.PASS, np.int64)
+
+    @property
+    def alphas(self) -> Floats:
+        return np.full(len(self.biases), 0.0 if self.relu else 1.0)
+
+    def activate(self, sums: Floats) -> Floats:
+        return np.maximum(sums, 0.0) if self.relu else sums
+
 
 @dataclass(frozen=True, eq=False)
-class Network:
-    """Input maps, then layers. The last layer has no ReLU, and its greatest output wins.
+class MixedLayer:
+    """`weights @ x + biases`, then each neuron's own activation. Never what a `Layer` can hold."""
+
+    weights: Floats
+    biases: Floats
+    kinds: NDArray[np.int64]
+    """Each neuron's `Kind`."""
+    alphas: Floats
+    """The α of LEAKY and ELU. It is 1 for PASS, and otherwise 0."""
+
+    @property
+    def relu(self) -> bool:
+        """Refuses, so that code which knows only ReLU cannot misread this layer."""
+        names = [Kind(kind).name for kind in np.unique(self.kinds) if kind > Kind.RELU]
+        raise InputError(
+            "this needs a network of ReLU layers with no branches, but the network has "
+            + (f"{' and '.join(names)} activations" if names else "branches")
+        )
+
+    def activate(self, sums: Floats) -> Floats:
+        """The activations of each row of sums, in float64."""
+        values = np.empty_like(sums)
+        for kind in np.unique(self.kinds):
+            these = self.kinds == kind
+            values[..., these] = approximate(Kind(kind), self.alphas[these], sums[..., these])
+        return values
+
+
+AnyLayer: TypeAlias = Layer | MixedLayer
+
+
+@dataclass(frozen=True, eq=False)
+class Network(Controller):
+    """Input maps, then layers. The last layer has no activation, and its greatest output wins.
 
     A score in the file's own units is `output * output_scale + output_offset`. The scale is
-    negative where the file's least output wins, so proofs never need it.
+    negative where the file's least output wins, so only bounds on rounding need it.
     """
 
+    noun = "network"
+
     inputs: tuple[InputMap, ...]
-    layers: tuple[Layer, ...]
+    layers: tuple[AnyLayer, ...]
     output_scale: float = 1.0
     output_offset: float = 0.0
+    closing_error: float = 0.0
+    """Where the arithmetic rounds, a closing softmax acts as this further error in each output."""
+
+    @property
+    def input_count(self) -> int:
+        return len(self.inputs)
 
     @property
     def output_count(self) -> int:
         return len(self.layers[-1].biases)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has no branch, and no activation but ReLU."""
+        return all(isinstance(layer, Layer) for layer in self.layers)
+
+    @property
+    def is_piecewise_linear(self) -> bool:
+        return all((layer.kinds <= Kind.LEAKY).all() for layer in self.layers)
 
     def negated(self) -> "Network":
         """The network whose winner is this one's least output. Its scores are the same."""
@@ -111,12 +185,18 @@ class Network:
 
     @cached_property
     def digest(self) -> str:
-        """SHA-256 of all that decides which output wins."""
         content = hashlib.sha256(repr(self.inputs).encode())
         for layer in self.layers:
-            content.update(repr((layer.weights.shape, layer.relu)).encode())
+            activation = (
+                layer.relu
+                if isinstance(layer, Layer)
+                else (layer.kinds.tolist(), layer.alphas.tolist())
+            )
+            content.update(repr((layer.weights.shape, activation)).encode())
             content.update(layer.weights.astype("<f8").tobytes())
             content.update(layer.biases.astype("<f8").tobytes())
+        if self.closing_error:
+            content.update(repr(self.closing_error).encode())
         return content.hexdigest()
 
     def outputs(self, points: Floats) -> Floats:
@@ -125,7 +205,26 @@ class Network:
             [input_map.approximate(points[:, i]) for i, input_map in enumerate(self.inputs)], axis=1
         )
         for layer in self.layers:
-            values = values @ layer.weights.T + layer.biases
-            if layer.relu:
-                values = np.maximum(values, 0.0)
+            values = layer.activate(values @ layer.weights.T + layer.biases)
         return values
+
+    def sure_winners(self, box: Sequence[Span], arithmetic: Arithmetic) -> frozenset[int]:
+        if arithmetic.rounds:
+            return rounded_winners(self, box, arithmetic)
+        return exact_winners(self, box)
+
+    def assumptions(self, arithmetic: Arithmetic) -> list[str]:
+        if not arithmetic.rounds:
+            return []
+        sentences = []
+        if not self.is_piecewise_linear:
+            sentences.append(
+                f"In {arithmetic.name}, each smooth activation at z is assumed to be within "
+                f"2^{math.log2(arithmetic.function_error):g} × (1 + |z|) of its true value."
+            )
+        if self.closing_error:
+            sentences.append(
+                f"In {arithmetic.name}, the graph's closing softmax or sigmoid is assumed to keep "
+                f"the top score on top if it leads by more than {2 * self.closing_error:.3g}."
+            )
+        return sentences

@@ -27,6 +27,7 @@ class OnnxNetwork:
     log: StepLog
     rounds_square_roots: bool
     """Whether a factor of a BatchNormalization is only the float64 nearest to the true one."""
+    chooses: bool
 
 
 def parse_onnx(content: bytes, path: Path, best: Best) -> OnnxNetwork:
@@ -62,7 +63,11 @@ def parse_onnx(content: bytes, path: Path, best: Best) -> OnnxNetwork:
             chain.check_declared(value)
         builder = chain.network
         return OnnxNetwork(
-            builder.finish(), tensors.files, builder.log, builder.rounds_square_roots
+            builder.finish(),
+            tensors.files,
+            builder.log,
+            builder.rounds_square_roots,
+            chain._choice is not None,
         )
     except UnsupportedError as error:
         advice = error.advice or _GENERAL_ADVICE
