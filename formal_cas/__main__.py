@@ -1,4 +1,4 @@
-"""The `formal-cas` command. However it ends, only a verdict or a regression exits 1."""
+"""The `formal-cas` command. Only an unsafe verdict or a regression exits 1; a crash never does."""
 
 import os
 import sys
@@ -41,12 +41,14 @@ def run(arguments: list[str]) -> int:
     except BrokenPipeError:
         return PIPE_CLOSED
     except BaseException:
-        tell(*traceback.format_exc().splitlines(), "fault: formal-cas crashed, with no verdict")
+        tell(*traceback.format_exc().splitlines(), "fault: formal-cas crashed")
     return FAULT
 
 
 def main() -> NoReturn:
     prepare_streams()
+    # A user may have set this to debug other code. Our kernels run only compiled.
+    os.environ.pop("NUMBA_DISABLE_JIT", None)
     with suppress(OSError):  # With no sockets to be had, Ctrl-C may only take longer.
         exit_soon_after_ctrl_c(INTERRUPTED)
     code = run(sys.argv[1:])

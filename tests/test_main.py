@@ -9,6 +9,7 @@ import subprocess
 import sys
 from contextlib import suppress
 from importlib.metadata import version
+from pathlib import Path
 
 import pytest
 
@@ -140,3 +141,15 @@ def test_bars_and_colour_only_on_a_terminal(verify):
     piped = subprocess.run([*COMMAND, *verify], capture_output=True, env=ascii_only)
     assert (piped.returncode, piped.stderr) == (0, b"")
     assert b"\x1b" not in piped.stdout
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+def test_a_full_standard_output_leaves_the_verdict_and_numba_is_never_disabled(verify, tmp_path):
+    with Path("/dev/full").open("w") as full:
+        environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+        ran = subprocess.run(
+            [*COMMAND, *verify], stdout=full, stderr=subprocess.PIPE, text=True, env=environment
+        )
+    assert ran.returncode == 4
+    assert "The work itself is done" in ran.stderr.splitlines()[-1]
+    assert '"safe"' in (tmp_path / "out/verdict.json").read_text("utf-8")

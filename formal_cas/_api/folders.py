@@ -11,6 +11,7 @@ from formal_cas._interrupts import interruptible
 from formal_cas._progress import Progress
 from formal_cas.errors import InputError, ToolError
 from formal_cas.storage.drawings import DRAWINGS, is_own_drawing
+from formal_cas.storage.files import locked
 from formal_cas.storage.folder import recover
 from formal_cas.storage.shipped import copy_shipped
 
@@ -58,16 +59,21 @@ def write_report(folder: StrPath) -> Path:
         if os.path.lexists(path / name) and not is_own_drawing(path / name):
             raise InputError(f"{path / name}: formal-cas did not write this file; move it first")
     try:
-        # matplotlib takes a second to import, which a run with no report need not pay.
-        if (path / "region.json").exists():
-            from formal_cas.report.sets.region import write_region_picture
-
-            return write_region_picture(path)
-        from formal_cas.report import page
-
-        return page.write_report(path, _claim_of)
+        with locked(path):  # Another run must not replace the result while it is drawn.
+            return _draw(path)
     except OSError as error:
         raise ToolError(f"{path}: the report could not be written: {error.strerror}") from error
+
+
+def _draw(folder: Path) -> Path:
+    # matplotlib takes a second to import, which a run with no report need not pay.
+    if (folder / "region.json").exists():
+        from formal_cas.report.sets.region import write_region_picture
+
+        return write_region_picture(folder)
+    from formal_cas.report import page
+
+    return page.write_report(folder, _claim_of)
 
 
 def init(folder: StrPath) -> list[Path]:

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from formal_cas._progress import Progress, silent
-from formal_cas.cli.terminal import tell
+from formal_cas.cli.terminal import printable, tell
 
 if TYPE_CHECKING:
     import rich.progress
@@ -34,7 +34,7 @@ class _Bars:
             if task not in self._shown:
                 for finished in [name for name in self._shown if name not in _OUTER_TASKS]:
                     self._display.remove_task(self._shown.pop(finished))
-                self._shown[task] = self._display.add_task(task, total=total)
+                self._shown[task] = self._display.add_task(printable(task), total=total)
             self._display.update(self._shown[task], completed=done, total=total)
 
 

@@ -195,7 +195,7 @@ def regress(
 ) -> int:
     """Verify each spec in a folder and compare it with its recorded verdict."""
     from formal_cas.cli import regress_output
-    from formal_cas.storage.folder import write_file
+    from formal_cas.storage.files import write_file
     from formal_cas.studies.regress import TOLERANCE_FT
 
     options.refuse_folder("--junit", junit)

@@ -8,6 +8,8 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
+from formal_cas.errors import ToolError
+
 _COLOURS = {"safe": 32, "unsafe": 31, "unknown": 33}
 
 
@@ -24,21 +26,33 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
+def _write(text: str) -> None:
+    try:
+        sys.stdout.write(text)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise ToolError(
+            f"standard output cannot be written ({error.strerror}). The work itself is done, and "
+            "any folder or file that the command writes is complete"
+        ) from None
+
+
 def show(*lines: str) -> None:
     """Results, on standard output."""
-    sys.stdout.write("".join(printable(line) + "\n" for line in lines))
-    sys.stdout.flush()
+    _write("".join(printable(line) + "\n" for line in lines))
 
 
 def show_json(document: Any) -> None:
-    sys.stdout.write(json.dumps(document, indent=2, allow_nan=False) + "\n")
+    _write(json.dumps(document, indent=2, allow_nan=False) + "\n")
 
 
 def show_verdict(name: str, verdict: str) -> None:
     word = verdict.upper()
     if sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb":
         word = f"\x1b[1;{_COLOURS[verdict]}m{word}\x1b[0m"
-    sys.stdout.write(f"{printable(name)}: {word}\n")
+    _write(f"{printable(name)}: {word}\n")
 
 
 def tell(*lines: str) -> None:

@@ -1,5 +1,6 @@
 """`report.html`, drawn from a proof folder or a sweep's folder alone."""
 
+import logging
 import math
 import re
 from pathlib import Path
@@ -19,8 +20,15 @@ from formal_cas.report.sets.frames import Frames
 from formal_cas.report.sets.grid_density import density_figure
 from formal_cas.report.sets.separation import separation_figure
 from formal_cas.report.sets.shrinking import MOST_PANELS, PassPanels
-from formal_cas.report.sweep.page import SWEEP_INDEX, write_sweep_report
-from formal_cas.storage.folder import write_drawing
+from formal_cas.report.sweep.page import write_sweep_report
+from formal_cas.storage.drawings import (
+    DRAWINGS,
+    REPORT,
+    is_own_drawing,
+    remove_own_drawing,
+    write_drawing,
+)
+from formal_cas.storage.indexes import SWEEP_INDEX
 from formal_cas.storage.manifest import MANIFEST, file_sha256
 
 # A claim of so many letters fills the first printed page at full size. A longer one is set smaller.
@@ -32,6 +40,7 @@ def write_report(folder: Path, claim_of: ClaimOf) -> Path:
     if (folder / SWEEP_INDEX).exists():
         return write_sweep_report(folder, claim_of)
     proof = ProofFolder(folder)
+    _remove_stale_drawings(proof)
     claim, tracks, picture = claim_of(folder), None, None
     with damage_in(folder), style.house_style():
         facts = _first_page(proof, claim) | {"encounter": None}
@@ -46,6 +55,18 @@ def write_report(folder: Path, claim_of: ClaimOf) -> Path:
     if picture:
         write_drawing(folder / f"{proof.encounter_name}.png", picture)
     return write_page(folder, "proof.html", **facts)
+
+
+def _remove_stale_drawings(proof: ProofFolder) -> None:
+    """A page gives the hash of the manifest that it was drawn from."""
+    page, digest = proof.path / REPORT, file_sha256(proof.path / MANIFEST)
+    if is_own_drawing(page) and digest.encode() not in page.read_bytes():
+        logging.getLogger("formal_cas").warning(
+            "%s was not drawn from the result that this folder now holds, and is replaced.", page
+        )
+        page.unlink()
+    for name in set(DRAWINGS) - {REPORT}:
+        remove_own_drawing(proof.path / name)
 
 
 def _first_page(proof: ProofFolder, claim: Claim) -> dict[str, Any]:

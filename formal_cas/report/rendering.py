@@ -9,9 +9,7 @@ from typing import Any
 import jinja2
 
 from formal_cas.report.tables import feet
-from formal_cas.storage.folder import write_drawing
-
-REPORT = "report.html"
+from formal_cas.storage.drawings import REPORT, write_drawing
 
 
 def write_page(folder: Path, template: str, **facts: Any) -> Path:

@@ -1,5 +1,6 @@
 """The report of a repair: its price, and planes through the policy where it changed the most."""
 
+import json
 import os
 from pathlib import Path
 from typing import NamedTuple
@@ -14,8 +15,11 @@ from formal_cas.repairing.outcome import Repair
 from formal_cas.report.drawing import raster, style
 from formal_cas.report.drawing.raster import Shades, Window
 from formal_cas.report.policy.slices import advisory_pixels, pixel_states
-from formal_cas.report.rendering import REPORT, write_page
-from formal_cas.storage.drawings import is_own_drawing
+from formal_cas.report.rendering import write_page
+from formal_cas.storage.drawings import REPORT, is_own_drawing
+from formal_cas.storage.files import locked
+from formal_cas.storage.indexes import holds_another_verdict
+from formal_cas.storage.manifest import hashes_of, read_manifest
 
 _PIXELS, _ROUGH_PIXELS, _MOST_PLANES = 180, 32, 4
 _SAME, _NOW_CLEAR = "#ffffff", "#000000"
@@ -102,4 +106,17 @@ def write_repair_report(
         figure = changes_figure(before, after)
         picture = figure and style.data_uri("image/png", style.png_bytes(figure))
     rows = repair.price.rows(before.system.advisories[0])
-    return write_page(folder, "repair.html", repair=repair, rows=rows, picture=picture)
+    with locked(folder):
+        if not _still_holds(folder, repair, after):
+            raise InputError(f"{folder}: another run has replaced this repair")
+        return write_page(folder, "repair.html", repair=repair, rows=rows, picture=picture)
+
+
+def _still_holds(folder: Path, repair: Repair, after: NetworkSet) -> bool:
+    hashes, _ = read_manifest(folder) or ({}, None)
+    record = hashes_of({"repair.json": repair.to_json().encode()})
+    return (
+        record.items() <= hashes.items()
+        and {file.sha256 for file in after.files.values()} <= set(hashes.values())
+        and not holds_another_verdict(folder, "proof", json.loads(repair.verdict.to_json()))
+    )

@@ -1,7 +1,7 @@
 """Reports and pictures. They are drawn after a result is written, and so are not in its manifest.
 
-Each names formal-cas as its maker, in the field that its format has for that. The name is followed
-by the SHA-256 of the file as it was without it, so one that somebody has edited is theirs.
+Each names formal-cas as its maker, in the field that its format has for that, and adds the SHA-256
+of its own content. A file that no longer has that hash was edited by a user, and is never replaced.
 """
 
 import hashlib
@@ -10,7 +10,10 @@ import struct
 import zlib
 from pathlib import Path
 
-DRAWINGS = ("report.html", "counterexample.png", "closest.png", "region.png")
+from formal_cas.storage.files import write_file
+
+REPORT = "report.html"
+DRAWINGS = (REPORT, "counterexample.png", "closest.png", "region.png")
 _MAKER = b"formal-cas"
 _SEALED_MAKER = re.compile(_MAKER + rb" sha256:[0-9a-f]{64}")
 _MOST_BYTES = 2**28
@@ -19,6 +22,16 @@ _UNSEALED_OPENINGS = {
     ".html": rb'<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n',
     ".png": rb"\x89PNG\r\n\x1a\n.{25}",
 }
+
+
+def write_drawing(path: Path, content: bytes) -> None:
+    """Write a report or a picture so that the tool can later tell that it is its own."""
+    write_file(path, sealed(content, path.suffix))
+
+
+def remove_own_drawing(path: Path) -> None:
+    if is_own_drawing(path):
+        path.unlink()
 
 
 def sealed(content: bytes, suffix: str) -> bytes:

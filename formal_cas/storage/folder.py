@@ -9,16 +9,19 @@ that did not all happen are undone, at once or, after a kill, by `recover`.
 import json
 import os
 import shutil
-import sys
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from formal_cas.errors import InputError, ToolError
-from formal_cas.storage.drawings import sealed
+from formal_cas.storage.drawings import DRAWINGS
+from formal_cas.storage.files import locked, remove_abandoned_parts, write_file
+from formal_cas.storage.indexes import descriptions_withdrawn
+from formal_cas.storage.line_ends import ATTRIBUTES, attributes_for, has_own_attributes
 from formal_cas.storage.manifest import (
     MANIFEST,
     file_sha256,
+    hashes_of,
     is_plain,
     manifest_of,
     own_files,
@@ -51,8 +54,9 @@ def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
     """Replace what the tool wrote in `folder` by `files` and their manifest."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with _locked(folder):
+        with descriptions_withdrawn(folder, hashes_of(files)), locked(folder):
             _undo(folder)
+            remove_abandoned_parts(folder)
             try:
                 _replace(folder, files)
             finally:
@@ -65,10 +69,13 @@ def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
 
 def remove_own_files(folder: Path) -> None:
     """Delete what the tool wrote in `folder`, and the folder if that empties it."""
-    own = own_files(folder)
-    for name in reversed(_in_order(own)):
-        (folder / name).unlink()
-    _remove_empty_parents(folder, own)
+    if not folder.is_dir():
+        return
+    with descriptions_withdrawn(folder, {}), locked(folder):
+        own = own_files(folder)
+        for name in reversed(_in_order(own)):
+            (folder / name).unlink()
+        _remove_empty_parents(folder, own)
     with suppress(OSError):
         folder.rmdir()
 
@@ -76,33 +83,12 @@ def remove_own_files(folder: Path) -> None:
 def recover(folder: Path) -> None:
     """Put back the earlier result, if a run was killed while it replaced it."""
     if is_unfinished(folder) and os.access(folder, os.W_OK):
-        with _locked(folder):
+        with locked(folder):
             _undo_despite_ctrl_c(folder)
 
 
 def is_unfinished(folder: Path) -> bool:
     return os.path.lexists(folder / _WORK)
-
-
-def write_file(path: Path, content: bytes) -> None:
-    """Replace one file, whole or not at all."""
-    temporary = path.with_name(f".formal-cas-{os.urandom(8).hex()}.part")
-    try:
-        if path.exists() and not path.is_file():  # such as /dev/stdout
-            path.write_bytes(content)
-            return
-        try:
-            _write_durably(temporary, content)
-            temporary.replace(path)
-        finally:
-            temporary.unlink(missing_ok=True)
-    except OSError as error:
-        raise ToolError(f"{path}: could not be written: {error.strerror or error}") from error
-
-
-def write_drawing(path: Path, content: bytes) -> None:
-    """Write a report or a picture so that the tool can later tell that it is its own."""
-    write_file(path, sealed(content, path.suffix))
 
 
 def _replace(folder: Path, files: Mapping[str, bytes]) -> None:
@@ -111,6 +97,8 @@ def _replace(folder: Path, files: Mapping[str, bytes]) -> None:
     kept = {name for name in files.keys() - own if _holds(folder, name, files[name])}
     arriving = {name: files[name] for name in files.keys() - kept}
     arriving[MANIFEST] = manifest_of(files, kept)
+    if ATTRIBUTES in own or not os.path.lexists(folder / ATTRIBUTES):  # A user's own stays.
+        arriving[ATTRIBUTES] = attributes_for(files)
     for name in arriving:
         _refuse_obstacle(folder, name, own)
     work = folder / _WORK
@@ -165,6 +153,7 @@ def _take_out(folder: Path, names: list[str]) -> None:
     for name in reversed(names):
         if not (new / name).exists() and (folder / name).is_file():
             as_written = file_sha256(folder / name) == hashes.get(name)
+            as_written |= name == ATTRIBUTES and has_own_attributes(folder, hashes)
             if as_written or (name == MANIFEST and hashes):
                 _move(folder / name, new / name)
 
@@ -179,7 +168,8 @@ def _put_back(folder: Path) -> None:
 
 
 def _in_order(names: Iterable[str]) -> list[str]:
-    return sorted(names, key=lambda name: (name in _KINDS, name == MANIFEST, name))
+    """The order of arrival. Files leave in the reverse order, so drawings leave first."""
+    return sorted(names, key=lambda n: (n in DRAWINGS, n in _KINDS, n == MANIFEST, n))
 
 
 def _holds(folder: Path, name: str, content: bytes) -> bool:
@@ -217,20 +207,3 @@ def _remove_empty_parents(folder: Path, names: Iterable[str]) -> None:
     for parent in sorted({p for name in names for p in Path(name).parents[:-1]}, reverse=True):
         with suppress(OSError):
             (folder / parent).rmdir()
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """Two runs with one destination take turns. A lock on the folder itself leaves no file."""
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
-
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        with suppress(OSError):  # Some network file systems have no locks.
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
-        yield
-    finally:
-        os.close(descriptor)

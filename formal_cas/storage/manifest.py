@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from formal_cas.storage.drawings import DRAWINGS, is_own_drawing
+from formal_cas.storage.line_ends import ATTRIBUTES, has_own_attributes
 
 FORMAT = 1
 MANIFEST = "manifest.json"
@@ -14,9 +15,13 @@ REGION_FILES = (MANIFEST, "spec.toml", "region.json", "region.bin")
 _MOST_BYTES = 2**24
 
 
+def hashes_of(files: Mapping[str, bytes]) -> dict[str, str]:
+    return {name: hashlib.sha256(files[name]).hexdigest() for name in sorted(files)}
+
+
 def manifest_of(files: Mapping[str, bytes], kept: Iterable[str] = ()) -> bytes:
     """`kept` names those of the files that the user had already put there."""
-    hashes = {name: hashlib.sha256(files[name]).hexdigest() for name in sorted(files)}
+    hashes = hashes_of(files)
     document = {"format": FORMAT, "files": hashes, **({"kept": sorted(kept)} if kept else {})}
     return (json.dumps(document, indent=2) + "\n").encode()
 
@@ -45,7 +50,8 @@ def own_files(folder: Path) -> set[str]:
     inputs = {name for name in present if name == "spec.toml" or name.startswith("networks/")}
     edited = {name for name in inputs if file_sha256(folder / name) != hashes[name]}
     drawings = {name for name in DRAWINGS if is_own_drawing(folder / name)}
-    return (present - edited) | drawings | {MANIFEST}
+    attributes = {ATTRIBUTES} if has_own_attributes(folder, hashes) else set()
+    return (present - edited) | drawings | attributes | {MANIFEST}
 
 
 def is_plain(folder: Path, name: str) -> bool:

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from formal_cas.errors import InputError, ToolError
-from formal_cas.storage.folder import require_writable, write_file
+from formal_cas.storage.files import write_file
+from formal_cas.storage.folder import require_writable
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 _PATTERNS = ("proofs/*.toml", "proofs/recorded/*.json", "models/*/*", "models/*.md")

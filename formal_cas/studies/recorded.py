@@ -11,7 +11,8 @@ from formal_cas.problem.spec.loading import load_spec
 from formal_cas.problem.text import read_text
 from formal_cas.proof import verdict as verdicts
 from formal_cas.proof.verdict import QueryCounts, Verdict
-from formal_cas.storage.folder import is_unfinished, write_file
+from formal_cas.storage.files import write_file
+from formal_cas.storage.folder import is_unfinished
 from formal_cas.storage.manifest import file_sha256, is_plain, read_manifest
 from formal_cas.studies.fingerprint import Inputs, inputs_of
 

@@ -1,24 +1,32 @@
 """One spec with each value of a key, or each pair of values of two: proof folders and an index."""
 
 import json
+import os
 import re
 from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-from formal_cas.errors import InputError
+from formal_cas.errors import InputError, ToolError
 from formal_cas.problem.spec.loading import load_spec
 from formal_cas.proof.prove import validate
 from formal_cas.proof.verdict import Verdict
 from formal_cas.running.engine import Engine
-from formal_cas.storage.drawings import is_own_drawing
-from formal_cas.storage.folder import remove_own_files, require_writable, write_file, write_folder
-from formal_cas.storage.manifest import PROOF_FILES, is_plain
+from formal_cas.storage.drawings import REPORT, remove_own_drawing
+from formal_cas.storage.files import locked, write_file
+from formal_cas.storage.folder import remove_own_files, require_writable, write_folder
+from formal_cas.storage.indexes import (
+    MAP_FORMAT,
+    SWEEP_FORMAT,
+    SWEEP_INDEX,
+    indexed_runs,
+    substance,
+)
+from formal_cas.storage.line_ends import ATTRIBUTES, attributes_for
+from formal_cas.storage.manifest import PROOF_FILES, hashes_of, is_plain, read_manifest
 
-FORMAT, MAP_FORMAT = 1, 2  # for one key, and for two
 MOST_VALUES = 1000
-_INDEX = "sweep.json"
 Varied = tuple[str, Sequence[str]]  # a key and its values
 
 
@@ -59,7 +67,7 @@ class Sweep:
         for spec in self._specs:
             validate(spec)
         self._names = list(map(",".join, product(*(folder_names(*one) for one in varied))))
-        require_writable(out, _INDEX)
+        require_writable(out, SWEEP_INDEX)
         self._earlier = _earlier_runs(out)
         for name in self._names:
             require_writable(out / name, "verdict.json", PROOF_FILES)
@@ -67,40 +75,46 @@ class Sweep:
     def run(self, engine: Engine) -> dict[tuple[str, ...], Verdict]:
         """The verdicts by each key's value. The last key varies fastest."""
         verdicts: dict[tuple[str, ...], Verdict] = {}
-        runs = []
+        runs, written = [], {}
         is_map = len(self._keys) > 1
         engine.progress("Values", 0, len(self._points))
         proofs = engine.prove_each(self._specs)
         for point, name, proof in zip(self._points, self._names, proofs, strict=True):
             document = json.loads(proof.verdict.to_json())
-            write_folder(self._out / name, proof.files)
-            if self._earlier.get(name, document) != document:
-                self._remove_index()  # It is no longer true of its folders.
+            self._out.mkdir(parents=True, exist_ok=True)
+            with locked(self._out):  # Another sweep may be about to write its index.
+                write_folder(self._out / name, proof.files)
+            written[name] = substance(hashes_of(proof.files))
             verdicts[point] = proof.verdict
             where = {"values": point} if is_map else {"value": point[0]}
             runs.append({**where, "folder": name, "verdict": document})
             engine.progress("Values", len(runs), len(self._points))
         index = {
-            "format": MAP_FORMAT if is_map else FORMAT,
+            "format": MAP_FORMAT if is_map else SWEEP_FORMAT,
             "name": self._specs[0].name,
             **({"keys": self._keys} if is_map else {"key": self._keys[0]}),
             "runs": runs,
         }
-        self._remove_report()
-        text = json.dumps(index, indent=2, ensure_ascii=False) + "\n"
-        write_file(self._out / _INDEX, text.encode())
-        for name in self._earlier.keys() - set(self._names):
-            if is_plain(self._out, name):
-                remove_own_files(self._out / name)
+        with locked(self._out):
+            self._write_index(index, written)
         return verdicts
 
-    def _remove_index(self) -> None:
-        (self._out / _INDEX).unlink(missing_ok=True)
-        self._remove_report()
-
-    def _remove_report(self) -> None:
-        if is_own_drawing(self._out / "report.html"):
-            (self._out / "report.html").unlink()
+    def _write_index(self, index: dict[str, Any], written: dict[str, dict[str, str]]) -> None:
+        for name, hashes in written.items():
+            present, _ = read_manifest(self._out / name) or ({}, None)
+            if substance(present) != hashes:
+                raise ToolError(
+                    f"{self._out / name}: another run changed this folder during the sweep, so no "
+                    f"{SWEEP_INDEX} was written; give each run its own --out"
+                )
+        remove_own_drawing(self._out / REPORT)
+        if not os.path.lexists(self._out / ATTRIBUTES):
+            write_file(self._out / ATTRIBUTES, attributes_for([SWEEP_INDEX]))
+        text = json.dumps(index, indent=2, ensure_ascii=False) + "\n"
+        write_file(self._out / SWEEP_INDEX, text.encode())
+        for name in self._earlier.keys() - written.keys():
+            if is_plain(self._out, name):
+                remove_own_files(self._out / name)
 
 
 def _check(path: Path, varied: Sequence[Varied]) -> None:
@@ -122,15 +136,11 @@ def _check(path: Path, varied: Sequence[Varied]) -> None:
 
 def _earlier_runs(out: Path) -> dict[str, Any]:
     """The verdict in each folder of the sweep that is already in `out`."""
-    path = out / _INDEX
+    path = out / SWEEP_INDEX
     if not path.exists():
         return {}
-    try:
-        index = json.loads(path.read_bytes())
-        if index["format"] in (FORMAT, MAP_FORMAT):
-            return {str(run["folder"]): run["verdict"] for run in index["runs"]}
-    except (OSError, ValueError, TypeError, KeyError, RecursionError):
-        pass
+    if (runs := indexed_runs(out)) is not None:
+        return runs
     raise InputError(
         f"{path}: the result would replace this, and it is not as formal-cas wrote it; move it, "
         "or choose another folder"

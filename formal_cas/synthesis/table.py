@@ -9,6 +9,7 @@ lets both the writer and a reader hold one layer at a time.
 import os
 import zipfile
 import zlib
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from numpy.typing import NDArray
 from formal_cas._progress import Progress, silent
 from formal_cas.errors import InputError, ToolError
 from formal_cas.problem.toml import parse_toml
+from formal_cas.storage.files import replacing
 from formal_cas.synthesis.horizontal import horizontal_process
 from formal_cas.synthesis.process import Process, Singles
 from formal_cas.synthesis.settings import Settings, VerticalSettings, load_settings, with_text
@@ -63,25 +65,21 @@ def build_table(
         raise InputError(f"{path}: is a folder; the table is one file")
     process = process_of(settings)
     count = len(process.advisories)
-    unfinished = path.with_name(f".{path.name}.{os.getpid()}.part")
+    writing = ExitStack()
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        archive = zipfile.ZipFile(unfinished, "w")
+        file = writing.enter_context(replacing(path))
     except OSError as error:
         raise InputError(f"{path}: cannot write there: {error.strerror}") from error
     try:
-        with archive:
+        with writing, zipfile.ZipFile(file, "w") as archive:
             _add(archive, "settings", np.array(tomli_w.dumps(settings.model_dump())))
             _add(archive, "advisories", np.array(process.advisories))
             for name, axis in process.axes.items():
                 _add(archive, name, axis)
             for tau, scores in enumerate(solve(process, jobs or os.cpu_count() or 1, progress)):
                 _add(archive, f"scores_{tau}", scores.reshape(count, *process.shape, count))
-        unfinished.replace(path)
     except OSError as error:
         raise ToolError(f"{path}: writing the table failed: {error.strerror}") from error
-    finally:
-        unfinished.unlink(missing_ok=True)
     return Table(path, settings, process)
 
 

@@ -1,8 +1,14 @@
+import threading
+
 import pytest
+from matplotlib.figure import Figure
 
 from formal_cas.problem.spec.loading import load_spec
 from formal_cas.proof.prove import validate
+from formal_cas.report.drawing import style
 from formal_cas.storage import shipped
+from formal_cas.storage.drawings import write_drawing
+from formal_cas.storage.folder import write_folder
 from tests.support.commands import FIRST_PASS, files_in, formal_cas, short_spec
 
 
@@ -70,3 +76,32 @@ def test_plot_image_draws_a_file(tmp_path):
     ran = formal_cas("plot", "image", short_spec(tmp_path), *at, "--out", tmp_path / "cell.png")
     assert ran.code == 0
     assert (tmp_path / "cell.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_second_run_waits_for_the_drawing_and_then_removes_it(proof, monkeypatch):
+    other = {"spec.toml": b"other", "verdict.json": b"unsafe"}
+    rival = threading.Thread(target=write_folder, args=(proof, other))
+
+    def late(path, content):
+        rival.start()
+        rival.join(0.5)
+        write_drawing(path, content)
+
+    monkeypatch.setattr("formal_cas.report.rendering.write_drawing", late)
+    assert formal_cas("report", proof).code == 0
+    rival.join()
+    assert files_in(proof).keys() == {*other, "manifest.json", ".gitattributes"}
+
+
+def test_report_notices_drawings_of_another_result(proof):
+    write_drawing(proof / "report.html", b'<meta name="generator" content="formal-cas"> unsafe')
+    write_drawing(proof / "counterexample.png", style.png_bytes(Figure()))
+    assert "was not drawn from the result" in formal_cas("report", proof).err
+    assert not (proof / "counterexample.png").exists()
+    assert formal_cas("report", proof).err == ""
+
+
+def test_report_names_changed_line_ends(proof):
+    (proof / "spec.toml").write_bytes((proof / "spec.toml").read_bytes().replace(b"\n", b"\r\n"))
+    ran = formal_cas("report", proof)
+    assert (ran.code, "line ends" in ran.err) == (2, True)

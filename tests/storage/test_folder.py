@@ -12,14 +12,10 @@ from pathlib import Path
 import pytest
 
 from formal_cas.errors import InputError, ToolError
-from formal_cas.storage.folder import (
-    recover,
-    remove_own_files,
-    require_writable,
-    write_drawing,
-    write_file,
-    write_folder,
-)
+from formal_cas.storage.drawings import write_drawing
+from formal_cas.storage.files import write_file
+from formal_cas.storage.folder import recover, remove_own_files, require_writable, write_folder
+from formal_cas.storage.line_ends import attributes_for
 from formal_cas.storage.manifest import PROOF_FILES, manifest_of
 from tests.support.commands import files_in
 
@@ -43,7 +39,7 @@ folder.write_folder(Path(sys.argv[1]), {NEW!r})
 
 
 def whole(files):
-    return {**files, "manifest.json": manifest_of(files)}
+    return {**files, "manifest.json": manifest_of(files), ".gitattributes": attributes_for(files)}
 
 
 @pytest.fixture
@@ -140,7 +136,7 @@ def test_a_kill_at_any_rename_never_leaves_a_mixture_with_a_verdict(earlier):
         if (code := subprocess.run(command).returncode) == 0:
             break
         assert code == -signal.SIGKILL
-        seen = {name: data for name, data in files_in(earlier).items() if name[0] != "."}
+        seen = {name: data for name, data in files_in(earlier).items() if "unfinished" not in name}
         assert "verdict.json" not in seen or seen == whole(OLD) | NOTES
         recover(earlier)
         assert files_in(earlier) == whole(OLD) | NOTES
@@ -148,7 +144,7 @@ def test_a_kill_at_any_rename_never_leaves_a_mixture_with_a_verdict(earlier):
     assert files_in(earlier) == whole(NEW) | NOTES
 
 
-@pytest.mark.parametrize("renames", [4, 7])
+@pytest.mark.parametrize("renames", [5, 9])
 def test_recovery_never_takes_a_file_that_the_user_wrote_after_the_kill(earlier, renames):
     subprocess.run([sys.executable, "-c", KILLED_AT_A_RENAME, earlier, str(renames)])
     (earlier / "spec.toml").write_bytes(b"edited")
@@ -209,3 +205,20 @@ def test_a_single_file_is_replaced_whole_or_not_at_all(tmp_path, monkeypatch):
     assert {name: json.loads(data) for name, data in files_in(path.parent).items()} == {
         "record.json": 1
     }
+
+
+def test_a_clone_with_autocrlf_has_the_same_bytes_and_the_users_files_are_left_to_git(tmp_path):
+    files = {"spec.toml": b"a\n", "verdict.json": b"b\n", "networks/deep/a.nnet": b"c\n"}
+    write_folder(tmp_path / "repo/proof", files)
+    (tmp_path / "repo/proof/notes.txt").write_bytes(b"mine\n")
+    git = ["git", "-c", "user.name=a", "-c", "user.email=a@example.org", "-c", "core.autocrlf=true"]
+    for words in (["init"], ["add", "."], ["commit", "-m", "a"], ["clone", ".", "../clone"]):
+        subprocess.run([*git, *words], cwd=tmp_path / "repo", check=True, capture_output=True)
+    assert files_in(tmp_path / "clone/proof") == whole(files) | {"notes.txt": b"mine\r\n"}
+
+
+def test_a_users_own_attributes_stay(earlier):
+    (earlier / ".gitattributes").write_bytes(b"mine")
+    write_folder(earlier, NEW)
+    remove_own_files(earlier)
+    assert files_in(earlier) == NOTES | {".gitattributes": b"mine"}

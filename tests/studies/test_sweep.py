@@ -5,6 +5,7 @@ import pytest
 
 from formal_cas import InputError, sweep_map
 from formal_cas.problem.spec.loading import load_spec
+from formal_cas.storage.folder import write_folder
 from formal_cas.studies.sweep import folder_names, split_values
 from tests.support.commands import FIRST_PASS, files_in, formal_cas, short_spec
 
@@ -105,7 +106,7 @@ def test_two_keys_give_a_folder_a_cell_and_an_entry_for_each_pair(tmp_path):
         assert [proved.model.delta, proved.property.separation] == list(map(int, run["values"]))
         assert run["verdict"] == json.loads((out / run["folder"] / "verdict.json").read_bytes())
     assert sweep(spec, "model.delta=0", out).code == 0
-    assert sorted(path.name for path in out.iterdir()) == ["delta_0", "sweep.json"]
+    assert sorted(path.name for path in out.glob("[!.]*")) == ["delta_0", "sweep.json"]
 
 
 def test_a_map_is_also_a_function(tmp_path):
@@ -142,3 +143,29 @@ def test_a_stored_sample_of_each_format_gets_its_report(tmp_path, sample):
     assert formal_cas("report", tmp_path).code == 0
     page = (tmp_path / "report.html").read_text("utf-8")
     assert all(f">{run['folder']}<" in page for run in json.loads(index)["runs"])
+
+
+def test_ctrl_c_in_a_repeated_sweep_leaves_no_index_over_a_new_folder(tmp_path, monkeypatch):
+    spec, out = short_spec(tmp_path), tmp_path / "out"
+    sweep(spec, "model.delta=0", out)
+
+    def interrupted(folder, files):
+        write_folder(folder, files)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("formal_cas.studies.sweep.write_folder", interrupted)
+    assert sweep(spec, "model.delta=0", out).code == 130
+    assert (out / "sweep.json").exists()  # The folder has the same result as before.
+    assert sweep(spec, "model.delta=0", out, "--set", "property.separation=900").code == 130
+    assert not (out / "sweep.json").exists()
+
+
+def test_no_index_is_written_over_a_folder_that_another_run_changed(tmp_path, monkeypatch):
+    def with_a_rival(folder, files):
+        write_folder(folder, files)
+        write_folder(folder, {**files, "verdict.json": b"{}"})
+
+    monkeypatch.setattr("formal_cas.studies.sweep.write_folder", with_a_rival)
+    ran = sweep(short_spec(tmp_path), "model.delta=0", tmp_path / "out")
+    assert (ran.code, "another run changed" in ran.err) == (4, True)
+    assert not (tmp_path / "out/sweep.json").exists()

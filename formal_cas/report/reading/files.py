@@ -1,5 +1,6 @@
 """Reads the files of a result folder, each only if it is as its manifest says."""
 
+import hashlib
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -70,7 +71,18 @@ def checked_hashes(folder: Path, required: Sequence[str], maker: str) -> dict[st
             raise InputError(f"{path}: {MANIFEST} lists this, but it is no file of the folder")
         try:
             if file_sha256(path) != expected:
-                raise InputError(f"{path}: it has changed since it was written, or is damaged")
+                raise InputError(f"{path}: {_change(path, expected)}")
         except OSError as error:
             raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     return hashes
+
+
+def _change(path: Path, expected: str) -> str:
+    if path.stat().st_size <= _MOST_BYTES:
+        as_written = path.read_bytes().replace(b"\r\n", b"\n")
+        if hashlib.sha256(as_written).hexdigest() == expected:
+            return (
+                "its line ends were changed, as git does under core.autocrlf=true; commit the "
+                "folder's .gitattributes with it, or clone with git -c core.autocrlf=false"
+            )
+    return "it has changed since it was written, or is damaged"

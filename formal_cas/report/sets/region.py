@@ -20,7 +20,7 @@ from formal_cas.report.drawing.raster import Canvas, Shades
 from formal_cas.report.reading.files import damage_in
 from formal_cas.report.reading.safe_region import RegionLayer, SafeRegion, read_region
 from formal_cas.report.reading.timeline import tau_label
-from formal_cas.storage.folder import write_drawing
+from formal_cas.storage.drawings import write_drawing
 
 _PICTURE = "region.png"
 _PANELS = 6

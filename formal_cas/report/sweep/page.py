@@ -16,13 +16,12 @@ from formal_cas.report.claim import Claim, ClaimOf, topics_of
 from formal_cas.report.drawing import style
 from formal_cas.report.reading.files import damage_in, read_document
 from formal_cas.report.reading.proof_folder import parse_verdict
-from formal_cas.report.rendering import REPORT, write_page
+from formal_cas.report.rendering import write_page
 from formal_cas.report.sweep.axis import MOST_LABELS, as_numbers
 from formal_cas.report.sweep.verdict_map import map_figure
+from formal_cas.storage.drawings import REPORT, remove_own_drawing
+from formal_cas.storage.indexes import MAP_FORMAT, SWEEP_FORMAT, SWEEP_INDEX, holds_another_verdict
 from formal_cas.storage.manifest import is_plain
-from formal_cas.studies.sweep import FORMAT, MAP_FORMAT
-
-SWEEP_INDEX = "sweep.json"
 
 
 @dataclass(frozen=True)
@@ -35,8 +34,9 @@ class Run:
 
 
 def write_sweep_report(folder: Path, claim_of: ClaimOf) -> Path:
-    index = read_document(folder / SWEEP_INDEX, FORMAT, MAP_FORMAT)
+    index = read_document(folder / SWEEP_INDEX, SWEEP_FORMAT, MAP_FORMAT)
     with damage_in(folder / SWEEP_INDEX):
+        _refuse_stale_index(folder, index)
         name, (keys, points) = str(index["name"]), _varied(index)
         runs = [
             Run(
@@ -61,6 +61,16 @@ def write_sweep_report(folder: Path, claim_of: ClaimOf) -> Path:
     facts = {"name": name, "key": key, "runs": runs, "values": values}
     facts |= _claims([_claim(folder, run.folder, claim_of) for run in runs])
     return write_page(folder, "sweep.html", plot=plot, is_map=is_map, **facts)
+
+
+def _refuse_stale_index(folder: Path, index: dict[str, Any]) -> None:
+    for run in index["runs"]:
+        if holds_another_verdict(folder, run["folder"], run["verdict"]):
+            remove_own_drawing(folder / REPORT)
+            raise InputError(
+                f"{folder / SWEEP_INDEX}: it is out of date, since {run['folder']} now holds "
+                "another result; run the sweep again"
+            )
 
 
 def _claim(folder: Path, name: str, claim_of: ClaimOf) -> Claim | None:
@@ -91,7 +101,7 @@ def _claims(claims: list[Claim | None]) -> dict[str, Any]:
 
 def _varied(index: dict[str, Any]) -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
     """The keys, and their values in each run."""
-    if index["format"] == FORMAT:
+    if index["format"] == SWEEP_FORMAT:
         return (str(index["key"]),), [(str(run["value"]),) for run in index["runs"]]
     first, second = map(str, index["keys"])
     pairs = [run["values"] for run in index["runs"]]

@@ -63,3 +63,14 @@ def test_a_damaged_index_is_bad_input(tmp_path, text):
     with pytest.raises(InputError, match=r"sweep\.json: "):
         write_report(tmp_path)
     assert not (tmp_path / "report.html").exists()
+
+
+def test_an_index_that_its_folder_contradicts_gets_no_page_and_loses_the_old_one(proof, tmp_path):
+    runs = [{"value": "0", "folder": "run", "verdict": verdict_of(proof("safe"))}]
+    index = {"format": 1, "name": "deltas", "key": "model.delta", "runs": runs}
+    (tmp_path / "sweep.json").write_text(json.dumps(index))
+    page = write_report(tmp_path)
+    shutil.copytree(proof("unsafe"), tmp_path / "run")
+    with pytest.raises(InputError, match="out of date"):
+        write_report(tmp_path)
+    assert not page.exists()
