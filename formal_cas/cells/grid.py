@@ -19,7 +19,8 @@ from formal_cas._arrays import Floats, Ints
 from formal_cas.cells.ruler import Ruler, ruler_for
 from formal_cas.problem.model.axes import PLANE, ROW, Interval
 
-# To the foot, the ft/s or the degree: 2500/60 and six decimal places are exact, halved 8 times.
+# Ticks in one unit of length, rate or angle. With so many, 2500/60 and any number with six decimal
+# places are whole ticks, and stay whole when they are halved 8 times.
 TICKS = 768_000_000
 # What a certificate may hold: cells on each axis, and pairs of a cell and one that it reaches.
 MOST_CELLS, MOST_LINKS = (1 << 19, 1 << 20, 1 << 22), 1 << 24
@@ -37,6 +38,22 @@ def ticks_above(value: Exact) -> int:
 
 def outward(interval: Interval) -> tuple[int, int]:
     return ticks_below(interval[0]), ticks_above(interval[1])
+
+
+def times(ticks: Ints, factor: Fraction, *, up: bool) -> Ints:
+    """Each product, rounded to a whole tick. It is exact, and no part of it overflows."""
+    if factor == 1:
+        return ticks
+    sign = -1 if up else 1
+    whole, rest = np.divmod(sign * ticks, factor.denominator)
+    return np.asarray(
+        sign * (whole * factor.numerator + rest * factor.numerator // factor.denominator)
+    )
+
+
+def in_a_step(rate: Interval, period: Fraction) -> tuple[int, int]:
+    """The change that a range of rates makes in a step, rounded outward to ticks."""
+    return outward((rate[0] * period, rate[1] * period))
 
 
 def stepped(start: Exact, *legs: tuple[Exact, Exact]) -> list[Fraction]:

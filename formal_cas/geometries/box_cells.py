@@ -1,6 +1,7 @@
 """The cells of a start box and of an entry layer, and the edges that make them fit closely."""
 
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
 
 import numpy as np
 
@@ -9,8 +10,10 @@ from formal_cas.cells.grid import Exact, Grid, closed_cover, outward, spanning, 
 from formal_cas.cells.runs import union
 from formal_cas.cells.stencil import rectangle
 from formal_cas.problem.model.axes import COLUMN, PLANE, ROW, Interval
+from formal_cas.problem.model.inputs import ANGLES
 from formal_cas.problem.model.space import Space
 from formal_cas.problem.model.system import System
+from formal_cas.problem.model.units import from_feet
 
 
 def box_cells(grid: Grid, box: Sequence[Interval]) -> tuple[Runs, Flags]:
@@ -54,7 +57,7 @@ def start_edges(space: Space) -> list[list[int]]:
 
 
 def named_grid(system: System, preset: Sequence[Iterable[Exact]]) -> Grid:
-    """The spec's own edges, else the preset's, over the domain.
+    """The spec's own edges, else the preset's, which are in feet, over the domain.
 
     A cell does not hold its high edge. So an edge at the top of a box of starts is moved up by a
     tick, or the whole of the next cell would count as a start.
@@ -64,6 +67,8 @@ def named_grid(system: System, preset: Sequence[Iterable[Exact]]) -> Grid:
         tops = {
             ticks_below(box[axis][1]) for box in _closed_boxes(space) if box[axis][0] < box[axis][1]
         }
+        if name not in ANGLES:
+            values = [from_feet(Fraction(value), system.units) for value in values]
         ticks = map(ticks_below, getattr(system.spec.grid, name) or values)
         edges.append(
             spanning((tick + (tick in tops) for tick in ticks), *outward(space.domain[axis]))

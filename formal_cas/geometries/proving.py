@@ -28,7 +28,10 @@ class Stage(NamedTuple):
 
 
 class Ways(NamedTuple):
-    """The cells in which encounters run and begin. None stands for all, and for none."""
+    """The cells in which encounters run and begin.
+
+    `room=None` means the whole grid. `starts=None` or `entry=None` means no cell.
+    """
 
     room: Stencil | None
     starts: Stencil | None
@@ -38,7 +41,7 @@ class Ways(NamedTuple):
 
 
 class Stepping(Protocol):
-    """A second of flight on one stage. Each result holds every cell that it should, or more."""
+    """A step of flight on one stage. Each result holds every cell that it should, or more."""
 
     closure: int  # no separation falls by more in a step
     links: int  # about how many its tables hold. They grow as the square of an axis's cells.
@@ -51,7 +54,7 @@ class Stepping(Protocol):
         """The cells with a state whose separation is less."""
 
     def close_in_step(self, cells: Runs, mode: int, since: Fraction, distance: int) -> Runs:
-        """Those from which the separation may be less, at a time in the step from `since` on."""
+        """Those from which the separation may be less, from the share `since` of a step on."""
 
     def ways(self) -> Ways: ...
 

@@ -1,6 +1,6 @@
 """Which cells may be too close, and the least separation that sets of cells allow.
 
-Distances are whole ticks. Bounds are on a lattice of 0.01 ft, as verdicts give them.
+Distances are whole ticks. Bounds are whole hundredths of the unit of length, as verdicts give them.
 """
 
 import math
@@ -19,8 +19,8 @@ LATTICE = TICKS // 100
 ENDLESS = LATTICE << 29
 
 
-def lattice_above(distance_ft: Fraction | float) -> int:
-    return min(math.ceil(Fraction(distance_ft) * 100) * LATTICE, ENDLESS)
+def lattice_above(distance: Fraction | float) -> int:
+    return min(math.ceil(Fraction(distance) * 100) * LATTICE, ENDLESS)
 
 
 def in_units(bound: int) -> float | None:

@@ -1,4 +1,7 @@
-"""How τ passes: the layers of a proof, and which follows which."""
+"""How τ passes: the layers of a proof, and which follows which.
+
+While layers are planned here, τ is counted in steps. A finished layer has it in seconds.
+"""
 
 import math
 from dataclasses import dataclass
@@ -12,7 +15,7 @@ from formal_cas.problem.model.system import System
 
 ZERO: Interval = (Fraction(0), Fraction(0))
 _ANY_PHASE: Interval = (Fraction(0), Fraction(1))
-# Which chain a layer is in, and how far along. It is the same however a unit of τ is cut.
+# Which chain a layer is in, and how far along. It is the same however a step of τ is cut.
 Place: TypeAlias = tuple[str, int, int]
 
 
@@ -25,8 +28,8 @@ class Layer:
     starts: bool
     entry: bool
     judges_sample: bool  # whether the property applies at the sample
-    judges_step: bool  # and in the second after it
-    since: Fraction  # from this far into that second
+    judges_step: bool  # and in the step after it
+    since: Fraction  # from this share of that step on
     place: Place
     phase: Interval
 
@@ -36,8 +39,8 @@ def _earlier(tau: Interval) -> Interval:
 
 
 def _phases(clock: Clock, count: int) -> list[Interval]:
-    """The parts of a unit of τ. An encounter keeps its part, so each makes a chain of its own."""
-    low, high = clock.start
+    """The parts of a step of τ. An encounter keeps its part, so each makes a chain of its own."""
+    low, high = (end / clock.period for end in clock.start)
     if low == high or not clock.continuous:
         return [(low % 1, low % 1)]
     cuts = {low % 1, high % 1, *(Fraction(part, count) for part in range(count + 1))}
@@ -46,7 +49,7 @@ def _phases(clock: Clock, count: int) -> list[Interval]:
 
 def _start_intervals(clock: Clock, phase: Interval) -> list[Interval]:
     """The intervals of this phase in which encounters start, latest first."""
-    low, high = clock.start
+    low, high = (end / clock.period for end in clock.start)
     shifted = [(phase[0] + whole, phase[1] + whole) for whole in range(math.floor(high), -1, -1)]
     return [tau for tau in shifted if low <= tau[0] and tau[1] <= high]
 
@@ -55,6 +58,7 @@ class _Builder:
     def __init__(self, system: System) -> None:
         self._always = system.spec.property.when == "always"
         self._has_starts, self._is_open = system.space.start_box is not None, system.space.is_open
+        self._period = system.period
         self.layers: list[Layer] = []
         self.phase = _ANY_PHASE
 
@@ -66,7 +70,8 @@ class _Builder:
         judges_step = bool(next_) and (self._always or tau[0] < 1)
         judged = judges_sample, judges_step, Fraction(0) if self._always else tau[0]
         starts, entry = ways_in[0] and self._has_starts, ways_in[1] and self._is_open
-        self.layers.append(Layer(tau, next_, starts, entry, *judged, place, self.phase))
+        seconds = tau[0] * self._period, None if tau[1] is None else tau[1] * self._period
+        self.layers.append(Layer(seconds, next_, starts, entry, *judged, place, self.phase))
 
     def enter_phase(self, tau: Interval) -> int:
         """Gives the whole part of τ."""
@@ -87,7 +92,7 @@ class _Builder:
 def _for_all_time(system: System, starts: list[list[Interval]], marks_arrival: bool) -> list[Layer]:
     builder, chains = _Builder(system), [intervals for intervals in starts if intervals]
     if system.clock.greatest is None:
-        alike = Fraction(system.clock.horizon)
+        alike = Fraction(system.clock.horizon_steps)
         builder.add((alike, None), (0, 1), (False, True), ("endless", 0, 0))
         chains = [[(alike - 1, alike - 1)]]
     arrival = len(builder.layers) + sum(math.ceil(intervals[0][1]) for intervals in chains)

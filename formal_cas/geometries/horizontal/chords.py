@@ -1,8 +1,8 @@
 """The terms of a horizontal step, over ranges of headings, turn rates and speeds, in float64.
 
 Angles are whole numbers of half ticks, so that they are reduced exactly. Sines come from a series
-that is within 2·10⁻¹⁵, so no library's accuracy is assumed. No length is above 10⁶ ft, so all the
-rounding in a step is under 10⁻⁸ ft, and each bound is widened by SLACK.
+that is within 2·10⁻¹⁵, so no library's accuracy is assumed. No length is above 10⁶ units, so all
+the rounding in a step is under 10⁻⁸ units, and each bound is widened by SLACK.
 """
 
 import math
@@ -23,7 +23,7 @@ Ranges: TypeAlias = tuple[Floats, Floats]
 
 
 class Flight(NamedTuple):
-    """Ranges, in ticks, that hold for a whole step."""
+    """How far each aircraft turns and flies in one step, as ranges of ticks."""
 
     own_turn: Ticks
     intruder_turn: Ticks
@@ -66,7 +66,7 @@ def cosine(low: Ints, high: Ints) -> Ranges:
 
 
 def _chord(speed: Ticks, turn: Ticks) -> Floats:
-    """The least and the greatest length of the chord of a second's arc."""
+    """The least and the greatest length of the chord of a step's arc."""
     half_turns = np.array([max(-turn[0], turn[1]), max(turn[0], -turn[1], 0)])
     return np.asarray(np.array(speed) * _sinc_at(half_turns * (RADIANS_A_TICK / 2)))
 

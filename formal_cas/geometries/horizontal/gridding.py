@@ -12,6 +12,7 @@ from formal_cas.cells.grid import (
     MOST_LINKS,
     TICKS,
     Grid,
+    in_a_step,
     mirrored,
     multiples,
     outward,
@@ -29,8 +30,12 @@ _MOST_TURN_PARTS = 16
 _MOST_CELLS = MOST_LINKS // 64, *MOST_CELLS[ROW:]
 # Of a first grid, by whether each control is a single value. A range of them spreads the sets.
 _WIDEST_HEADINGS = {True: 3 * TICKS // 2, False: TICKS // 4}
+_NARROWEST_HEADING = TICKS // 4  # for steps of a second
 _ROWS_IN_REQUIRED = {True: 5, False: 10}
 _MOST_FIRST_ROWS, _BANDS = 1500, 4
+# A row's share of how far both aircraft fly in a short step. On rows twice as wide, a backward pass
+# outruns the aircraft, and spreads for thousands of steps.
+_ROW_IN_A_STEP = Fraction(15, 100)
 # The axis of the runs is nearly free. In a box, cells widen beyond this many rows from the ownship.
 _COLUMNS_A_ROW, _COLUMNS_A_ROW_ON_A_DISC, _NEAR_ROWS = 4, 8, 100
 # In cells of heading: what a part of the ownship's range of turns may span.
@@ -57,7 +62,8 @@ class HorizontalGridding:
         self._required = ticks_above(system.required_separation)
         controls = (system.intruder_control, *(advisory.control for advisory in system.table))
         self._is_exact = all(low == high for low, high in controls)
-        self._turn_range = max(one.control[1] - one.control[0] for one in system.table)
+        widest = max(one.control[1] - one.control[0] for one in system.table)
+        self._turn_range = widest * system.period
 
     def preset(self) -> Stage:
         if self._system.spec.grid.preset == "coarse":
@@ -79,7 +85,7 @@ class HorizontalGridding:
         grid = named_grid(self._system, [headings, x, mirrored(y)])
         # On the paper's grid, one blurred cell can lower its figures. A sensor's error blurs
         # far more, and makes a closer look too dear.
-        is_papers = self._system.spec.grid.preset == "paper" and grid.shape[PLANE] == 360
+        is_papers = self._system.spec.grid.preset == "paper" and not self._system.spec.grid.heading
         blur, finest = (
             (0.04, 1 / 16) if is_papers and not self._system.position_error else (0.08, 1.0)
         )
@@ -87,9 +93,10 @@ class HorizontalGridding:
 
     def _heading_width(self) -> int:
         """Headings that land on edges add no error, so it divides the turn rates if it can."""
-        turns = [outward(advisory.control) for advisory in self._system.table]
+        turns = [in_a_step(one.control, self._system.period) for one in self._system.table]
         width = math.gcd(180 * TICKS, *((low + high) // 2 for low, high in turns))
-        width = width if width >= TICKS // 4 else TICKS // 2
+        narrowest = int(_NARROWEST_HEADING * min(self._system.period, 1))
+        width = width if width >= narrowest else 2 * narrowest
         widest = _WIDEST_HEADINGS[self._is_exact]
         return width // math.ceil(width / widest)
 
@@ -101,13 +108,21 @@ class HorizontalGridding:
         is_needed = not space.is_open or self._system.spec.property.horizon is not None
         return whole if is_needed or window > 0.8 * whole else window
 
+    def _first_row(self, extent: int) -> int:
+        """Each step rounds a set outward by up to a row, so shorter steps need narrower rows."""
+        row = max(self._required // _ROWS_IN_REQUIRED[self._is_exact], extent // _MOST_FIRST_ROWS)
+        if (period := self._system.period) >= 1:
+            return row
+        for_step = ticks_above(_ROW_IN_A_STEP * self._system.step_length)
+        return min(row, max(for_step, int(row * period / 2)))
+
     def first(self, distance: int, reach: int) -> Stage:
         space = self._system.space
         sides = [outward(side) for side in space.domain]
         if space.radius:
             sides[ROW:] = [(-self._window(distance, reach), self._window(distance, reach))] * 2
         extent = max(high - low for low, high in sides[ROW:])
-        row = max(self._required // _ROWS_IN_REQUIRED[self._is_exact], extent // _MOST_FIRST_ROWS)
+        row = self._first_row(extent)
         column = max(row // (_COLUMNS_A_ROW_ON_A_DISC if space.radius else _COLUMNS_A_ROW), 1)
         # A window is near already.
         near = extent if space.radius else _NEAR_ROWS * row
@@ -138,5 +153,8 @@ class HorizontalGridding:
     def too_wide(self, stage: Stage) -> str | None:
         widths = {key: high - low for key, (low, high) in stage.speeds.items()}
         widest, row = max(widths, key=widths.__getitem__), np.median(np.diff(stage.grid.edges[ROW]))
-        most = min(_SPEED_PARTS[0] * self._required, _SPEED_PARTS[1] * float(row))
-        return widest if widths[widest] > max(most, 2) else None
+        share = float(min(self._system.period, 1))
+        most = min(_SPEED_PARTS[0] * self._required * share, _SPEED_PARTS[1] * float(row))
+        return (
+            widest if widths[widest] * self._system.period > most and widths[widest] > 2 else None
+        )

@@ -1,4 +1,4 @@
-"""A second of horizontal flight, on sets of cells, and the cells in which encounters begin."""
+"""A step of horizontal flight, on sets of cells, and the cells in which encounters begin."""
 
 import math
 from fractions import Fraction
@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from formal_cas._arrays import Floats, Runs
-from formal_cas.cells.grid import TICKS, outward
+from formal_cas.cells.grid import TICKS, in_a_step
 from formal_cas.cells.images import Move
 from formal_cas.cells.runs import common, union
 from formal_cas.cells.stencil import Stencil, as_far_as, nearer_than, sides_from
@@ -30,8 +30,9 @@ def _half_chords(radius: float, gaps: Floats) -> Floats:
 
 
 def _flight(system: System, stage: Stage, mode: int) -> Flight:
-    turns = system.flown(mode).control, system.intruder_control
-    return Flight(outward(turns[0]), outward(turns[1]), **stage.speeds)
+    speeds = ((Fraction(low, TICKS), Fraction(high, TICKS)) for low, high in stage.speeds.values())
+    rates = system.flown(mode).control, system.intruder_control, *speeds
+    return Flight(*(in_a_step(rate, system.period) for rate in rates))
 
 
 def _link_count(stage: Stage, flight: Flight) -> int:
@@ -56,7 +57,7 @@ class HorizontalStepping:
         flights = [_flight(system, stage, mode) for mode in range(len(system.table))]
         self._moves = [cache(partial(_new_moves, stage, flight)) for flight in flights]
         self._approaches = [approach_for(stage.grid, flight) for flight in flights]
-        self._fastest = sum(high for _, high in stage.speeds.values())
+        self._fastest = flights[0].own_speed[1] + flights[0].intruder_speed[1]
         strays = (approach.stray.max() for approach in self._approaches)
         self.closure = self._fastest + math.ceil(max(strays)) + TICKS
         self.links = sum(_link_count(stage, flight) for flight in flights)

@@ -19,6 +19,7 @@ from formal_cas.geometries.proving import Stage
 from formal_cas.geometries.vertical.rates import link_counts
 from formal_cas.problem.model.axes import COLUMN, PLANE, ROW
 from formal_cas.problem.model.system import System
+from formal_cas.problem.model.units import from_feet, to_feet
 
 _MOST_PHASES = 32
 _SLIVER = Fraction(1, 1000)
@@ -33,7 +34,8 @@ class VerticalGridding:
         self._system = system
 
     def preset(self) -> Stage:
-        intruder, own, _ = self._system.space.domain
+        units, domain = self._system.units, self._system.space.domain
+        intruder, own, _ = ([to_feet(end, units) for end in side] for side in domain)
         if self._system.spec.grid.preset == "coarse":
             planes = [intruder[1] * step / 3 for step in range(4)]
             rates = [max(-own[0], own[1]) * step / 6 for step in range(7)]
@@ -70,9 +72,13 @@ class VerticalGridding:
     def first(self, distance: int, reach: int) -> Stage:
         edges, domain = [], self._system.space.domain
         counts = _FIRST_CELLS["moving" if domain[PLANE][1] else "level"]
+        # Rounding to cells widens a set in each step, so shorter steps need narrower cells.
+        foot, share = from_feet(Fraction(1), self._system.units), min(self._system.period, 1)
         for side, cells in zip(domain, counts, strict=True):
             low, high = outward(side)
-            edges.append(multiples(round_width((high - low) // cells), low, high))
+            # Widths are round in feet, so that a system has the same grid in either unit.
+            width = round_width(int((high - low) * share / foot) // cells) * foot
+            edges.append(multiples(max(int(width), 1), low, high))
         grid = self._with_slivers(Grid(self._system.geometry.axes, tuple(edges)))
         return Stage(grid, {})
 

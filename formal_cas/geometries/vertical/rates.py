@@ -1,14 +1,15 @@
-"""Where each cell of vertical rates goes in a second. Exact: every number is a count of ticks.
+"""Where each cell of vertical rates goes in a step. Exact: every number is a count of ticks.
 
 A target or a limit need not be a whole tick, so each is known as the two ticks around it.
 """
 
+from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from formal_cas._arrays import Flags, Ints
-from formal_cas.cells.grid import Grid, cells_holding, outward
+from formal_cas.cells.grid import Grid, cells_holding, in_a_step, outward, times
 from formal_cas.cells.images import Links, ranged_links
 from formal_cas.problem.model.axes import PLANE, ROW, Interval
 from formal_cas.problem.model.system import System
@@ -19,12 +20,12 @@ Ticks: TypeAlias = tuple[int, int]
 class Response(NamedTuple):
     """How an aircraft's rate changes."""
 
-    accel: Ticks
+    accel: Ticks  # times the period
     floor: Ticks
     ceiling: Ticks
     direction: int = 0  # in which the target is sought, and then held; 0 for no target
     target: Ticks = (0, 0)
-    stops: bool = False  # at the target, within the second
+    stops: bool = False  # at the target, within the step
 
 
 class Pieces(NamedTuple):
@@ -72,26 +73,26 @@ def pieces_of(edges: Ints, response: Response) -> list[Pieces]:
     ]
 
 
-def _free_response(accel: Interval, limits: Interval) -> Response:
+def _free_response(accel: Interval, period: Fraction, limits: Interval) -> Response:
     floor, ceiling = (outward((limit, limit)) for limit in limits)
-    return Response(outward(accel), floor, ceiling)
+    return Response(in_a_step(accel, period), floor, ceiling)
 
 
 def intruder_pieces(system: System, grid: Grid) -> list[Pieces]:
-    response = _free_response(system.intruder_control, system.space.domain[PLANE])
+    response = _free_response(system.intruder_control, system.period, system.space.domain[PLANE])
     return pieces_of(grid.edges[PLANE], response)
 
 
 def own_pieces(system: System, grid: Grid, mode: int) -> list[Pieces]:
     advisory = system.flown(mode)
-    response = _free_response(advisory.control, system.space.domain[ROW])
+    response = _free_response(advisory.control, system.period, system.space.domain[ROW])
     if advisory.target is not None and (mode >= len(system.table) or not system.full_step):
         target = outward((advisory.target, advisory.target))
         response = Response(*response[:3], advisory.direction, target, not system.full_step)
     return pieces_of(grid.edges[ROW], response)
 
 
-def _links(edges: Ints, pieces: Pieces) -> Links:
+def _links(edges: Ints, pieces: Pieces, period: Fraction) -> Links:
     accel, floor, ceiling = pieces.response[:3]
     unstopped = pieces.high + accel[1]
     stays_open = pieces.is_open & (floor[1] < unstopped) & (unstopped <= ceiling[0])
@@ -104,13 +105,14 @@ def _links(edges: Ints, pieces: Pieces) -> Links:
     low, high = pieces.low[piece], pieces.high[piece]
     slowest = np.where(least <= floor[1], low, np.maximum(low, least - accel[1]))
     fastest = np.where(most >= ceiling[0], high, np.minimum(high, most - accel[0]))
-    climbs = np.stack([least + slowest, most + fastest], axis=1) / 2
-    return Links(pieces.cells[piece], reached, climbs)
+    doubled = times(least + slowest, period, up=False), times(most + fastest, period, up=True)
+    return Links(pieces.cells[piece], reached, np.stack(doubled, axis=1) / 2)
 
 
-def links_of(edges: Ints, pieces: list[Pieces]) -> Links:
+def links_of(edges: Ints, pieces: list[Pieces], period: Fraction) -> Links:
     """From cell to cell. A link's shift is the range of the aircraft's climb on the way."""
-    return Links(*map(np.concatenate, zip(*(_links(edges, one) for one in pieces), strict=True)))
+    links = (_links(edges, one, period) for one in pieces)
+    return Links(*map(np.concatenate, zip(*links, strict=True)))
 
 
 def _link_count(edges: Ints, pieces: list[Pieces]) -> int:

@@ -1,4 +1,4 @@
-"""A second of vertical flight, on sets of cells. Sound, and exact up to the cover by cells.
+"""A step of vertical flight, on sets of cells. Sound, and exact up to the cover by cells.
 
 With the cells of both rates fixed, before and after, h only shifts, by an interval. So a run of
 cells along h has a run as its image, and as its preimage.
@@ -10,7 +10,7 @@ from functools import cache, partial
 import numpy as np
 
 from formal_cas._arrays import Floats, Ints, Runs
-from formal_cas.cells.grid import Grid, ticks_above
+from formal_cas.cells.grid import Grid, ticks_above, times
 from formal_cas.cells.images import Move, linked_move
 from formal_cas.cells.runs import cells_of, narrowed
 from formal_cas.cells.stencil import Stencil, columns_meeting, nearer_than
@@ -33,8 +33,8 @@ _RISE_OR_FALL = np.array([1, -1])[:, None, None]
 
 
 def _new_move(system: System, grid: Grid, mode: int, backward: bool) -> Move:
-    planes = links_of(grid.edges[PLANE], intruder_pieces(system, grid))
-    rows = links_of(grid.edges[ROW], own_pieces(system, grid, mode))
+    planes = links_of(grid.edges[PLANE], intruder_pieces(system, grid), system.period)
+    rows = links_of(grid.edges[ROW], own_pieces(system, grid, mode), system.period)
     # The ownship's climb lowers h.
     rows = rows._replace(shifts=-rows.shifts[:, ::-1])
     if backward:
@@ -58,7 +58,10 @@ def _own_rates(system: System, grid: Grid, mode: int) -> Ints:
 
 
 def _greatest_rise(before: Ints, after: Ints, since: Fraction) -> Floats:
-    """The most that h has gained, from time `since` on, as its rate goes from one to the other."""
+    """The most that h has gained, from the share `since` of a step on.
+
+    Its rate goes from `before` to `after`, in ticks a step.
+    """
     change, begin = (after - before).astype(np.float64), float(since)
     turning = np.clip(before / np.maximum(-change, 1), begin, 1.0)
     rise = (before + after) / 2
@@ -72,7 +75,7 @@ class VerticalStepping:
     def __init__(self, system: System, stage: Stage) -> None:
         self._system, self._grid = system, stage.grid
         intruder, own, _ = system.space.domain
-        self.closure = ticks_above(intruder[1] + max(-own[0], own[1])) + 4
+        self.closure = ticks_above((intruder[1] + max(-own[0], own[1])) * system.period) + 4
         self.links = int(link_counts(system, self._grid).sum())
         self._move = cache(partial(_new_move, system, self._grid))
         self._own_rates = cache(partial(_own_rates, system, self._grid))
@@ -96,7 +99,7 @@ class VerticalStepping:
         lines = cells_of(cells[::2])
         own = self._own_rates(mode).take(lines[:, ROW], axis=-1)
         intruder = self._intruder_rates[:, ::-1].take(lines[:, PLANE], axis=-1)
-        before, after = (intruder - own) * _RISE_OR_FALL
+        before, after = times((intruder - own) * _RISE_OR_FALL, self._system.period, up=True)
         rise, fall = _greatest_rise(before, after, since).max(axis=1)
         edges = self._grid.edges[COLUMN]
         return narrowed(cells, *columns_meeting(edges, -distance - rise, distance + fall))

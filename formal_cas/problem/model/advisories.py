@@ -24,7 +24,7 @@ class TableRules(NamedTuple):
     """What a geometry asks of a table."""
 
     control: str  # its key
-    limit: int  # on the control's size
+    limit: int  # on the control's size, times the period
     senses: Mapping[str, int]
     foreign_keys: tuple[str, ...]
     built_in: Sequence[Mapping[str, Any]]  # as a spec would write it
@@ -67,10 +67,11 @@ def _advisory(spec: schema.Spec, rules: TableRules, row: schema.Advisory, given:
         f"its {rules.control} is against its sense, {row.sense}; "
         f"{next(iter(rules.senses))} is positive",
     )
-    if max(-low, high) + delta > rules.limit:
+    limit = rules.limit / Fraction(spec.model.period)
+    if max(-low, high) + delta > limit:
         spec.refuse(
             "model.delta" if delta or not spec.advisories else "advisories",
-            f"with δ, the {rules.control} of {row.name} must stay within ±{rules.limit}",
+            f"with δ, the {rules.control} of {row.name} must stay within ±{float(limit):g}",
         )
     target = None if row.target is None else exact(row.target)
     direction = 0 if target is None else sense or sign

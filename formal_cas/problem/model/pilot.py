@@ -2,8 +2,12 @@
 
 A state is a number: twice the history, written in base `advisories` with the newest as its
 lowest digit, plus the reversals counted. An encounter starts in state 0.
+
+Histories that let the pilot fly the same advisories, now and later, share one state. So the count
+of states grows slowly with a long range of delays.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -13,7 +17,7 @@ START = 0
 
 
 class Move(NamedTuple):
-    """What can follow when the network gives `advisory`."""
+    """What can follow when the controller gives `advisory`."""
 
     advisory: int
     issued: int
@@ -25,30 +29,53 @@ class Move(NamedTuple):
 @dataclass(frozen=True)
 class Pilot:
     senses: tuple[int, ...]
-    delay: tuple[int, int]
+    delay: tuple[int, int]  # the least and the most, in steps
     single_reversal: bool
-    preventive: tuple[
-        int, ...
-    ] = ()  # advisories that can be left for either sense, with no reversal
+    preventive: tuple[int, ...] = ()  # leaving one of these advisories is no reversal
+    merges_histories: bool = True  # False for certificates of formats 1 and 2, which list them all
 
     @property
     def memory(self) -> int:
         return max(1, self.delay[1])
 
     @property
+    def _waiting(self) -> int:
+        """How many of the newest advisories in a history are too new to be flown."""
+        return max(self.delay[0] - 1, 0) if self.merges_histories else self.memory - 1
+
+    @property
     def state_count(self) -> int:
         """At most this many states can be reached."""
-        return int(len(self.senses) ** self.memory) * (2 if self.single_reversal else 1)
+        base, older = len(self.senses), self.memory - self._waiting
+        # In the older part of a merged history, each advisory has at most one unbroken run.
+        runs = sum(math.perm(base, n) * math.comb(older - 1, n - 1) for n in range(1, base + 1))
+        return int(base**self._waiting) * runs * (2 if self.single_reversal else 1)
 
     def previous(self, state: int) -> int:
         return state // 2 % len(self.senses)
 
     def history(self, state: int) -> list[int]:
+        """The advisories issued, newest first."""
         base = len(self.senses)
         return [state // 2 // base**age % base for age in range(self.memory)]
 
     def reversals(self, state: int) -> int:
         return state % 2
+
+    def state_of(self, history: list[int], reversals: int) -> int:
+        """The state of a history of `memory` advisories.
+
+        Once an advisory is old enough to be flown, an earlier issue of it allows nothing more, and
+        expires sooner. So the earlier one is overwritten by its newer neighbour.
+        """
+        merged, flyable = history[: self._waiting], set()
+        for advisory in history[self._waiting :]:
+            merged.append(merged[-1] if advisory in flyable else advisory)
+            flyable.add(advisory)
+        state = 0
+        for advisory in reversed(merged):
+            state = state * len(self.senses) + advisory
+        return 2 * state + reversals
 
     def is_reversal(self, previous: int, advisory: int) -> bool:
         return previous not in self.preventive and self.senses[previous] * self.senses[advisory] < 0
@@ -61,10 +88,9 @@ class Pilot:
             reversals = 1
         elif advisory == COC:
             reversals = 0
-        base = len(self.senses)
-        newer = (state // 2 * base + issued) % base**self.memory
-        flown = [issued, *history][delay]
-        return Move(advisory, issued, flown, issued == history[0], 2 * newer + reversals)
+        longer = [issued, *history]
+        following = self.state_of(longer[:-1], reversals)
+        return Move(advisory, issued, longer[delay], issued == history[0], following)
 
     def moves(self, state: int, advisory: int) -> tuple[Move, ...]:
         """One for each advisory that the delay lets the pilot fly."""
@@ -83,5 +109,6 @@ class Pilot:
 
 @cache
 def _moves(pilot: Pilot, state: int, advisory: int) -> tuple[Move, ...]:
-    least, most = pilot.delay
-    return tuple(dict.fromkeys(pilot.move(state, advisory, d) for d in range(least, most + 1)))
+    (least, most), prompt = pilot.delay, pilot.move(state, advisory, 0)
+    flyable = [prompt.issued, *pilot.history(state)][least : most + 1]
+    return tuple(prompt._replace(flown=flown) for flown in dict.fromkeys(flyable))

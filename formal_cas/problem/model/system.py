@@ -46,7 +46,8 @@ class System:
     def pilot(self) -> Pilot:
         senses = tuple(advisory.sense for advisory in self.table)
         preventive = tuple(place for place, one in enumerate(self.table) if one.preventive)
-        return Pilot(senses, self.spec.pilot.delay, self.spec.pilot.single_reversal, preventive)
+        least, most = (int(Fraction(delay) / self.period) for delay in self.spec.pilot.delay)
+        return Pilot(senses, (least, most), self.spec.pilot.single_reversal, preventive)
 
     @property
     def required_separation(self) -> Fraction:
@@ -56,6 +57,11 @@ class System:
     def period(self) -> Fraction:
         """The seconds that a step lasts."""
         return Fraction(self.spec.model.period)
+
+    @property
+    def step_length(self) -> Fraction:
+        """How far both aircraft together fly in a step, at their greatest `speeds`."""
+        return self.period * sum(fastest for _, fastest in self.speeds.values())
 
     @property
     def units(self) -> str:

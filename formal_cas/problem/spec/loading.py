@@ -1,6 +1,6 @@
 """Reads a spec file with its overrides, and writes one with every key spelled out."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,8 @@ from formal_cas.problem.text import read_text
 from formal_cas.problem.toml import parse_toml
 
 MAX_SPEC_BYTES = 2**20
+_DICTIONARY = Path("spec")  # what messages call a spec that is no file
+_DEEPEST = 8  # No key of a spec is nested this deep.
 _ADVISORY_TABLES = (["model", "accel"], ["model", "turn"])
 
 
@@ -29,9 +31,14 @@ def parse_value(text: str) -> Any:
     return document["value"] if len(document) == 1 else text
 
 
-def load_spec(path: Path, overrides: Iterable[str] = ()) -> Spec:
-    """Each override is `key=value`, with a dotted key. A later one replaces an earlier one."""
-    return parse_spec(read_text(Path(path), MAX_SPEC_BYTES), Path(path), overrides)
+def load_spec(source: Path | Mapping[str, Any], overrides: Iterable[str] = ()) -> Spec:
+    """Read a spec file, or a dictionary of the same keys, whose paths begin at the current folder.
+
+    Each override is `key=value`, with a dotted key. A later one replaces an earlier one.
+    """
+    if isinstance(source, Mapping):
+        return _validated(_copied(source, _DEEPEST), "", _DICTIONARY, overrides)
+    return parse_spec(read_text(Path(source), MAX_SPEC_BYTES), Path(source), overrides)
 
 
 def parse_spec(text: str, path: Path, overrides: Iterable[str] = ()) -> Spec:
@@ -40,6 +47,10 @@ def parse_spec(text: str, path: Path, overrides: Iterable[str] = ()) -> Spec:
         document = parse_toml(text, Decimal)
     except ValueError as error:
         raise InputError(f"{path}{explain_syntax(error, text)}") from None
+    return _validated(document, text, path, overrides)
+
+
+def _validated(document: dict[str, Any], text: str, path: Path, overrides: Iterable[str]) -> Spec:
     document.setdefault("name", path.stem)
     places = Places(key_lines(text), tuple(_apply(one, document, path) for one in overrides))
     try:
@@ -56,6 +67,19 @@ def parse_spec(text: str, path: Path, overrides: Iterable[str] = ()) -> Spec:
 def dump_spec(spec: Spec) -> str:
     """TOML that loads to the same values, with every default written out."""
     return tomli_w.dumps(spec.resolved())
+
+
+def _copied(value: Any, depth: int) -> Any:
+    """A Python value as TOML would give it. Overrides then leave the caller's own unchanged."""
+    if not depth:
+        raise InputError(f"{_DICTIONARY}: its dictionaries and lists are nested too deeply")
+    value = value.tolist() if hasattr(value, "tolist") else value  # NumPy's arrays and numbers
+    if isinstance(value, Mapping):
+        given = ((key, one) for key, one in value.items() if one is not None)
+        return {str(key): _copied(one, depth - 1) for key, one in given}
+    if isinstance(value, list | tuple):
+        return [_copied(one, depth - 1) for one in value]
+    return str(value) if isinstance(value, Path) else value
 
 
 def _apply(override: str, document: dict[str, Any], path: Path) -> str:

@@ -11,6 +11,8 @@ from pydantic_core import ErrorDetails
 from formal_cas.problem.spec.schema import Spec
 from formal_cas.problem.spec.values import BACKSLASH_ADVICE, shown
 
+# difflib's own threshold for a close match. Below it, a suggestion misleads more than it helps.
+_LIKE_ENOUGH = 0.6
 _CAUSES = {
     "missing": "this key is required",
     "greater_than": "must be above {gt}, not {value}",
@@ -55,7 +57,7 @@ def explain_invalid(error: ValidationError) -> tuple[str, str]:
 
 def _cause(key: str, fault: ErrorDetails) -> str:
     if fault["type"] == "extra_forbidden":
-        return f"unknown key; the nearest known one is {_nearest_key(key)}"
+        return f"unknown key; {_known_instead(key)}"
     if fault["type"] not in _CAUSES:
         return fault["msg"]
     cause = _CAUSES[fault["type"]].format(value=shown(fault["input"]), **fault.get("ctx", {}))
@@ -64,7 +66,7 @@ def _cause(key: str, fault: ErrorDetails) -> str:
     return cause
 
 
-def _nearest_key(key: str) -> str:
+def _known_instead(key: str) -> str:
     section, _, name = key.rpartition(".")
 
     def score(candidate: str) -> float:
@@ -72,7 +74,13 @@ def _nearest_key(key: str) -> str:
         its_section, _, its_name = candidate.rpartition(".")
         return _likeness(name, its_name) + 0.15 * (its_section == section)
 
-    return max(known_keys(), key=score)
+    best = max(known_keys(), key=score)
+    if _likeness(name, best.rpartition(".")[2]) >= _LIKE_ENOUGH:
+        return f"the nearest known one is {best}"
+    parts = (one.rpartition(".") for one in known_keys())
+    beside = [its_name for its_section, _, its_name in parts if its_section == section]
+    place = f"[{section}]" if section else "the top level"
+    return f"no known key is like it, and {place} has {', '.join(beside)}"
 
 
 def known_keys(section: type[BaseModel] = Spec, prefix: str = "") -> Iterator[str]:

@@ -28,13 +28,16 @@ from formal_cas.problem.spec.values import (
     Length,
     Name,
     Number,
+    Period,
     Range,
     Ratio,
     RatioRange,
+    Seconds,
     Speeds,
     Switch,
     Whole,
     ascending,
+    at_most,
     distinct,
     from_zero,
     ordered,
@@ -51,7 +54,7 @@ _OPTIONAL_KEYS = {
     "model": ("period",),
 }
 
-Seconds = Annotated[Whole, Field(le=MOST_DELAY)]
+_Delay = Annotated[Seconds, at_most(MOST_DELAY)]
 Taus = Annotated[tuple[Whole, ...], Field(min_length=1), AfterValidator(ascending)]
 
 
@@ -90,12 +93,12 @@ class Domain(_Section):
     x: Extent | None = None
     y: Extent | None = None
     range: Length | None = None
-    tau: Annotated[Whole, Field(ge=1, le=GREATEST_TAU)] | None = None
+    tau: Annotated[Seconds, at_most(GREATEST_TAU)] | None = None
     entry: Length | None = None
 
 
 class Model(_Section):
-    period: Annotated[Number, Field(ge=Decimal("0.02"), le=10)] = Decimal(1)
+    period: Period = Decimal(1)
     delta: Annotated[Number, Field(ge=0)] = Decimal(0)
     tau: Annotated[Literal["continuous", "integer", "zero"], AnyCase] = "continuous"
     intruder_rate: Annotated[Number, Field(ge=0, le=1000)] = Decimal(0)
@@ -107,9 +110,10 @@ class Model(_Section):
 
 
 class Pilot(_Section):
-    delay: Annotated[
-        tuple[Seconds, Seconds], BeforeValidator(from_zero), AfterValidator(ordered)
-    ] = (0, 0)
+    delay: Annotated[tuple[_Delay, _Delay], BeforeValidator(from_zero), AfterValidator(ordered)] = (
+        0,
+        0,
+    )
     single_reversal: Switch = False
     response: Annotated[Literal["stop_at_target", "full_step"], AnyCase] = "stop_at_target"
 
@@ -172,6 +176,7 @@ class Spec(_Section):
 
     format: Annotated[Literal[1], AsWhole] = 1
     name: Name
+    description: Annotated[str, Field(max_length=10_000)] | None = None
     requirements: Requirements = ()
     system: Annotated[Literal["vertical", "horizontal"], AnyCase]
     units: Annotated[Literal["ft", "m"], AnyCase] = "ft"

@@ -12,7 +12,9 @@ LARGEST = 10**9
 MOST_DECIMAL_PLACES = 100
 MOST_EDGES = 10_000
 # Up to here, a float64 holds every half tick exactly.
-FARTHEST_FT = 10**6
+FARTHEST = 10**6
+# With more, the product of a period and a rate could overflow a 64-bit integer.
+_PERIOD_PLACES = 6
 
 _CONTROL_CHARACTER = re.compile("[\x00-\x1f\x7f]")
 _FIELD = re.compile(r"\{(?:prev|tau|tau_index)(?::0?[1-9]?d?)?\}")
@@ -67,6 +69,29 @@ def _whole(value: Any) -> int:
     if number != int(number):
         raise ValueError(f"expected a whole number, not {shown(value)}")
     return int(number)
+
+
+def _seconds(value: Any) -> int | Decimal:
+    """A whole number stays an integer, which is how stored records have it."""
+    number = _decimal(value)
+    if number < 0:
+        raise ValueError(f"must be at least 0, not {shown(value)}")
+    return int(number) if number == int(number) else number
+
+
+def at_most(most: int) -> AfterValidator:
+    def check(value: int | Decimal) -> int | Decimal:
+        if value > most:
+            raise ValueError(f"must be at most {most}, not {value}")
+        return value
+
+    return AfterValidator(check)
+
+
+def _period(seconds: Decimal) -> Decimal:
+    if seconds != round(seconds, _PERIOD_PLACES):
+        raise ValueError(f"may have at most {_PERIOD_PLACES} decimal places")
+    return seconds
 
 
 def _ratio(value: Any) -> Decimal | str:
@@ -172,6 +197,8 @@ AnyCase = BeforeValidator(_lower_case)
 AsWhole = BeforeValidator(_whole)
 Number = Annotated[Decimal, Field(ge=-LARGEST, le=LARGEST), BeforeValidator(_decimal)]
 Whole = Annotated[int, Field(ge=0), AsWhole]
+Seconds = Annotated[Any, PlainValidator(_seconds)]
+Period = Annotated[Number, Field(ge=Decimal("0.02"), le=10), AfterValidator(_period)]
 Switch = Annotated[bool, BeforeValidator(_switch)]
 Name = Annotated[str, Field(max_length=255), AfterValidator(_name)]
 FilePattern = Annotated[str, Field(max_length=4096), AfterValidator(_file_pattern)]
@@ -186,9 +213,11 @@ Speeds = Annotated[
     AfterValidator(ordered),
     PlainSerializer(_number_if_single),
 ]
-_Feet = Annotated[Number, Field(ge=-FARTHEST_FT, le=FARTHEST_FT)]
-Extent = Annotated[tuple[_Feet, _Feet], BeforeValidator(_as_pair), AfterValidator(around_zero)]
-Length = Annotated[Number, Field(gt=0, le=FARTHEST_FT)]
+_Position = Annotated[Number, Field(ge=-FARTHEST, le=FARTHEST)]
+Extent = Annotated[
+    tuple[_Position, _Position], BeforeValidator(_as_pair), AfterValidator(around_zero)
+]
+Length = Annotated[Number, Field(gt=0, le=FARTHEST)]
 Edges = Annotated[
     tuple[Number, ...], Field(min_length=2, max_length=MOST_EDGES), AfterValidator(ascending)
 ]

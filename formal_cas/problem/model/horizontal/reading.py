@@ -13,6 +13,7 @@ from formal_cas.problem.model.horizontal.motion import HorizontalReplaying
 from formal_cas.problem.model.inputs import PI
 from formal_cas.problem.model.space import Circle, Entry, Space, read_start_box
 from formal_cas.problem.model.system import Geometry, System
+from formal_cas.problem.model.units import domain_of, require_own_values
 from formal_cas.problem.spec.schema import Domain, Spec
 
 HORIZONTAL = Geometry(
@@ -36,13 +37,16 @@ def _interval(pair: Any) -> Interval:
     return Fraction(pair[0]), Fraction(pair[1])
 
 
-def _one_step(box: tuple[Interval, ...], speeds: dict[str, Interval], first: Advisory) -> int:
+def _one_step(
+    spec: Spec, box: tuple[Interval, ...], speeds: dict[str, Interval], first: Advisory
+) -> int:
     """How far a step under the first advisory can move an intruder at the domain's edge."""
     square = sum(max(-low, high) ** 2 for low, high in box[ROW:])
     corner = math.isqrt(math.ceil(square) - 1) + 1
     low, high = first.control
     turn = max(-low, high) * PI[1] / 180
-    return math.ceil(sum(fastest for _, fastest in speeds.values()) + corner * turn)
+    speed = sum(fastest for _, fastest in speeds.values()) + corner * turn
+    return math.ceil(speed * Fraction(spec.model.period))
 
 
 def _hole(spec: Spec, own_speed: Interval) -> Circle | None:
@@ -71,7 +75,7 @@ def _space(
     radius = Fraction(domain["range"]) if "range" in domain else None
     sides = [(-radius, radius)] * 2 if radius else [_interval(domain[n]) for n in "xy"]
     box, nominal = (_HEADINGS, *sides), Fraction(domain["entry"])
-    width = max(nominal, Fraction(_one_step(box, speeds, first)))
+    width = max(nominal, Fraction(_one_step(spec, box, speeds, first)))
     space = Space(
         domain=box,
         radius=radius,
@@ -94,14 +98,18 @@ def read_horizontal(spec: Spec) -> System:
         spec.refuse(
             "model.tau", "has no meaning for the horizontal system, whose τ is always whole"
         )
-    if not spec.networks.taus or spec.networks.taus[0] != 0:
-        spec.refuse("networks.taus", "is required for the horizontal system, and starts at 0")
+    taus = spec.networks.taus or (0,)
+    if taus[0] != 0 or ("{tau" in spec.networks.files and not spec.networks.taus):
+        spec.refuse("networks.taus", "is required where τ chooses the file, and starts at 0")
     given = (spec.domain or Domain()).model_dump(exclude_none=True)
     if "range" in given and len(given) > 1:
         other = next(key for key in given if key != "range")
         spec.refuse(f"domain.{other}", "does not go with domain.range, which makes a disc")
+    sides = () if "range" in given else ("domain.x", "domain.y")
+    require_own_values(spec, *sides, "model.own_speed", "model.intruder_speed")
     speeds = {key: _interval(getattr(spec.model, key)) for key in ("own_speed", "intruder_speed")}
-    domain, table = built_in.DOMAIN | given, read_table(spec, _TABLE_RULES)
+    domain, table = domain_of(spec, built_in.DOMAIN), read_table(spec, _TABLE_RULES)
     space, delta = _space(spec, domain, speeds, table[0]), Fraction(spec.model.delta)
-    clock = read_clock(spec, None if space.radius else domain["tau"], may_be_continuous=False)
+    greatest = None if space.radius else domain["tau"]
+    clock = read_clock(spec, greatest, may_be_continuous=False, network_taus=taus)
     return System(spec, HORIZONTAL, table, space, clock, (-delta, delta), speeds)

@@ -9,10 +9,11 @@ from formal_cas.problem.model.axes import COLUMN, Interval
 from formal_cas.problem.model.clock import read_clock
 from formal_cas.problem.model.space import Entry, Space, read_start_box
 from formal_cas.problem.model.system import Geometry, System
+from formal_cas.problem.model.units import domain_of, require_own_values
 from formal_cas.problem.model.vertical import built_in
 from formal_cas.problem.model.vertical.assumptions import assumptions
 from formal_cas.problem.model.vertical.motion import VerticalReplaying
-from formal_cas.problem.spec.schema import Domain, Spec
+from formal_cas.problem.spec.schema import Spec
 from formal_cas.problem.spec.values import exact
 
 VERTICAL = Geometry(
@@ -40,11 +41,13 @@ def _space(spec: Spec, domain: dict[str, Any]) -> Space:
     h, own = (_interval(domain[name]) for name in ("h", "own_rate"))
     if not (-_FASTEST_RATE <= own[0] <= 0 <= own[1] <= _FASTEST_RATE and own[0] < own[1]):
         spec.refuse(
-            "domain.own_rate", f"expected [low, high] that holds 0, within ±{_FASTEST_RATE} ft/s"
+            "domain.own_rate",
+            f"expected [low, high] that holds 0, within ±{_FASTEST_RATE} {spec.units}/s",
         )
     intruder, nominal = Fraction(spec.model.intruder_rate), Fraction(domain["entry"])
     box = ((-intruder, intruder), own, h)
-    entry = Entry((COLUMN,), nominal, max(nominal, max(-own[0], own[1]) + intruder))
+    one_step = (max(-own[0], own[1]) + intruder) * Fraction(spec.model.period)
+    entry = Entry((COLUMN,), nominal, max(nominal, one_step))
     return Space(box, None, entry, spec.initial is None, read_start_box(spec, VERTICAL.axes, box))
 
 
@@ -60,14 +63,15 @@ def read_vertical(spec: Spec) -> System:
     accel = Fraction(spec.model.intruder_accel)
     if accel and not spec.model.intruder_rate:
         spec.refuse("model.intruder_accel", "has no effect while model.intruder_rate is 0")
-    domain = built_in.DOMAIN | (spec.domain or Domain()).model_dump(exclude_none=True)
+    require_own_values(spec, "domain.h", "domain.own_rate")
+    domain = domain_of(spec, built_in.DOMAIN)
     space, table = _space(spec, domain), read_table(spec, _TABLE_RULES)
     low, high = space.domain[1]
     for advisory in table:
         if advisory.target is not None and not low <= advisory.target <= high:
             spec.refuse(
                 "advisories" if spec.advisories else "domain.own_rate",
-                f"the target of {advisory.name}, {float(advisory.target):.6g} ft/s, "
+                f"the target of {advisory.name}, {float(advisory.target):.6g} {spec.units}/s, "
                 "lies outside domain.own_rate",
             )
     clock = read_clock(spec, domain["tau"], may_be_continuous=True)
