@@ -59,6 +59,7 @@ class Walk:
         self.steering = Steering(loop, self.passes[-1].cells, self.random, leaf[0])
         self._window_ft = loop.radius and self.passes[0].cells.ticks["x"][-1] / TICKS
         self.seen = Counter()
+        self._pilots = {(self._flyable(one[0]), one[1]): one for one in certificate.pilots}
 
     def _escape(self, what, one, position, sample):
         state = {name: float(value) for name, value in sample.state.items()}
@@ -67,7 +68,14 @@ class Walk:
 
     def _found(self, one, position, sample):
         history = sample.memory.issued[: max(1, self.loop.delays[-1])]
-        return one.found(position, (history, sample.memory.reversed_once), sample.state)
+        pilot = self._pilots.get((self._flyable(history), sample.memory.reversed_once))
+        return one.found(position, pilot, sample.state)
+
+    def _flyable(self, history):
+        """The previous advisory, and which of this history may be flown in each step to come."""
+        least, most = self.loop.delays[0], self.loop.delays[-1]
+        ahead = (history[max(least - step, 0) : most - step + 1] for step in range(1, most + 1))
+        return history[0], *map(frozenset, ahead)
 
     def _is_in_room(self, state):
         in_window = not self._window_ft or self.loop.separation(state) <= self._window_ft
@@ -122,7 +130,7 @@ class Walk:
         starts = [
             self.steering.start() if way == "starts" else self.steering.entry() for way in ways_in
         ]
-        seconds = math.ceil(max(state["tau"] for state in starts)) + _STEPS_AT_ZERO
+        seconds = math.ceil(max(state["tau"] for state in starts) / loop.period) + _STEPS_AT_ZERO
         encounters = self.steering.fly(starts, seconds if loop.horizon is None else loop.horizon)
         for way_in, encounter in zip(ways_in, encounters, strict=True):
             self.follow(way_in, encounter)

@@ -49,7 +49,8 @@ class Steering:
 
     def tau(self, low, high):
         if self.loop.whole_tau:
-            return self.random.randint(int(low), int(min(high, low + 100)))
+            period, high = self.loop.period, min(high, low + 100)
+            return period * self.random.randint(math.ceil(low / period), high // period)
         return self.within(Fraction(low), Fraction(high))
 
     def _whole(self, state, tau):
@@ -103,14 +104,15 @@ class Steering:
 
     def _any_tau(self):
         top = self.loop.top_tau[1]
-        whole = self.random.randrange(top or 1)
-        return self.random.choice([0, self.tau(0, top), self.tau(whole, min(whole + 1, top))])
+        period = self.loop.period
+        whole = period * self.random.randrange(top // period or 1)
+        return self.random.choice([0, self.tau(0, top), self.tau(whole, min(whole + period, top))])
 
     def entry(self):
         """In the entry layer; or just outside a disc, and flying more or less toward its middle."""
         if self.loop.radius:
             state = self._anywhere({"heading": (-180, 180)}, self._any_tau())
-            drift = self.loop.position({**state, "x": 0, "y": 0}, 0, 0, 1)
+            drift = self.loop.position({**state, "x": 0, "y": 0}, 0, 0, float(self.loop.period))
             away = float(self.loop.radius) + 1e-6 + abs(drift) * self.within(0, 1)
             place = cmath.rect(away, cmath.phase(-drift) + self.random.gauss(0, 0.4))
             return state | {"x": place.real, "y": place.imag}
@@ -139,13 +141,15 @@ class Steering:
         intruder = self.within(*self.loop.intruder_control)
         if low == high or self.random.random() < 0.6:
             return self.within(low, high), intruder
+        period = self.loop.period
         if not self._vertical:
-            name, unforced, gain = "heading", state["heading"] + intruder, -1
+            name, unforced, gain = "heading", state["heading"] + intruder * period, -period
         elif self.random.random() < 0.5:
-            name, unforced, gain = "own_rate", state["own_rate"], 1
+            name, unforced, gain = "own_rate", state["own_rate"], period
         else:
-            name, gain = "h", Fraction(-1, 2)
-            unforced = state["h"] + state["intruder_rate"] + intruder / 2 - state["own_rate"]
+            name, gain = "h", -(period**2) / 2
+            unforced = state["h"] + (state["intruder_rate"] - state["own_rate"]) * period
+            unforced -= gain * intruder
         edge = self._edge_within(name, *sorted([unforced + gain * low, unforced + gain * high]))
         return (edge - unforced) / gain, intruder
 
@@ -159,7 +163,7 @@ class Steering:
             flown = later.issued[self.random.choice(loop.delays)]
             controls = self.controls(state, flown)
             after = loop.move(state, flown, before, *controls)
-            is_judged = loop.always or state["tau"] < 1
+            is_judged = loop.always or state["tau"] < loop.period
             closest_ft = loop.closest(state, after, *controls) if is_judged else math.inf
             yield Step(tied, closest_ft, Sample(after, later))
 

@@ -124,7 +124,7 @@ class Certificate:
         self.layers = self.index["layers"]
         self.taus = list(map(interval, self.layers))
         self._blobs = Blobs(files["certificate/data.bin"])
-        self._pilots = [
+        self.pilots = [
             (tuple(pilot["history"]), bool(pilot["reversals"]))
             for pilot in self.index["pilot_states"]
         ]
@@ -133,7 +133,7 @@ class Certificate:
         for record in piece["rounds"]:
             done = Round(record, self._blobs)
             for one in record["passes"]:
-                passes = [*passes, Pass(one, done, self._pilots, passes[-1] if passes else None)]
+                passes = [*passes, Pass(one, done, self.pilots, passes[-1] if passes else None)]
         if not (split := piece["split"]):
             yield limits, passes
             return

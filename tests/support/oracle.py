@@ -93,8 +93,9 @@ class Loop:
         self.folder = Path(spec_path).parent
         self.delta = exact(self.setting("model.delta", 0))
         delay = self.setting("pilot.delay", 0)
-        least, most = delay if isinstance(delay, list) else (0, delay)
-        self.delays = range(least, most + 1)
+        self.period = exact(self.setting("model.period", 1))
+        least, most = map(exact, delay if isinstance(delay, list) else (0, delay))
+        self.delays = range(int(least / self.period), int(most / self.period) + 1)
         self.initial = self.spec.get("initial")
         self.horizon = self.setting("property.horizon", None)
         self.always = self.setting("property.when", "tau0") == "always"
@@ -202,13 +203,13 @@ class Vertical(Loop):
         }
         kind = self.setting("model.tau", "continuous")
         self.whole_tau = kind != "continuous"
-        top = 0 if kind == "zero" else self.setting("domain.tau", 40)
-        self.top_tau = (top if self.whole_tau else top - 1, top)
+        top = 0 if kind == "zero" else exact(self.setting("domain.tau", 40))
+        self.top_tau = (top if self.whole_tau else top - self.period, top)
         fastest = max(map(abs, self.domain["own_rate"])) + rate
-        self.entry_width = max(exact(self.setting("domain.entry", 100)), fastest)
+        self.entry_width = max(exact(self.setting("domain.entry", 100)), fastest * self.period)
 
     def next_rate(self, rate, accel, flown, previous):
-        target, moved = self.targets[flown], rate + accel
+        target, moved = self.targets[flown], rate + accel * self.period
         if target is not None:
             stop = min if self.advisories[flown]["sense"] == "up" else max
             met = stop(rate, target) == target
@@ -220,9 +221,11 @@ class Vertical(Loop):
 
     def move(self, state, flown, previous, accel, intruder_accel):
         own = self.next_rate(state["own_rate"], accel, flown, previous)
-        intruder = clamp(state["intruder_rate"] + intruder_accel, *self.domain["intruder_rate"])
-        h = state["h"] + (state["intruder_rate"] + intruder - state["own_rate"] - own) / 2
-        tau = max(state["tau"] - 1, 0)
+        intruder = state["intruder_rate"] + intruder_accel * self.period
+        intruder = clamp(intruder, *self.domain["intruder_rate"])
+        closing = (state["intruder_rate"] + intruder - state["own_rate"] - own) / 2
+        h = state["h"] + closing * self.period
+        tau = max(state["tau"] - self.period, 0)
         return {"h": h, "own_rate": own, "intruder_rate": intruder, "tau": tau}
 
     def separation(self, state):
@@ -231,11 +234,11 @@ class Vertical(Loop):
     def closest(self, state, after, *_controls):
         """The least separation of a step while the property applies; None if it never does."""
         begin = 0 if self.always else state["tau"]
-        if begin > 1:
+        if begin > (end := self.period):
             return None
         closing = state["intruder_rate"] - state["own_rate"]
-        change = after["intruder_rate"] - after["own_rate"] - closing
-        times = [begin, 1, clamp(-closing / change, begin, 1) if change else 1]
+        change = (after["intruder_rate"] - after["own_rate"] - closing) / end
+        times = [begin, end, clamp(-closing / change, begin, end) if change else end]
         heights = [state["h"] + closing * t + change * t * t / 2 for t in times]
         return max(min(heights), -max(heights), 0)
 
@@ -268,7 +271,7 @@ class Horizontal(Loop):
         self.entry_width = exact(self.setting("domain.entry", 1000))
         top = 0 if self.setting("model.tau", None) == "zero" else self.setting("domain.tau", 80)
         # On a disc τ has no greatest, and this is only as far as it is drawn.
-        top = top and (self.spec["networks"]["taus"][-1] + 12 if self.radius else top)
+        top = top and (self.setting("networks.taus", [0])[-1] + 12 if self.radius else exact(top))
         self.top_tau = (top, top)
 
     def position(self, state, turn, intruder_turn, seconds):
@@ -285,11 +288,11 @@ class Horizontal(Loop):
         return (intruder - flight(float(state["own_speed"]), turn)) / frame
 
     def move(self, state, _flown, _previous, turn, intruder_turn):
-        place = self.position(state, float(turn), float(intruder_turn), 1)
-        heading = state["heading"] + intruder_turn - turn
+        place = self.position(state, float(turn), float(intruder_turn), float(self.period))
+        heading = state["heading"] + (intruder_turn - turn) * self.period
         if abs(heading) > 180:
             heading = (heading + 180) % 360 - 180
-        tau = max(state["tau"] - 1, 0)
+        tau = max(state["tau"] - self.period, 0)
         return state | {"x": place.real, "y": place.imag, "heading": heading, "tau": tau}
 
     def separation(self, state):
@@ -300,11 +303,12 @@ class Horizontal(Loop):
         if state["tau"] > 0 and not self.always:
             return self.separation(after) if after["tau"] == 0 else None
         start = complex(state["x"], state["y"])
-        drift = complex(after["x"], after["y"]) * cmath.rect(1, math.radians(turn)) - start
+        drift = complex(after["x"], after["y"]) * cmath.rect(1, math.radians(turn * self.period))
+        drift -= start
         straight = clamp(-(start / drift).real, 0, 1) if drift else 0
         return min(
-            abs(self.position(state, float(turn), float(intruder_turn), seconds))
-            for seconds in (0, 0.5, straight, 1)
+            abs(self.position(state, float(turn), float(intruder_turn), share * self.period))
+            for share in (0, 0.5, straight, 1)
         )
 
     def outside_circle(self, state):

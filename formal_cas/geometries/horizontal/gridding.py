@@ -95,7 +95,7 @@ class HorizontalGridding:
         """Headings that land on edges add no error, so it divides the turn rates if it can."""
         turns = [in_a_step(one.control, self._system.period) for one in self._system.table]
         width = math.gcd(180 * TICKS, *((low + high) // 2 for low, high in turns))
-        narrowest = int(_NARROWEST_HEADING * min(self._system.period, 1))
+        narrowest = int(_NARROWEST_HEADING * min(self._system.period, Fraction(1)))
         width = width if width >= narrowest else 2 * narrowest
         widest = _WIDEST_HEADINGS[self._is_exact]
         return width // math.ceil(width / widest)
@@ -153,7 +153,7 @@ class HorizontalGridding:
     def too_wide(self, stage: Stage) -> str | None:
         widths = {key: high - low for key, (low, high) in stage.speeds.items()}
         widest, row = max(widths, key=widths.__getitem__), np.median(np.diff(stage.grid.edges[ROW]))
-        share = float(min(self._system.period, 1))
+        share = float(min(self._system.period, Fraction(1)))
         most = min(_SPEED_PARTS[0] * self._required * share, _SPEED_PARTS[1] * float(row))
         return (
             widest if widths[widest] * self._system.period > most and widths[widest] > 2 else None

@@ -37,7 +37,7 @@ def _slices(system: System) -> Slices:
     if low < reach and -reach < high:
         low, high = max(low, -reach), min(high, reach)
     if system.clock.horizon:
-        return Slices("tau", "h", (0, system.clock.horizon, float(low), float(high)), planes)
+        return Slices("tau", "h", (0, float(system.clock.horizon), float(low), float(high)), planes)
     slowest, fastest = map(float, system.space.domain[1])
     level = [(previous, "intruder_rate", 0.0) for previous, _, _ in planes]
     return Slices("own_rate", "h", (slowest, fastest, float(low), float(high)), level)

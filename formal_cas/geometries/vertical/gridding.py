@@ -73,7 +73,10 @@ class VerticalGridding:
         edges, domain = [], self._system.space.domain
         counts = _FIRST_CELLS["moving" if domain[PLANE][1] else "level"]
         # Rounding to cells widens a set in each step, so shorter steps need narrower cells.
-        foot, share = from_feet(Fraction(1), self._system.units), min(self._system.period, 1)
+        foot, share = (
+            from_feet(Fraction(1), self._system.units),
+            min(self._system.period, Fraction(1)),
+        )
         for side, cells in zip(domain, counts, strict=True):
             low, high = outward(side)
             # Widths are round in feet, so that a system has the same grid in either unit.

@@ -89,6 +89,8 @@ def at_most(most: int) -> AfterValidator:
 
 
 def _period(seconds: Decimal) -> Decimal:
+    if not Decimal("0.02") <= seconds <= 10:
+        raise ValueError(f"must be from 0.02 to 10 seconds, not {seconds}")
     if seconds != round(seconds, _PERIOD_PLACES):
         raise ValueError(f"may have at most {_PERIOD_PLACES} decimal places")
     return seconds
@@ -198,7 +200,7 @@ AsWhole = BeforeValidator(_whole)
 Number = Annotated[Decimal, Field(ge=-LARGEST, le=LARGEST), BeforeValidator(_decimal)]
 Whole = Annotated[int, Field(ge=0), AsWhole]
 Seconds = Annotated[Any, PlainValidator(_seconds)]
-Period = Annotated[Number, Field(ge=Decimal("0.02"), le=10), AfterValidator(_period)]
+Period = Annotated[Number, AfterValidator(_period)]
 Switch = Annotated[bool, BeforeValidator(_switch)]
 Name = Annotated[str, Field(max_length=255), AfterValidator(_name)]
 FilePattern = Annotated[str, Field(max_length=4096), AfterValidator(_file_pattern)]

@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import numpy as np
 
 from formal_cas.geometries.vertical.rates import Response, links_of, pieces_of
@@ -9,7 +11,9 @@ LIMITS = (-40, -40), (40, 40)
 def links(cell, accel, *target, stops=True):
     """For each cell reached, the range of v + v′."""
     direction, rate = target or (0, (0, 0))
-    found = links_of(EDGES, pieces_of(EDGES, Response(accel, *LIMITS, direction, rate, stops)))
+    found = links_of(
+        EDGES, pieces_of(EDGES, Response(accel, *LIMITS, direction, rate, stops)), Fraction(1)
+    )
     rows = np.column_stack([found.targets, 2 * found.shifts])
     return rows[found.sources == cell].tolist()
 

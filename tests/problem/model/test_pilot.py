@@ -1,3 +1,7 @@
+import random
+
+import pytest
+
 from formal_cas.problem.model.pilot import START, Pilot
 from formal_cas.synthesis.vertical import ADVISORIES, SENSES
 from tests.support.proving import system_of
@@ -43,3 +47,19 @@ def test_each_delay_in_the_range_gives_a_move():
 def test_the_count_of_states_is_an_upper_bound():
     pilot = Pilot(SENSES, (0, 2), single_reversal=True)
     assert 81 <= len(pilot.states()) <= pilot.state_count
+
+
+@pytest.mark.parametrize("delay", [(0, 1), (0, 6), (1, 5), (3, 7), (4, 4)])
+def test_merged_histories_let_the_pilot_fly_just_what_whole_ones_do(delay):
+    pilot, state, history = Pilot((0, 1, -1), delay, False), START, [0] * delay[1]
+    for advisory in random.Random(0).choices(range(3), [4, 1, 1], k=500):
+        history.insert(0, advisory)
+        moves = pilot.moves(state, advisory)
+        assert {move.flown for move in moves} == set(history[delay[0] : delay[1] + 1])
+        state = moves[0].next_state
+    assert len(pilot.states()) == pilot.state_count
+
+
+def test_a_long_range_of_delays_has_few_states():
+    assert len(Pilot((0, 1, -1), (0, 10), False).states()) == 273
+    assert Pilot((0, 1, -1), (0, 10), False, merges_histories=False).state_count == 3**10

@@ -72,7 +72,7 @@ def test_a_fault_in_the_file(load, plain, old, new, message):
         ("model=1", ": model: expected a table, not 1"),
         ("model.delta=", ": model.delta: expected a number"),
         ("pilot.delay=99", ": pilot.delay: must be at most"),
-        ("pilot.delay=1.5", ": pilot.delay: expected a whole number, not 1.5"),
+        ("property.horizon=1.5", ": property.horizon: expected a whole number, not 1.5"),
         ("pilot.delay=[2,1]", ": pilot.delay: the low end 2 is above the high end 1"),
         ("solver.exact=1", ": solver.exact: expected true or false, not 1"),
         ("property.separation=0", ": property.separation: must be above 0, not 0"),
