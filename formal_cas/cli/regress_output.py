@@ -70,22 +70,18 @@ class Outcome:
         }
 
     def junit(self) -> bytes:
-        totals = {
-            "name": "formal-cas regress",
-            "tests": str(len(self.comparisons)),
-            "failures": str(len(self.failed)),
-            "errors": "0",
-            "time": f"{sum(one.seconds for one in self.comparisons):.3f}",
-        }
-        root = ElementTree.Element("testsuites", totals)
-        suite = ElementTree.SubElement(root, "testsuite", totals)
+        """A suite for each spec, since Jenkins' xUnit schema allows properties only in a suite."""
+        root = ElementTree.Element("testsuites", self._totals("regress", self.comparisons))
         for one in self.comparisons:
             # XML has no way to write a control character, even escaped.
             name, details = printable(one.name), "\n".join(map(printable, _details(one)))
+            suite = ElementTree.SubElement(root, "testsuite", self._totals(name, [one]))
+            suite.append(_properties(one))
+            # GitLab shows no property, but it shows the class of every case.
+            kind = f"formal-cas.{one.current.verdict if one.current else 'no-spec'}"
             case = ElementTree.SubElement(
-                suite, "testcase", classname="formal-cas", name=name, time=f"{one.seconds:.3f}"
+                suite, "testcase", classname=kind, name=name, time=f"{one.seconds:.3f}"
             )
-            case.append(_properties(one))
             limit = [_CUT_SHORT] if one.cut_short else []
             if one in self.failed:
                 message = printable("; ".join([*limit, *one.regressions]))
@@ -97,6 +93,15 @@ class Outcome:
                 )
         ElementTree.indent(root)
         return bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True)) + b"\n"
+
+    def _totals(self, name: str, comparisons: Sequence[Comparison]) -> dict[str, str]:
+        return {
+            "name": f"formal-cas {name}",
+            "tests": str(len(comparisons)),
+            "failures": str(sum(one in self.failed for one in comparisons)),
+            "errors": "0",
+            "time": f"{sum(one.seconds for one in comparisons):.3f}",
+        }
 
     def markdown(self) -> str:
         lines = ["## formal-cas regress", "", self._conclusion(), ""]

@@ -17,10 +17,16 @@ class PublishedSet:
     commit: str
     licence: str
     credit: str
+    branch: str | None = None  # where the files are not on the default one
 
     @property
     def origin(self) -> str:
         return f"https://github.com/{self.repository}/tree/{self.commit}"
+
+    @property
+    def clone_command(self) -> str:
+        branch = f"--branch {self.branch} " if self.branch else ""
+        return f"git clone {branch}https://github.com/{self.repository}"
 
     def hashes(self) -> dict[str, str]:
         """By the file's path in the repository."""
@@ -43,6 +49,7 @@ SETS = (
         "e5d03f1e5b0598f0e9904e3a5e96a81d2fa995db",
         "MIT, copyright (c) 2018 kjulian3",
         f"The VerticalCAS networks of {_PAPER} (DASC 2019).",
+        branch="dasc",
     ),
     PublishedSet(
         "vertical-45",

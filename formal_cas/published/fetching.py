@@ -55,7 +55,8 @@ def _copy(chosen: PublishedSet, path: str, digest: str, source: Path) -> bytes:
     places = [source / name, source / path, source / "networks" / name, source / chosen.name / name]
     if not (file := next((place for place in places if place.exists()), None)):
         raise InputError(
-            f"--from {source}: {name} is not there; {chosen.name} is at {chosen.origin}"
+            f"--from {source}: {name} is not there; {chosen.name} is at {chosen.origin}, "
+            f"which `{chosen.clone_command}` copies"
         )
     content = read_bytes(file, _MOST_BYTES)
     if difference := _difference(content, digest):

@@ -144,11 +144,11 @@ def test_markup_in_names_stays_text(folder, tmp_path):
 
 
 def in_every_format(folder, *options):
-    """The exit code, and what the terminal, JSON, the JUnit cases and Markdown say."""
+    """The exit code, and what the terminal, JSON, the JUnit suites and Markdown say."""
     junit, markdown = folder / "j.xml", folder / "s.md"
     ran = formal_cas("regress", folder, *options, "--junit", junit, "--markdown", markdown)
     document = formal_cas("regress", folder, *options, "--json").json
-    cases = ElementTree.parse(junit).findall("*/testcase")
+    cases = ElementTree.parse(junit).findall("testsuite")
     return ran.code, ran.out, document, cases, markdown.read_text()
 
 
@@ -171,14 +171,16 @@ def test_a_run_that_was_cut_short_says_so_everywhere_and_still_fails(folder, is_
     for text in (out, markdown):
         assert "REGRESSION, cut short" in text
         assert "Cut short by a time limit: 1 of 1." in text
-    assert case.find("failure").get("message").startswith("a time limit cut this run short")
+    assert (
+        case.find("testcase/failure").get("message").startswith("a time limit cut this run short")
+    )
     assert properties(case, "cut_short") == ["true"]
 
 
 def test_a_whole_run_is_not_said_to_be_cut_short(folder):
     code, out, document, (case,), markdown = in_every_format(folder, "--proved", folder)
     assert (code, document["specs"][0]["cut_short"], document["requirements"]) == (0, False, [])
-    assert "short" not in out + markdown + case.find("system-out").text
+    assert "short" not in out + markdown + case.find("testcase/system-out").text
     assert properties(case, "cut_short") == ["false"]
 
 
