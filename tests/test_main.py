@@ -53,6 +53,24 @@ def test_help_loads_nothing_heavy():
     assert not loaded & {"numpy", "numba", "pydantic", "matplotlib", "torch", "distributed"}
 
 
+@pytest.mark.parametrize(
+    "command",
+    [
+        "verify {} --out o",
+        "region {} --out o",
+        "sweep {} --out o --vary model.delta=0",
+        "margin {} --vary model.delta=0:1",
+        "query {}",
+        "plot image {} --at h=0 --out o.png",
+    ],
+)
+def test_a_bad_spec_is_refused_before_anything_heavy_is_loaded(tmp_path, command):
+    (tmp_path / "bad.toml").write_text("system = 'sideways'")
+    words = [word.format(tmp_path / "bad.toml") for word in command.split()]
+    loaded = modules_after(f"from formal_cas.__main__ import run\nassert run({words}) == 2")
+    assert not loaded & {"numpy", "numba", "matplotlib", "pyomo", "z3", "onnx", "networkx"}
+
+
 def test_the_checker_loads_none_of_the_verifier():
     loaded = modules_after("import formal_cas.checker.verdict")
     assert {name.split(".")[1] for name in loaded if name.startswith("formal_cas.")} == {"checker"}

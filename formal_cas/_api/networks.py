@@ -6,7 +6,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from formal_cas._api.arguments import StrPath, as_list, as_path
+from formal_cas._api.arguments import SpecLike, StrPath, as_list, as_path, as_spec
 from formal_cas._interrupts import interruptible
 from formal_cas.problem.controllers import loading
 from formal_cas.problem.controllers.network import Network
@@ -40,7 +40,7 @@ def load_network(
 
 @interruptible
 def query(
-    spec: StrPath,
+    spec: SpecLike,
     prev: str | None,
     box: "Box",
     *,
@@ -55,13 +55,13 @@ def query(
     from formal_cas.proof.box_query import answer_query
 
     warn = logging.getLogger("formal_cas").warning
-    with networks_as_files(as_path(spec), as_list(overrides), networks) as settings:
-        return answer_query(load_spec(as_path(spec), settings), prev, box, engine, seconds, warn)
+    with networks_as_files(as_spec(spec), as_list(overrides), networks) as settings:
+        return answer_query(load_spec(as_spec(spec), settings), prev, box, engine, seconds, warn)
 
 
 @interruptible
 def plot_image(
-    spec: StrPath,
+    spec: SpecLike,
     state: Mapping[str, float],
     advisory: str | None,
     out: StrPath,
@@ -71,6 +71,6 @@ def plot_image(
     """Draw the cell that holds `state`, and the cells that it reaches under `advisory`."""
     from formal_cas.report.sets.cell_image import plot_cell_image
 
-    loaded = load_spec(as_path(spec), as_list(overrides))
+    loaded = load_spec(as_spec(spec), as_list(overrides))
     plot_cell_image(loaded, dict(state), advisory, as_path(out))
     return as_path(out)

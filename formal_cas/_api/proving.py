@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 
-from formal_cas._api.arguments import StrPath, as_cache, as_list, as_path
+from formal_cas._api.arguments import SpecLike, StrPath, as_cache, as_list, as_path, as_spec
 from formal_cas._api.folders import draw_after_proof
 from formal_cas._api.modules import Networks, networks_as_files
 from formal_cas._interrupts import interruptible
@@ -22,7 +22,7 @@ from formal_cas.studies.sweep import Sweep
 
 @interruptible
 def verify(
-    spec: StrPath,
+    spec: SpecLike,
     out: StrPath | None = None,
     *,
     overrides: Iterable[str] = (),
@@ -33,13 +33,13 @@ def verify(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Verdict:
-    """Decide a spec file, and write its proof folder to `out` if that is given.
+    """Decide a spec, and write its proof folder to `out` if that is given.
 
     Each override is `key=value`, as after `--set`. `networks` stands in for `networks.files`.
     """
     folder = None if out is None else as_path(out)
-    with networks_as_files(as_path(spec), as_list(overrides), networks) as settings:
-        loaded = load_spec(as_path(spec), settings)
+    with networks_as_files(as_spec(spec), as_list(overrides), networks) as settings:
+        loaded = load_spec(as_spec(spec), settings)
         validate(loaded)
         if folder:
             require_writable(folder, "verdict.json", PROOF_FILES)
@@ -54,7 +54,7 @@ def verify(
 
 @interruptible
 def sweep(
-    spec: StrPath,
+    spec: SpecLike,
     key: str,
     values: Iterable[object],
     out: StrPath,
@@ -69,8 +69,8 @@ def sweep(
 ) -> dict[str, Verdict]:
     """Verify the spec with each value of `key`. The verdicts are by the values' text, in order."""
     folder = as_path(out)
-    with networks_as_files(as_path(spec), as_list(overrides), networks) as settings:
-        planned = Sweep(as_path(spec), settings, [(key, _texts(values))], folder)
+    with networks_as_files(as_spec(spec), as_list(overrides), networks) as settings:
+        planned = Sweep(as_spec(spec), settings, [(key, _texts(values))], folder)
         with open_engine(jobs, as_cache(cache), scheduler, progress) as engine:
             verdicts = planned.run(engine)
     if report:
@@ -80,7 +80,7 @@ def sweep(
 
 @interruptible
 def sweep_map(
-    spec: StrPath,
+    spec: SpecLike,
     vary: Mapping[str, Iterable[object]],
     out: StrPath,
     *,
@@ -96,8 +96,8 @@ def sweep_map(
     if len(vary) != 2:
         raise InputError(f"a map needs two keys, each with its values, but vary has {len(vary)}")
     folder, varied = as_path(out), [(key, _texts(values)) for key, values in vary.items()]
-    with networks_as_files(as_path(spec), as_list(overrides), networks) as settings:
-        planned = Sweep(as_path(spec), settings, varied, folder)
+    with networks_as_files(as_spec(spec), as_list(overrides), networks) as settings:
+        planned = Sweep(as_spec(spec), settings, varied, folder)
         with open_engine(jobs, as_cache(cache), scheduler, progress) as engine:
             verdicts = planned.run(engine)
     if report:
@@ -107,7 +107,7 @@ def sweep_map(
 
 @interruptible
 def margin(
-    spec: StrPath,
+    spec: SpecLike,
     key: str,
     low: float | Decimal | str,
     high: float | Decimal | str,
@@ -123,15 +123,15 @@ def margin(
 ) -> Margin:
     """The largest value of `key` that is proved safe, and the smallest that is shown unsafe."""
     step = None if resolution is None else str(resolution)
-    with networks_as_files(as_path(spec), as_list(overrides), networks) as settings:
-        search = MarginSearch(as_path(spec), settings, key, str(low), str(high), step)
+    with networks_as_files(as_spec(spec), as_list(overrides), networks) as settings:
+        search = MarginSearch(as_spec(spec), settings, key, str(low), str(high), step)
         with open_engine(jobs, as_cache(cache), scheduler, progress) as engine:
             return search.run(lambda one: engine.prove(one, verdict_only=True).verdict, on_probe)
 
 
 @interruptible
 def region(
-    spec: StrPath,
+    spec: SpecLike,
     out: StrPath,
     *,
     overrides: Iterable[str] = (),
@@ -146,8 +146,8 @@ def region(
     from formal_cas.proof.region import find_region
 
     folder = as_path(out)
-    with networks_as_files(as_path(spec), as_list(overrides), networks) as settings:
-        loaded = load_spec(as_path(spec), settings)
+    with networks_as_files(as_spec(spec), as_list(overrides), networks) as settings:
+        loaded = load_spec(as_spec(spec), settings)
         validate(loaded)
         require_writable(folder, "region.json", REGION_FILES)
         with open_engine(jobs, as_cache(cache), scheduler, progress) as engine:

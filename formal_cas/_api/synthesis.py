@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from formal_cas._api.arguments import StrPath, as_list, as_path
+from formal_cas._api.arguments import SpecLike, StrPath, as_list, as_path, as_spec
 from formal_cas._interrupts import interruptible
 from formal_cas._progress import Progress, silent
 from formal_cas.problem.spec.loading import load_spec
@@ -51,7 +51,7 @@ def train(
 @interruptible
 def plot_policy(
     table: StrPath,
-    spec: StrPath,
+    spec: SpecLike,
     out: StrPath,
     *,
     prev: str = "COC",
@@ -61,7 +61,7 @@ def plot_policy(
     """Draw a slice of a table's policy beside the same slice of a spec's networks."""
     from formal_cas.report.policy.comparison import policy_figure, policy_slice, save_figure
 
-    loaded = load_spec(as_path(spec), as_list(overrides))
+    loaded = load_spec(as_spec(spec), as_list(overrides))
     plane = policy_slice(read_table(as_path(table)), loaded, prev, dict(at or {}))
     save_figure(policy_figure(plane), as_path(out))
     return as_path(out)

@@ -8,7 +8,7 @@ import typer
 
 import formal_cas
 from formal_cas.cli import wording
-from formal_cas.cli.options import Json, Overrides, SpecFile, named_texts
+from formal_cas.cli.options import Json, Overrides, SpecFile, named_texts, read_system
 from formal_cas.cli.progress import progress_bars
 from formal_cas.cli.terminal import show, show_json
 from formal_cas.errors import InputError
@@ -40,6 +40,7 @@ def query(
     """Say which advisories the network can give in a box."""
     texts = named_texts("--box", box, "h=-10:10")
     sides = {name: _side(text) for name, text in texts.items()}
+    read_system(spec, overrides)
     with progress_bars():
         answer = formal_cas.query(
             spec, prev, sides, engine=engine, seconds=seconds, overrides=overrides or ()
@@ -63,8 +64,9 @@ def plot_image(
     overrides: Overrides = None,
     as_json: Json = False,
 ) -> None:
-    """Draw one cell, and the cells that it reaches in a second."""
+    """Draw one cell, and the cells that it reaches in one step."""
     state = {name: _number(name, text) for name, text in named_texts("--at", at, "h=100").items()}
+    read_system(spec, overrides)
     with progress_bars():
         path = formal_cas.plot_image(spec, state, advisory, out, overrides=overrides or ())
     if as_json:

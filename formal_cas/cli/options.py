@@ -1,11 +1,16 @@
 """The arguments that several commands share."""
 
+import re
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from formal_cas._api.arguments import as_path
 from formal_cas.errors import InputError
+
+if TYPE_CHECKING:
+    from formal_cas.problem.model.system import System
 
 # Paths stay text until the package reads them, so that an empty one is not taken for ".".
 SpecFile = Annotated[str, typer.Argument(metavar="SPEC", help="A spec file.")]
@@ -19,7 +24,7 @@ Jobs = Annotated[
     int | None, typer.Option("--jobs", metavar="N", help="Threads; by default one a core.")
 ]
 Cache = Annotated[
-    str | None, typer.Option("--cache", metavar="DIR", help="Where advisory sets are kept.")
+    str | None, typer.Option("--cache", metavar="DIR", help="Where finished rounds are kept.")
 ]
 NoCache = Annotated[bool, typer.Option("--no-cache", help="Neither read nor write the cache.")]
 Scheduler = Annotated[
@@ -27,6 +32,16 @@ Scheduler = Annotated[
     typer.Option("--scheduler", metavar="ADDRESS", help="A dask scheduler to share the work."),
 ]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Draw no report.")]
+
+
+def read_system(spec: str, overrides: list[str] | None) -> "System":
+    """Call this first, so that a bad spec is refused before numba and the solvers are imported."""
+    from formal_cas.problem.spec.loading import load_spec
+
+    loaded = load_spec(as_path(spec), overrides or ())
+    from formal_cas.problem.model.registry import system_for
+
+    return system_for(loaded)
 
 
 def cache_choice(cache: str | None, no_cache: bool) -> str | bool:
@@ -50,6 +65,18 @@ def named_texts(option: str, texts: list[str] | None, example: str) -> dict[str,
             raise InputError(f"{option} {text}: {name} is given twice")
         named[name.lower()] = value
     return named
+
+
+def split_values(text: str) -> list[str]:
+    """Cut at each comma that is outside brackets and quotes."""
+    values, depth = [""], 0
+    for token in re.findall(r'"(?:[^"\\]|\\.)*"|\'[^\']*\'|.', text, re.S):
+        depth += (token in ("[", "{")) - (token in ("]", "}"))
+        if token == "," and depth == 0:
+            values.append("")
+        else:
+            values[-1] += token
+    return [value.strip() for value in values]
 
 
 def only_one(option: str, texts: list[str]) -> str:

@@ -1,21 +1,24 @@
-"""What a user sees on standard error while a command works: warnings, and bars on a terminal."""
+"""What a user sees on standard error while a command works: warnings and progress."""
 
 import logging
 import os
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from formal_cas._progress import Progress, silent
+from formal_cas._progress import Progress
 from formal_cas.cli.terminal import printable, tell
 
 if TYPE_CHECKING:
     import rich.progress
 
-# Their bars stay in view above that of the stage at work.
+# The bars of these tasks stay in view, above the bar of the current stage.
 _OUTER_TASKS = ("Specs", "Values")
+# Often enough to show that a CI job is alive, and seldom enough to keep its log short.
+_SECONDS_BETWEEN_LINES = 30.0
 
 
 class _Warnings(logging.Handler):
@@ -38,6 +41,30 @@ class _Bars:
             self._display.update(self._shown[task], completed=done, total=total)
 
 
+class _Lines:
+    """Progress for a log file: a plain line now and then, even while a stage reports nothing."""
+
+    def __init__(self) -> None:
+        self._stage, self._finished = "Starting", threading.Event()
+        self._writer = threading.Thread(target=self._write, daemon=True)
+
+    def __call__(self, task: str, done: int, total: int | None) -> None:
+        self._stage = f"{task}, {done:,} of {total:,}" if total else task
+
+    def __enter__(self) -> "_Lines":
+        self._writer.start()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._finished.set()
+        self._writer.join()
+
+    def _write(self) -> None:
+        start = time.monotonic()
+        while not self._finished.wait(_SECONDS_BETWEEN_LINES):
+            tell(f"working ({time.monotonic() - start:.0f} s): {self._stage}")
+
+
 @contextmanager
 def warnings_shown() -> Iterator[None]:
     logger, handler = logging.getLogger("formal_cas"), _Warnings(logging.WARNING)
@@ -52,7 +79,8 @@ def warnings_shown() -> Iterator[None]:
 def progress_bars() -> Iterator[Progress]:
     with _compiling_announced():
         if not sys.stderr.isatty() or os.environ.get("TERM") == "dumb":
-            yield silent
+            with _Lines() as lines:
+                yield lines
             return
         from rich import console, progress
 

@@ -51,6 +51,7 @@ def verify(
     as_json: Json = False,
 ) -> int:
     """Decide a spec and write a proof folder."""
+    options.read_system(spec, overrides)
     shared = _shared(overrides, jobs, cache, no_cache, scheduler)
     with progress_bars() as progress:
         verdict = formal_cas.verify(spec, out, report=not no_report, progress=progress, **shared)
@@ -84,14 +85,14 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Verify a spec with each value of a key, or each pair of values of two keys."""
-    from formal_cas.studies.sweep import split_values
-
     named = [options.name_and_text("--vary", one, "model.delta=0,1") for one in vary]
-    varied = {key: split_values(text) for key, text in named}
+    varied = {key: options.split_values(text) for key, text in named}
     if len(vary) > 2 or len(varied) < len(vary):
         raise InputError(
             f"--vary {', '.join(key for key, _ in named)}: vary one key, or two different keys"
         )
+    firsts = [f"{key}={values[0]}" for key, values in varied.items() if values[0]]
+    options.read_system(spec, [*(overrides or ()), *firsts])
     shared = _shared(overrides, jobs, cache, no_cache, scheduler)
     with progress_bars() as progress:
         shared |= {"report": not no_report, "progress": progress}
@@ -129,20 +130,29 @@ def margin(
     if text.count(":") != 1:
         raise InputError(f"--vary {vary[0]}: expected a range, as in {example}")
     low, high = text.split(":")
+    options.read_system(spec, overrides)
     shared = _shared(overrides, jobs, cache, no_cache, scheduler)
 
     def announce(probe: formal_cas.Probe) -> None:
         tell(f"{key} = {probe.value}: {probe.verdict.verdict} ({probe.seconds:.0f} s)")
 
-    with progress_bars() as progress:
-        found = formal_cas.margin(
-            spec, key, low, high, resolution=resolution, on_probe=announce, progress=progress,
-            **shared,
-        )  # fmt: skip
-    if as_json:
-        show_json(wording.margin_document(found))
-    else:
-        show(*wording.margin(found))
+    def print_margin(found: formal_cas.Margin) -> None:
+        if as_json:
+            show_json(wording.margin_document(found))
+        else:
+            show(*wording.margin(found))
+
+    try:
+        with progress_bars() as progress:
+            found = formal_cas.margin(
+                spec, key, low, high, resolution=resolution, on_probe=announce, progress=progress,
+                **shared,
+            )  # fmt: skip
+    except KeyboardInterrupt as interrupt:
+        if so_far := getattr(interrupt, "margin", None):
+            print_margin(so_far)
+        raise
+    print_margin(found)
 
 
 def region(
@@ -157,6 +167,7 @@ def region(
     as_json: Json = False,
 ) -> None:
     """Find every state from which the system is proved safe."""
+    options.read_system(spec, overrides)
     shared = _shared(overrides, jobs, cache, no_cache, scheduler)
     with progress_bars() as progress:
         shares = formal_cas.region(spec, out, report=not no_report, progress=progress, **shared)

@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -30,18 +30,6 @@ MOST_VALUES = 1000
 Varied = tuple[str, Sequence[str]]  # a key and its values
 
 
-def split_values(text: str) -> list[str]:
-    """Cut at each comma that is outside brackets and quotes."""
-    values, depth = [""], 0
-    for token in re.findall(r'"(?:[^"\\]|\\.)*"|\'[^\']*\'|.', text, re.S):
-        depth += (token in ("[", "{")) - (token in ("]", "}"))
-        if token == "," and depth == 0:
-            values.append("")
-        else:
-            values[-1] += token
-    return [value.strip() for value in values]
-
-
 def folder_names(key: str, values: Sequence[str]) -> list[str]:
     """Names that every file system takes, and tells apart whatever it does with letter case."""
     stem = key.rpartition(".")[2]
@@ -55,13 +43,17 @@ class Sweep:
     """Making one refuses any bad value or destination, so that none is met after hours of work."""
 
     def __init__(
-        self, path: Path, overrides: Sequence[str], varied: Sequence[Varied], out: Path
+        self,
+        source: Path | Mapping[str, Any],
+        overrides: Sequence[str],
+        varied: Sequence[Varied],
+        out: Path,
     ) -> None:
-        _check(path, varied)
+        _check(source if isinstance(source, Path) else Path("spec"), varied)
         self._keys, self._out = [key for key, _ in varied], out
         self._points = list(product(*(values for _, values in varied)))
         self._specs = [
-            load_spec(path, [*overrides, *map("{}={}".format, self._keys, point)])
+            load_spec(source, [*overrides, *map("{}={}".format, self._keys, point)])
             for point in self._points
         ]
         for spec in self._specs:

@@ -4,9 +4,10 @@ from pathlib import Path
 import pytest
 
 from formal_cas import InputError, sweep_map
+from formal_cas.cli.options import split_values
 from formal_cas.problem.spec.loading import load_spec
 from formal_cas.storage.folder import write_folder
-from formal_cas.studies.sweep import folder_names, split_values
+from formal_cas.studies.sweep import folder_names
 from tests.support.commands import FIRST_PASS, files_in, formal_cas, short_spec
 
 SAMPLES = Path(__file__).parent / "samples"

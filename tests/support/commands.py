@@ -11,6 +11,7 @@ from formal_cas.proof.verdict import QueryCounts, Verdict
 from tests.support.systems import write_vertical
 
 COMMAND = [sys.executable, "-m", "formal_cas"]
+_PROGRESS = ("Compiling", "working (")
 SHORT_ENCOUNTER = """
 [initial]
 h = [-300, 300]
@@ -39,7 +40,7 @@ def formal_cas(*arguments):
     with redirect_stdout(out), redirect_stderr(err):
         code = run(list(map(str, arguments)))
     lines = err.getvalue().splitlines(keepends=True)
-    return Ran(code, out.getvalue(), "".join(x for x in lines if not x.startswith("Compiling")))
+    return Ran(code, out.getvalue(), "".join(x for x in lines if not x.startswith(_PROGRESS)))
 
 
 def short_spec(folder, kind="safe"):
