@@ -8,7 +8,7 @@ from typing import Any, Literal
 from formal_cas.cells.grid import TICKS
 from formal_cas.errors import ToolError
 from formal_cas.problem.spec.schema import Spec
-from formal_cas.problem.words.assumptions import assumptions
+from formal_cas.problem.words.claim import assumptions
 from formal_cas.proof import explanation, summary
 from formal_cas.proof.certificate import certificate_files, tau_phases
 from formal_cas.proof.cross_check_sample import cross_check_sample
@@ -119,7 +119,7 @@ def prove(spec: Spec, services: Services, *, verdict_only: bool = False) -> Proo
     for warning in goal.networks.warnings:
         services.warn(warning)
     files, system = input_files(goal), goal.system
-    assumed = (*assumptions(system), *goal.networks.assumptions)
+    assumed = tuple(assumptions(system, goal.networks))
     log.add("inputs", sha256={name: sha256(content) for name, content in files.items()})
     log.add("assumptions", assumptions=assumed)
 

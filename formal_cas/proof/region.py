@@ -12,7 +12,7 @@ from formal_cas.cells.stencil import Stencil, whole_plane
 from formal_cas.problem.model.pilot import START
 from formal_cas.problem.model.registry import system_for
 from formal_cas.problem.spec.schema import Initial, Spec
-from formal_cas.problem.words.assumptions import assumptions
+from formal_cas.problem.words.claim import assumptions
 from formal_cas.proof.certificate import Blobs, grid_record, tau_record
 from formal_cas.proof.goal import Goal
 from formal_cas.proof.services import Services
@@ -69,7 +69,7 @@ def find_region(spec: Spec, services: Services) -> Region:
         "name": spec.name,
         "system": spec.system,
         "required_ft": float(system.required_separation),
-        "assumptions": [*assumptions(system, with_starts=False), *goal.networks.assumptions],
+        "assumptions": assumptions(system, goal.networks, with_starts=False),
         "grid": grid_record(grid, blobs),
         "layers": layers,
     }

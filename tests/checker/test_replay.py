@@ -1,4 +1,4 @@
-"""Counterexamples that are worked out by hand, for networks that always give one advisory."""
+"""What the checker asks of a replayed encounter. tests/problem/replay tests the replay."""
 
 import cmath
 import math
@@ -56,43 +56,10 @@ def test_a_real_encounter_replays(request, system):
     assert (checked.verdict, checked.exit_code, checked.min_separation_ft) == ("unsafe", 1, None)
 
 
-@pytest.mark.parametrize(
-    ("system", "step", "change", "message"),
-    [
-        ("vertical", 0, {"h": 99}, "step 0: its state is not a start"),
-        ("vertical", 0, {"tau": 0.25}, "step 0: its state is not a start"),
-        ("vertical", 0, {"advisory": "COC"}, "step 0: the network does not lead to COC"),
-        ("vertical", 0, {"flown": "DES1500"}, "step 0: the delay"),
-        ("vertical", 0, {"accel": 3.0000001}, "step 0: accel is out of range"),
-        ("vertical", 0, {"intruder_accel": 1}, "step 0: intruder_accel is out of range"),
-        ("vertical", 0, {"accel": 2}, "step 1: own_rate is 6.1, but the replay gives 7.1"),
-        ("vertical", 2, {"h": 100.525002}, "step 2: h is"),
-        ("vertical", 1, {"tau": 0}, "step 1: tau is"),
-        ("horizontal", 0, {"x": 599}, "step 0: its state is not a start"),
-        ("horizontal", 0, {"sensed": {"x": 800, "y": -70.01}}, "step 0: sensed y"),
-        ("horizontal", 0, {"sensed": {"x": 800, "y": 1}}, "step 0: the network does not lead"),
-        ("horizontal", 0, {"turn": 3.4}, "step 0: turn is out of range"),
-        ("horizontal", 1, {"heading": -176.5}, "step 1: heading is"),
-        ("horizontal", 1, {"y": 0}, "step 1: y is"),
-    ],
-)
-def test_an_altered_step_fails(request, system, step, change, message):
-    folder = request.getfixturevalue(system)
-    with editing(folder, NAME) as encounter:
-        record = encounter["steps"][step]
-        (record["state"] if set(change) <= set(record["state"]) else record).update(change)
-    assert_rejected(folder, "counterexample", message)
-
-
-def test_an_encounter_of_another_system_fails(vertical):
-    replace_text(vertical, NAME, '"vertical"', '"horizontal"')
-    assert_rejected(vertical, "counterexample", "another system")
-
-
-def test_a_tie_may_go_either_way(horizontal):
-    with editing(horizontal, NAME) as encounter:
-        encounter["steps"][0]["sensed"]["y"] = 0
-    assert check(horizontal).verdict == "unsafe"
+def test_an_altered_step_fails(vertical):
+    with editing(vertical, NAME) as encounter:
+        encounter["steps"][0]["accel"] = 2
+    assert_rejected(vertical, "counterexample", "step 1: own_rate is 6.1, but the replay gives 7.1")
 
 
 @pytest.mark.parametrize(
@@ -119,43 +86,6 @@ def test_closeness_before_tau_is_0_is_no_nmac(vertical):
     assert_rejected(vertical, "counterexample", "does not come")
     replace_text(vertical, "spec.toml", "horizon = 2", 'when = "always"')
     assert check(vertical).verdict == "unsafe"
-
-
-def one_step(folder, system, before, after, tau, when="tau0"):
-    """A step under COC between two positions. Any separation in it would be an NMAC."""
-    spec = f'initial.tau = {tau}\nproperty = {{ separation = 50000, when = "{when}" }}\n'
-    if system == "vertical":
-        spec += 'networks.inputs = ["h", "own_rate", "tau"]'
-        states = [{"h": h, "own_rate": before - after, "intruder_rate": 0} for h in (before, after)]
-        controls, advisories = {"accel": 0, "intruder_accel": 0}, 9
-    else:
-        spec += 'networks.inputs = ["x", "y", "heading"]\nnetworks.taus = [0]'
-        states = [{"x": x, "y": 0, "heading": 0} for x in (before, after)]
-        controls, advisories = {"turn": 0, "intruder_turn": 0}, 5
-    first = {"state": states[0] | {"tau": tau}, "advisory": "COC", "flown": "COC"} | controls
-    steps = [first, {"state": states[1] | {"tau": 0}}]
-    return write(folder, spec, ([[0] * 3] * advisories, [0] * advisories), steps, 50000)
-
-
-@pytest.mark.parametrize(
-    "step", [("vertical", 2991, 3001, 1), ("horizontal", -9986, -10001, 1)], ids=lambda s: s[0]
-)
-def test_reaching_tau_0_outside_the_domain_is_no_nmac(tmp_path, step):
-    assert_rejected(one_step(tmp_path, *step), "counterexample", "does not come to an NMAC")
-
-
-@pytest.mark.parametrize(
-    "step",
-    [
-        ("vertical", 2990, 3000, 1),
-        ("vertical", 2991, 3001, 0.5),
-        ("vertical", 2991, 3001, 1, "always"),
-        ("horizontal", -9985, -10000, 1),
-        ("horizontal", -9986, -10001, 0),
-    ],
-)
-def test_a_step_counts_if_it_ends_in_the_domain_or_the_property_applies_sooner(tmp_path, step):
-    assert check(one_step(tmp_path, *step)).verdict == "unsafe"
 
 
 def test_an_unknown_verdict_has_its_closest_encounter_replayed(vertical):

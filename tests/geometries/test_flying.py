@@ -7,7 +7,8 @@ import pytest
 
 from formal_cas.geometries.flying import Course
 from formal_cas.geometries.registry import flying_for
-from formal_cas.problem.model.motion import ExactCourse
+from formal_cas.problem.model.motion import ExactCourse, ExactState
+from formal_cas.problem.replay.inputs import readings
 from tests.support.proving import system_of
 
 INTRUDER = ("model.intruder_rate=20", "model.intruder_accel=2", "model.delta=1")
@@ -39,15 +40,16 @@ def test_both_arithmetics_agree(tiny, name, overrides):
     flown = flying.fly(states, course, np.zeros(len(states)))
     inputs = flying.inputs(states, course.speeds, np.full(len(states), 7.0))
     for row, (mode, own, intruder, speeds) in enumerate(zip(*course, strict=True)):
-        state = tuple((Fraction(value),) * 2 for value in states[row])
+        state = ExactState(tuple(map(Fraction, states[row])))
         one = ExactCourse(int(mode), Fraction(own), Fraction(intruder), [*map(Fraction, speeds)])
+        sensed = dict(zip(system.geometry.axes, state.box, strict=True)) | {"tau": (7, 7)}
         for floats, box in (
-            (flown.states[row], exact.fly(state, one)),
-            (inputs[row], exact.inputs(state, one.speeds, Fraction(7))),
+            (flown.states[row], exact.fly(state, one).box),
+            (inputs[row], next(readings(system, sensed))[0]),
         ):
             np.testing.assert_allclose(np.array(box, float).T, [floats, floats], atol=1e-8)
-        within_ft = exact.within_ft_in_step(state, one, Fraction(0))
-        assert within_ft == pytest.approx(flown.least_ft[row], abs=12)  # an arc is not its chord
+        within = exact.least_separation(state, one, Fraction(0))
+        assert within == pytest.approx(flown.least_ft[row], abs=12)  # an arc is not its chord
 
 
 @pytest.mark.parametrize(("name", "overrides"), SYSTEMS)
@@ -60,20 +62,3 @@ def test_flying_back_and_forth_returns_to_the_state(tiny, name, overrides):
     assert has_past.mean() > 0.7
     again = flying.fly(earlier, course, np.ones(len(states))).states
     np.testing.assert_allclose(again[has_past], later[has_past], atol=1e-6)
-
-
-@pytest.mark.parametrize(
-    ("x", "y", "low", "high"),
-    [
-        ((-5, -5), (0, 0), np.pi, np.pi),
-        ((-5, -5), (-1e-20, 1e-20), -np.pi, np.pi),  # across the jump
-        ((0, 0), (0, 0), -np.pi, np.pi),
-        ((5, 5), (-1e-20, 1e-20), 0, 0),
-        ((-5, -5), (-5, -5), -0.75 * np.pi, -0.75 * np.pi),
-    ],
-)
-def test_a_bearing_in_doubt_is_every_bearing(tiny, x, y, low, high):
-    system = system_of(tiny["horizontal-safe"], 'networks.inputs=["bearing"]')
-    state = tuple(tuple(map(Fraction, side)) for side in ((0, 0), x, y))
-    (bearing,) = system.geometry.replaying(system).inputs(state, (200, 185), Fraction(0))
-    assert [*map(float, bearing)] == pytest.approx([low, high], abs=1e-15)

@@ -1,38 +1,52 @@
-"""What a geometry must give for one encounter to be replayed rigorously.
-
-A state lists the geometry's axes in order, and speeds are in the order of `System.speeds`.
-"""
+"""What a geometry must give for one encounter to be replayed rigorously."""
 
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, Protocol
 
-from formal_cas.problem.model.axes import Interval
+from formal_cas.problem.model.axes import ROW, Interval
 
-ExactState: TypeAlias = tuple[Interval, ...]
+
+class ExactState(NamedTuple):
+    """A state, as a value for each of the geometry's axes.
+
+    Arcs have no rational ends, so the true position is only known to lie within the distance
+    `error` of the one given. A turn of the frame leaves a distance as it is, where it would widen
+    a box at every step. Headings and rates are always exact.
+    """
+
+    values: tuple[Fraction, ...]
+    error: Fraction = Fraction(0)
+
+    @property
+    def box(self) -> tuple[Interval, ...]:
+        """An interval for each axis, which holds the true value."""
+        errors = (self.error if axis >= ROW else 0 for axis in range(len(self.values)))
+        return tuple((v - e, v + e) for v, e in zip(self.values, errors, strict=True))
 
 
 class ExactCourse(NamedTuple):
-    mode: int
-    own: Fraction
+    """Everything that moves the aircraft through one step."""
+
+    mode: int  # as `System.mode` numbers them
+    own: Fraction  # an acceleration, or a rate of turn
     intruder: Fraction
-    speeds: Sequence[Fraction]
+    speeds: Sequence[Fraction]  # in the order of `System.speeds`
 
 
 class Replaying(Protocol):
-    """One encounter, in exact or interval arithmetic. Each result encloses the true one."""
+    @property
+    def positions(self) -> tuple[int, ...]:
+        """The axes that place the intruder."""
 
-    def fly(self, state: ExactState, course: ExactCourse) -> ExactState: ...
+    def fly(self, state: ExactState, course: ExactCourse) -> ExactState:
+        """The state one period later."""
 
-    def within_ft(self, state: ExactState) -> Fraction:
-        """A distance that the separation does not exceed."""
+    def separation(self, state: ExactState) -> Fraction:
+        """An upper bound on the separation in this state."""
 
-    def within_ft_in_step(
-        self, state: ExactState, course: ExactCourse, since: Fraction
-    ) -> Fraction:
-        """The same at some instant of the next second, from `since` on."""
+    def least_separation(self, state: ExactState, course: ExactCourse, since: Fraction) -> Fraction:
+        """An upper bound on the least separation from `since` seconds into a step to its end."""
 
-    def inputs(
-        self, sensed: ExactState, speeds: Sequence[Fraction], tau: Fraction
-    ) -> tuple[Interval, ...]:
-        """A box that holds what the model lets the networks be given, in one way at least."""
+    def difference(self, axis: int, first: Fraction, second: Fraction) -> Fraction:
+        """How far apart two values of an axis are: the short way round, for a heading."""

@@ -1,42 +1,38 @@
-"""What the horizontal geometry adds to the assumptions of a verdict."""
+"""The sentences that the horizontal geometry adds to a claim."""
 
 from formal_cas.problem.model.axes import COLUMN, ROW
+from formal_cas.problem.model.horizontal.built_in import SENSES
 from formal_cas.problem.model.system import System
-from formal_cas.problem.words.numbers import number, span
+from formal_cas.problem.words import advisories
+from formal_cas.problem.words.numbers import from_to, quantity
+from formal_cas.problem.words.stated import Setting, say
+
+_STATE = (
+    "The intruder is x ahead of the ownship and y to its left, and heading is its heading less "
+    "the ownship's."
+)
 
 
-def _domain(system: System) -> str:
-    space = system.space
-    if space.radius:
-        return f"The domain is a range of at most {number(space.radius)} ft, at any heading."
-    return (
-        f"The domain is x = {span(space.domain[ROW])} ft, y = {span(space.domain[COLUMN])} ft, "
-        f"any heading, and τ ≤ {system.clock.greatest} s."
-    )
-
-
-def assumptions(system: System) -> list[str]:
-    turns = "; ".join(f"{advisory.name} {span(advisory.control)}" for advisory in system.table)
-    taus = ", ".join(map(str, system.clock.network_taus))
-    sentences = [
+def assumptions(system: System) -> list[Setting]:
+    turns = system.intruder_control
+    how = f"turns at a rate {from_to(turns, '°/s')}" if any(turns) else "flies straight"
+    own, intruder = (from_to(ends, system.unit_of(key)) for key, ends in system.speeds.items())
+    speeds = f"The ownship's speed is {own}, and the intruder's is {intruder}. Neither changes."
+    return [
         _domain(system),
-        f"The network is the one for the nearest to τ of {taus}, the lower on a tie."
-        if system.clock.rounds_to_nearest
-        else f"The network is the one for τ rounded down to one of {taus}.",
-        f"Both aircraft fly circular arcs at constant speed, the ownship at "
-        f"{span(system.speeds['own_speed'])} ft/s and the intruder at "
-        f"{span(system.speeds['intruder_speed'])} ft/s.",
-        f"Turn rates, in °/s to the left, are chosen anew each second from: {turns}; "
-        f"the intruder {span(system.intruder_control)}.",
+        *advisories.settings(system, "turns", SENSES),
+        say("Intruder", f"The intruder {how}.", "model.delta", not any(turns)),
+        say("Speeds", speeds, "model.own_speed model.intruder_speed"),
+        say("Response", "In each step, each aircraft flies one circular arc or line.", ""),
     ]
-    if hole := system.space.hole:
-        sentences.append(
-            f"No encounter starts less than {number(hole.radius)} ft from the point "
-            f"{number(hole.centre)} ft ahead of the ownship."
-        )
-    if system.position_error:
-        sentences.append(
-            f"The sensed x and y are each within {number(100 * system.position_error)}% of the "
-            "true range of the true ones. All else is sensed without error."
-        )
-    return sentences
+
+
+def _domain(system: System) -> Setting:
+    space, text = system.space, f"{_STATE} The controller is asked while"
+    if not space.radius:
+        x, y = (from_to(space.domain[axis], system.units) for axis in (ROW, COLUMN))
+        return say("Domain", f"{text} x is {x}, and y is {y}.", "domain.x domain.y")
+    text += f" the range is at most {quantity(space.radius, system.units)}."
+    if space.is_open:
+        text += f" Beyond that, {system.advisories[0]} is issued and the encounter goes on."
+    return say("Domain", text, "domain.range")

@@ -1,129 +1,126 @@
-"""One horizontal state through one step, in mpmath's interval arithmetic. Heading stays exact."""
+"""One horizontal state through one step, in rationals with a bound on their error.
+
+Sines come from mpmath's interval arithmetic. Straight flight along an axis stays exact.
+"""
 
 import math
 import threading
-from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any, TypeAlias
+from functools import lru_cache
+from typing import NamedTuple
 
+import numpy as np
 from mpmath import libmp
 from mpmath.ctx_iv import MPIntervalContext
 
-from formal_cas.problem.model.axes import COLUMN, PLANE, ROW, Interval
-from formal_cas.problem.model.inputs import PI, radians
+from formal_cas.problem.model.axes import COLUMN, PLANE, ROW
 from formal_cas.problem.model.motion import ExactCourse, ExactState
 from formal_cas.problem.model.system import System
 
-_Enclosure: TypeAlias = Any  # an interval of mpmath
-# A turn widens a box by up to half a bit, and an encounter may have hundreds.
-_BITS = 320
+# An inexact position is rounded to a multiple of 1 / _SCALE, which keeps its fractions short.
+_BITS = 256
+_SCALE = 2**_BITS
 _INTERVALS = MPIntervalContext()
 _INTERVALS.prec = _BITS
-# mpmath rounds its arctangent from a few more bits, which is not a proof of the last one.
-_ANGLE_ALLOWANCE = Fraction(1, 2**100)
-# mpmath keeps its digits of π in a way that is not safe for threads.
-_MPMATH = threading.Lock()
-_INSTANTS = 2**14
-_PLACES = 10**9
+_MPMATH = threading.Lock()  # mpmath's cache of the digits of π is not safe for threads.
+# A range is rounded up to this many decimal places, so that one of exactly 500 stays 500.
+_RANGE_SCALE = 10**40
 
 
-def _enclosed(low: Fraction, high: Fraction | None = None) -> _Enclosure:
-    ends = zip((low, low if high is None else high), "fc", strict=True)
-    return _INTERVALS.make_mpf(
-        tuple(libmp.from_rational(*end.as_integer_ratio(), _BITS, way) for end, way in ends)
-    )
+class _Vector(NamedTuple):
+    """The true vector is within the distance `error` of (x, y)."""
+
+    x: Fraction
+    y: Fraction
+    error: Fraction = Fraction(0)
 
 
-def _ends(enclosure: _Enclosure) -> Interval:
+@lru_cache(maxsize=1024)
+def _sine(degrees: Fraction, *, over_angle: bool = False) -> tuple[Fraction, Fraction]:
+    """sin a, or sin a / a, and a bound on its error."""
+    if degrees == 0 or (degrees % 90 == 0 and not over_angle):
+        return Fraction(1 if over_angle else (0, 1, 0, -1)[degrees // 90 % 4]), Fraction(0)
+    with _MPMATH:
+        angle = _INTERVALS.pi * degrees.numerator / (180 * degrees.denominator)
+        enclosure = _INTERVALS.sin(angle) / (angle if over_angle else 1)
     low, high = (Fraction(*map(int, libmp.to_rational(end))) for end in enclosure._mpi_)
-    return low, high
+    return low, high - low
 
 
-def _angle(degrees: Fraction) -> _Enclosure:
-    return _enclosed(degrees / 180) * _INTERVALS.pi
+def _turned(vector: _Vector, degrees: Fraction) -> _Vector:
+    """A true turn keeps the error's size. Inexact sines add their error times the length."""
+    (cosine, cosine_error), (sine, sine_error) = _sine(degrees + 90), _sine(degrees)
+    x, y, error = vector
+    error += (abs(x) + abs(y)) * (cosine_error + sine_error)
+    return _Vector(x * cosine - y * sine, x * sine + y * cosine, error)
 
 
-def _cosine_and_sine(degrees: Fraction) -> tuple[_Enclosure, _Enclosure]:
-    cosine, sine = map(_INTERVALS.make_mpf, libmp.mpi_cos_sin(_angle(degrees)._mpi_, _BITS))
-    return cosine, sine
+def _chord(length: Fraction, turn: Fraction, direction: Fraction) -> _Vector:
+    """The chord of an arc that sets out in `direction`. It points halfway through the turn."""
+    share, error = _sine(turn / 2, over_angle=True)
+    return _turned(_Vector(length * share, Fraction(0), length * error), direction + turn / 2)
 
 
-def _chord(length: Fraction, turn: Fraction, direction: Fraction) -> tuple[_Enclosure, _Enclosure]:
-    """Of an arc that sets out in this direction. It points halfway through the turn."""
-    size = _enclosed(length)
-    if turn:
-        size *= _cosine_and_sine(turn / 2)[1] / _angle(turn / 2)
-    cosine, sine = _cosine_and_sine(direction + turn / 2)
-    return size * cosine, size * sine
+def _rounded(vector: _Vector) -> _Vector:
+    if not vector.error:
+        return vector
+    x, y, error = (Fraction(math.floor(value * _SCALE), _SCALE) for value in vector)
+    return _Vector(x, y, error + Fraction(3, _SCALE))  # Each of the three lost under 1 / _SCALE.
 
 
 def _state_after(state: ExactState, course: ExactCourse, time: Fraction) -> ExactState:
-    heading, own_turn, intruder_turn = state[PLANE][0], course.own * time, course.intruder * time
-    own_length, intruder_length = (speed * time for speed in course.speeds)
-    with _MPMATH:
-        own_x, own_y = _chord(own_length, own_turn, Fraction(0))
-        intruder_x, intruder_y = _chord(intruder_length, intruder_turn, heading)
-        ahead = _enclosed(*state[ROW]) + intruder_x - own_x
-        left = _enclosed(*state[COLUMN]) + intruder_y - own_y
-        cosine, sine = _cosine_and_sine(own_turn)
-        x, y = cosine * ahead + sine * left, cosine * left - sine * ahead
-    turned = (heading + intruder_turn - own_turn + 180) % 360 - 180
-    return (turned, turned), _ends(x), _ends(y)
+    """Each aircraft moves along the chord of its arc, and the frame turns with the ownship."""
+    heading, x, y = state.values
+    own_turn, intruder_turn = course.own * time, course.intruder * time
+    own = _chord(course.speeds[0] * time, own_turn, Fraction(0))
+    intruder = _chord(course.speeds[1] * time, intruder_turn, heading)
+    error = state.error + own.error + intruder.error
+    moved = _Vector(x + intruder.x - own.x, y + intruder.y - own.y, error)
+    x, y, error = _rounded(_turned(moved, -own_turn))
+    return ExactState((_wrapped(heading + intruder_turn - own_turn), x, y), error)
 
 
-def _range(state: ExactState) -> Interval:
-    with _MPMATH:
-        return _ends(_INTERVALS.sqrt(_enclosed(*state[ROW]) ** 2 + _enclosed(*state[COLUMN]) ** 2))
+def _wrapped(degrees: Fraction) -> Fraction:
+    return (degrees + 180) % 360 - 180
 
 
-def _bearing(state: ExactState) -> Interval:
-    """In radians. Every bearing, where the state may be at the origin or across the jump."""
-    x, y = state[ROW:]
-    if not any(y) and x[1] < 0:
-        return PI
-    if y[0] <= 0 <= y[1] and x[0] <= 0:
-        return -PI[1], PI[1]
-    with _MPMATH:
-        # Along a line in the box, bearing changes by at most its length over the least range.
-        corner = _ends(_INTERVALS.atan2(_enclosed(y[0]), _enclosed(x[0])))
-    nearest = max(x[0], -x[1], y[0], -y[1])
-    spread = (x[1] - x[0] + y[1] - y[0]) / nearest + _ANGLE_ALLOWANCE
-    return corner[0] - spread, corner[1] + spread
+def _guess_closest(
+    state: ExactState, course: ExactCourse, since: Fraction, until: Fraction
+) -> Fraction:
+    """The instant at which floats find the aircraft closest. A bad guess only weakens a bound."""
+    heading, x, y = map(float, state.values)
+    shares = np.linspace(0, 1, 257)
+    for _ in range(3):  # Each pass searches between the neighbours of the last one's best.
+        times = float(since) + shares * float(until - since)
+        own, intruder = (
+            float(speed) * times * np.sinc(half / np.pi) * np.exp(1j * half)
+            for speed, rate in zip(course.speeds, (course.own, course.intruder), strict=True)
+            for half in [np.radians(float(rate)) * times / 2]
+        )
+        best = int(abs(complex(x, y) + intruder * np.exp(1j * np.radians(heading)) - own).argmin())
+        share = shares[best]
+        shares = np.linspace(shares[max(best - 1, 0)], shares[min(best + 1, 256)], 257)
+    return since + min(max(Fraction(share), Fraction(0)), Fraction(1)) * (until - since)
 
 
 class HorizontalReplaying:
+    positions = (ROW, COLUMN)
+
     def __init__(self, system: System) -> None:
-        self._names = system.spec.networks.inputs
+        self._period = system.period
 
     def fly(self, state: ExactState, course: ExactCourse) -> ExactState:
-        return _state_after(state, course, Fraction(1))
+        return _state_after(state, course, self._period)
 
-    def within_ft(self, state: ExactState) -> Fraction:
-        return Fraction(math.floor(_range(state)[1] * _PLACES) + 1, _PLACES)
+    def separation(self, state: ExactState) -> Fraction:
+        square = math.ceil((state.values[ROW] ** 2 + state.values[COLUMN] ** 2) * _RANGE_SCALE**2)
+        root = math.isqrt(square)
+        return Fraction(root + (root**2 < square), _RANGE_SCALE) + state.error
 
-    def within_ft_in_step(
-        self, state: ExactState, course: ExactCourse, since: Fraction
-    ) -> Fraction:
-        """Any instant gives a valid bound, and bisection on the slope finds the best."""
+    def least_separation(self, state: ExactState, course: ExactCourse, since: Fraction) -> Fraction:
+        """The separation at any instant of the window is an upper bound on the least."""
+        times = {_guess_closest(state, course, since, self._period), self._period}
+        return min(self.separation(_state_after(state, course, time)) for time in times)
 
-        def at(instant: int) -> ExactState:
-            return _state_after(state, course, Fraction(instant, _INSTANTS))
-
-        first, last = math.ceil(since * _INSTANTS), _INSTANTS
-        while first < last:
-            middle = (first + last) // 2
-            rises = _range(at(middle)) <= _range(at(middle + 1))
-            first, last = (first, middle) if rises else (middle + 1, last)
-        return self.within_ft(at(first))
-
-    def inputs(
-        self, sensed: ExactState, speeds: Sequence[Fraction], tau: Fraction
-    ) -> tuple[Interval, ...]:
-        own, intruder = ((speed, speed) for speed in speeds)
-        sides = {"x": sensed[ROW], "y": sensed[COLUMN], "heading": radians(sensed[PLANE])}
-        sides |= {"own_speed": own, "intruder_speed": intruder}
-        if "range" in self._names:
-            sides["range"] = _range(sensed)
-        if "bearing" in self._names:
-            sides["bearing"] = _bearing(sensed)
-        return tuple(sides[name] for name in self._names)
+    def difference(self, axis: int, first: Fraction, second: Fraction) -> Fraction:
+        return abs(_wrapped(first - second) if axis == PLANE else first - second)

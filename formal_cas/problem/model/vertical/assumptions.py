@@ -1,32 +1,47 @@
-"""What the vertical geometry adds to the assumptions of a verdict."""
+"""The sentences that the vertical geometry adds to a claim."""
 
-from formal_cas.problem.model.advisories import Advisory
+from formal_cas.problem.model.axes import COLUMN, PLANE, ROW
 from formal_cas.problem.model.system import System
-from formal_cas.problem.words.numbers import number, span
+from formal_cas.problem.model.vertical.built_in import SENSES
+from formal_cas.problem.words import advisories
+from formal_cas.problem.words.numbers import from_to, quantity
+from formal_cas.problem.words.stated import Setting, say
 
 
-def _response(advisory: Advisory) -> str:
-    accels = f"{advisory.name} {span(advisory.control)}"
-    if advisory.target is None:
-        return accels
-    return f"{accels}, target {'≥' if advisory.direction > 0 else '≤'} {number(advisory.target)}"
-
-
-def assumptions(system: System) -> list[str]:
-    intruder, own, h = system.space.domain
+def assumptions(system: System) -> list[Setting]:
+    h, rate = system.space.domain[COLUMN], system.space.domain[ROW]
+    domain = (
+        "The controller is asked while the intruder's height above the ownship (h) is "
+        f"{from_to(h, system.units)}. The ownship's rate of climb (own_rate) is "
+        f"{from_to(rate, system.unit_of('own_rate'))}, and stops at those limits."
+    )
     return [
-        f"The domain is h = {span(h)} ft, an own rate of {span(own)} ft/s, at whose ends it "
-        f"stops, and τ ≤ {system.clock.greatest} s.",
-        "The ownship's acceleration, in ft/s², is chosen anew each second from these, with "
-        f"target rates in ft/s: {'; '.join(map(_response, system.table))}.",
-        "The pilot applies the whole acceleration, past the target rate too, unless the "
-        "advisory repeats the previous one and its target is met."
-        if system.full_step
-        else "The pilot stops accelerating at the advisory's target rate, and keeps a rate "
-        "that meets it.",
-        f"The intruder's rate is at most {number(intruder[1])} ft/s, and its acceleration at most "
-        f"{number(system.intruder_control[1])} ft/s²."
-        if intruder[1]
-        else "The intruder flies level.",
-        "Rates change linearly within each second.",
+        say("Domain", domain, "domain.h domain.own_rate"),
+        *advisories.settings(system, "accelerates", SENSES),
+        _intruder(system),
+        _response(system),
     ]
+
+
+def _intruder(system: System) -> Setting:
+    rate, accel = system.space.domain[PLANE][1], system.intruder_control[1]
+    text = "The intruder flies level."
+    if rate:
+        text = (
+            "The intruder climbs or descends (intruder_rate) at up to "
+            f"{quantity(rate, system.unit_of('intruder_rate'))}, and "
+        )
+        limit = quantity(accel, system.unit_of("intruder_accel"))
+        text += f"accelerates at up to {limit}." if accel else "never changes that rate."
+    return say("Intruder", text, "model.intruder_rate model.intruder_accel", not accel)
+
+
+def _response(system: System) -> Setting:
+    text = "The pilot stops accelerating at an advisory's rate, and keeps a rate that meets it."
+    if system.full_step:
+        text = (
+            "The pilot accelerates for the whole step, past an advisory's rate too, unless the "
+            "advisory repeats and its rate is already met."
+        )
+    text += " Rates change linearly within a step."
+    return say("Response", text, "pilot.response", system.full_step)

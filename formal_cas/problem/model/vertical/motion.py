@@ -1,6 +1,5 @@
-"""One vertical state through one step, in rationals. Its intervals are single points."""
+"""One vertical state through one step, in exact rational arithmetic."""
 
-from collections.abc import Sequence
 from fractions import Fraction
 
 from formal_cas.problem.model.axes import COLUMN, PLANE, ROW, Interval
@@ -13,16 +12,21 @@ def _clipped(value: Fraction, interval: Interval) -> Fraction:
 
 
 def held_direction(system: System, mode: int) -> int:
-    """Under `full_step`, a target is held only where the advisory repeats."""
+    """The side from which a mode's target rate is met and then held, or 0 if it is never held.
+
+    Under `full_step`, a target is held only where the advisory repeats.
+    """
     return system.flown(mode).direction * (not system.full_step or mode >= len(system.table))
 
 
 class VerticalReplaying:
+    positions = (COLUMN,)
+
     def __init__(self, system: System) -> None:
-        self._system = system
+        self._system, self._period = system, system.period
 
     def _own_rate_after(self, rate: Fraction, course: ExactCourse) -> Fraction:
-        system, moved = self._system, rate + course.own
+        system, moved = self._system, rate + course.own * self._period
         direction, target = held_direction(system, course.mode), system.flown(course.mode).target
         if direction and target is not None:
             if direction * rate >= direction * target:
@@ -32,26 +36,24 @@ class VerticalReplaying:
         return _clipped(moved, system.space.domain[ROW])
 
     def fly(self, state: ExactState, course: ExactCourse) -> ExactState:
-        intruder, own, h = (low for low, _ in state)
+        (intruder, own, h), period = state.values, self._period
         own_next = self._own_rate_after(own, course)
-        intruder_next = _clipped(intruder + course.intruder, self._system.space.domain[PLANE])
-        h_next = h + (intruder + intruder_next - own - own_next) / 2
-        return tuple((value, value) for value in (intruder_next, own_next, h_next))
+        intruder_limits = self._system.space.domain[PLANE]
+        intruder_next = _clipped(intruder + course.intruder * period, intruder_limits)
+        h_next = h + (intruder + intruder_next - own - own_next) * period / 2
+        return ExactState((intruder_next, own_next, h_next))
 
-    def within_ft(self, state: ExactState) -> Fraction:
-        return abs(state[COLUMN][0])
+    def separation(self, state: ExactState) -> Fraction:
+        return abs(state.values[COLUMN])
 
-    def within_ft_in_step(
-        self, state: ExactState, course: ExactCourse, since: Fraction
-    ) -> Fraction:
-        rate, rate_next = (one[PLANE][0] - one[ROW][0] for one in (state, self.fly(state, course)))
-        change, window = rate_next - rate, (since, Fraction(1))
-        times = [*window, _clipped(-rate / change, window) if change else since]
-        heights = [state[COLUMN][0] + rate * time + change * time**2 / 2 for time in times]
+    def least_separation(self, state: ExactState, course: ExactCourse, since: Fraction) -> Fraction:
+        """h is a parabola in time, so its extremes are at the window's ends or at the vertex."""
+        ends = state.values, self.fly(state, course).values
+        rate, rate_next = (values[PLANE] - values[ROW] for values in ends)
+        accel, window = (rate_next - rate) / self._period, (since, self._period)
+        times = [*window, _clipped(-rate / accel, window) if accel else since]
+        heights = [state.values[COLUMN] + rate * time + accel * time**2 / 2 for time in times]
         return max(min(heights), -max(heights), Fraction(0))
 
-    def inputs(
-        self, sensed: ExactState, speeds: Sequence[Fraction], tau: Fraction
-    ) -> tuple[Interval, ...]:
-        sides = dict(zip(self._system.geometry.axes, sensed, strict=True)) | {"tau": (tau, tau)}
-        return tuple(sides[name] for name in self._system.spec.networks.inputs)
+    def difference(self, axis: int, first: Fraction, second: Fraction) -> Fraction:
+        return abs(first - second)

@@ -2,9 +2,7 @@
 
 import pytest
 
-from formal_cas.checker import check
-from tests.checker.encounters import NAME, record, step, write
-from tests.checker.folders import assert_rejected, editing
+from tests.problem.replay.flights import Case, expect, record, step
 
 TURNS = {"On": 0, "Port": 20, "Starboard": -20}
 SPEC = """advisories = [{ name = "On", turn = 0 }, { name = "Port", turn = 20, sense = "left" },
@@ -29,14 +27,7 @@ def fly(folder, keys, start, advisories, networks=None, **speeds):
         state = step(state, TURNS[flown], pair)
     spec = SPEC + "\n".join(f"{key} = {value}" for key, value in keys.items())
     files = {f"{at}.nnet": layers for at, layers in enumerate(networks or [BY_SIGN])}
-    return write(folder, spec, files, {"steps": [*steps, {"state": state}], **speeds}, 100000)
-
-
-def expect(folder, flaw):
-    if flaw:
-        assert_rejected(folder, "counterexample", flaw)
-    else:
-        assert check(folder).verdict == "unsafe"
+    return Case(folder, spec, files, {"steps": [*steps, {"state": state}], **speeds})
 
 
 BOX = {"domain.x": [-500, 900], "domain.y": [-700, 700], "domain.tau": 1, "domain.entry": 50}
@@ -76,6 +67,7 @@ def test_where_an_encounter_starts(tmp_path, keys, start, is_start):
         (1015, ["On", "On"], "step 1: the network does not lead"),
         (1015, ["Port"], "step 0: the network does not lead"),
         (1015.1, ["On", "On", "Port"], None),
+        (1030, ["On", "On", "Port"], None),
     ],
 )
 def test_the_network_is_asked_up_to_the_edge(tmp_path, x, advisories, flaw):
@@ -83,22 +75,21 @@ def test_the_network_is_asked_up_to_the_edge(tmp_path, x, advisories, flaw):
 
 
 def test_the_true_range_and_not_the_sensed_one_decides_that(tmp_path):
-    folder = fly(tmp_path, DISC | {"sensor.position_error": 0.1}, (1001, 0, 0, 0), ["Port"])
-    with editing(folder, NAME) as encounter:
-        encounter["steps"][0]["sensed"] = {"x": 950, "y": 50}
-    expect(folder, "does not lead")
+    case = fly(tmp_path, DISC | {"sensor.position_error": 0.1}, (1001, 0, 0, 0), ["Port"])
+    case.steps[0]["sensed"] = {"x": 950, "y": 50}
+    expect(case, "does not lead")
 
 
 def test_a_state_that_may_be_on_either_side_of_the_edge_is_rejected(tmp_path):
     # Both stand still, and the frame turns: the range stays at the edge, but is no longer exact.
     keys = INSIDE | {"model.own_speed": 0, "model.intruder_speed": 0}
     speeds = {"own_speed": 0, "intruder_speed": 0}
-    folder = fly(tmp_path, keys, (1000, 0, 0, 0), ["Port"] * 2, [ONLY["Port"]], **speeds)
-    expect(folder, "step 1: its state is outside the domain")
+    case = fly(tmp_path, keys, (1000, 0, 0, 0), ["Port"] * 2, [ONLY["Port"]], **speeds)
+    expect(case, "step 1: its state is outside the domain")
     keys = DISC | {"model.own_speed": 0, "model.intruder_speed": 1000, "pilot.delay": [1, 1]}
     speeds["intruder_speed"], flight = 1000, ["On", "Port/On", "Port", "Port"]
-    folder = fly(tmp_path, keys, (2000, 0, 180, 0), flight, [ONLY["Port"]], **speeds)
-    expect(folder, "step 3: it is too near domain.range")
+    case = fly(tmp_path, keys, (2000, 0, 180, 0), flight, [ONLY["Port"]], **speeds)
+    expect(case, "step 3: it is too near domain.range")
 
 
 def test_beyond_the_edge_a_late_pilot_still_flies_what_was_issued(tmp_path):
@@ -130,8 +121,8 @@ def test_narrowed_starts_or_a_box_end_at_the_edge(tmp_path, keys):
 )
 def test_the_jump_and_the_origin(tmp_path, name, start, possible):
     for advisory in TURNS:
-        folder = fly(tmp_path, INSIDE | {"networks.inputs": [name]}, start, [advisory])
-        expect(folder, None if advisory in possible else "does not lead")
+        case = fly(tmp_path, INSIDE | {"networks.inputs": [name]}, start, [advisory])
+        expect(case, None if advisory in possible else "does not lead")
 
 
 @pytest.mark.parametrize(
@@ -176,8 +167,8 @@ def test_tau_chooses_the_network_and_a_tie_goes_down(tmp_path, rounding, tau, gi
     keys = INSIDE | {"networks.taus": [0, 4], "networks.tau_rounding": f'"{rounding}"'}
     keys |= {"property.when": '"always"'}
     for advisory in ("On", "Port"):
-        folder = fly(tmp_path, keys, (5, 5, 0, tau), [advisory], [ONLY["On"], ONLY["Port"]])
-        expect(folder, None if advisory == given else "does not lead")
+        case = fly(tmp_path, keys, (5, 5, 0, tau), [advisory], [ONLY["On"], ONLY["Port"]])
+        expect(case, None if advisory == given else "does not lead")
 
 
 @pytest.mark.parametrize(
@@ -201,4 +192,4 @@ def test_a_vertical_table_has_its_own_targets_and_limits(tmp_path, row, before, 
     steps = [{"state": {"h": h, "own_rate": v, "intruder_rate": 0, "tau": 0}} for h, v in ends]
     steps[0] |= {"advisory": "Go", "flown": "Go", "accel": 8, "intruder_accel": 0}
     networks = {"a.nnet": [([[0], [0]], [0, 1])]}
-    expect(write(tmp_path, spec, networks, {"steps": steps}, ends[1][0]), None)
+    assert Case(tmp_path, spec, networks, {"steps": steps}).replay() == ends[1][0]

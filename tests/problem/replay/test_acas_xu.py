@@ -1,21 +1,14 @@
-"""The five published ACAS Xu encounters, flown here in float64 and replayed by the checker."""
+"""The five published ACAS Xu encounters, flown here in float64 and then replayed."""
 
-import json
 import math
-from fractions import Fraction
 
 import numpy as np
 import pytest
 
-from formal_cas.checker.claim import Claim
-from formal_cas.checker.folder import parse_json
-from formal_cas.checker.keys import parse_toml
-from formal_cas.checker.network import load_network
-from formal_cas.checker.rejection import FlawError
-from formal_cas.checker.replay import replay
-from formal_cas.checker.replay_motion import SPEEDS
-from tests.checker.encounters import record, step
-from tests.checker.folders import Files
+from formal_cas.problem.network_set import NetworkSet
+from formal_cas.problem.replay.encounter import replay
+from tests.problem.replay.flights import record, step
+from tests.support.proving import system_of
 
 TURNS = {"COC": 0, "WL": 1.5, "WR": -1.5, "SL": 3, "SR": -3}
 TAUS = [0, 1, 5, 10, 20, 50, 60, 80, 100]
@@ -58,15 +51,7 @@ ENCOUNTERS = [
 
 @pytest.fixture(scope="module")
 def files(shared):
-    return Files({path.name: path.read_bytes() for path in shared.glob("networks/acas-xu/*.nnet")})
-
-
-def claim_for(shared, arithmetic):
-    document = parse_toml((shared / "specs/acas-xu.toml").read_text()) | {"name": "acas-xu"}
-    document["model"] = {"own_speed": [100, 1200], "intruder_speed": [0, 1200]}
-    networks = document["networks"]
-    networks |= {"files": networks["files"].split("/")[-1], "arithmetic": arithmetic}
-    return Claim(document)
+    return {path.name: path.read_bytes() for path in shared.glob("networks/acas-xu/*.nnet")}
 
 
 def advise(content, inputs):
@@ -96,24 +81,25 @@ def flown(files, distance, bearing, heading, *rest):
         steps.append(record(state, name, name, TURNS[name]))
         state = step(state, TURNS[name], speeds)
     encounter = {"system": "horizontal", "steps": [*steps, {"state": state}]}
-    return parse_json(json.dumps(encounter | dict(zip(SPEEDS, speeds, strict=True))).encode())
+    return encounter | dict(zip(("own_speed", "intruder_speed"), speeds, strict=True))
+
+
+def networks_of(shared, *overrides):
+    speeds = "model.own_speed=[100, 1200]", "model.intruder_speed=[0, 1200]"
+    return NetworkSet(system_of(shared / "specs/acas-xu.toml", *speeds, *overrides))
 
 
 @pytest.fixture(scope="module")
-def networks(shared, files):
-    claim = claim_for(shared, "exact")
-    return {name: load_network(files, claim, name) for name in files}
+def networks(shared):
+    return networks_of(shared)
 
 
 @pytest.mark.parametrize("row", ENCOUNTERS, ids=lambda row: str(row[-1]))
-def test_each_replays_to_its_figure(shared, files, networks, row):
-    claim, encounter = claim_for(shared, "exact"), flown(files, *row[:-1])
-    least, rounding = Fraction(str(row[-1])), Fraction("0.005")
-    replay(claim, networks, encounter, least + rounding, nmac=least < 500)
-    with pytest.raises(FlawError, match="does not come within"):
-        replay(claim, networks, encounter, least - rounding, nmac=False)
+def test_each_replays_to_its_figure(files, networks, row):
+    least = replay(networks.system, networks, flown(files, *row[:-1]))
+    assert least == pytest.approx(row[-1], abs=0.005)
 
 
-def test_a_collision_holds_in_float32_too(shared, files, networks):
-    encounter = flown(files, *ENCOUNTERS[0][:-1])
-    replay(claim_for(shared, "float32"), networks, encounter, Fraction(200), nmac=True)
+def test_a_collision_holds_in_float32_too(shared, files):
+    networks = networks_of(shared, 'networks.arithmetic="float32"')
+    assert replay(networks.system, networks, flown(files, *ENCOUNTERS[0][:-1])) < 200

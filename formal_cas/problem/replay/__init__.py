@@ -1,0 +1,1 @@
+"""The exact replay of one encounter. An encounter is real only if it passes here."""
