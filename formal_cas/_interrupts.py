@@ -8,15 +8,17 @@ import _thread
 import signal
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 _REPEAT_SECONDS = 0.1
+_watcher: ContextVar[Callable[[], None]] = ContextVar("watcher", default=lambda: None)
 
 
 def interruptible(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
@@ -76,6 +78,21 @@ class _Watch:
                 signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
 
 
+@contextmanager
+def watched_by(heartbeat: Callable[[], None]) -> Iterator[None]:
+    """Inside, on this thread, `check_in` calls the heartbeat, so a limit can end a solver."""
+    token = _watcher.set(heartbeat)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
+
+
+def check_in() -> None:
+    """Long work calls this now and then. It raises if the work is to stop."""
+    _watcher.get()()
+
+
 def on_a_new_thread(work: Callable[[], _Result], cancel: Callable[[], None]) -> _Result:
     """Wait for a long call into C. If the wait is interrupted, `cancel` until the call returns."""
     pool = ThreadPoolExecutor(1)
@@ -83,6 +100,7 @@ def on_a_new_thread(work: Callable[[], _Result], cancel: Callable[[], None]) -> 
     try:
         while not future.done():  # With Gurobi at work, a signal does not end an untimed wait.
             wait([future], _REPEAT_SECONDS)
+            check_in()
         return future.result()
     finally:
         pool.shutdown(wait=False)

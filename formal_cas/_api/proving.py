@@ -39,12 +39,11 @@ def verify(
     """
     folder = None if out is None else as_path(out)
     with networks_as_files(as_spec(spec), as_list(overrides), networks) as settings:
-        loaded = load_spec(as_spec(spec), settings)
-        validate(loaded)
+        goal = validate(load_spec(as_spec(spec), settings))
         if folder:
             require_writable(folder, "verdict.json", PROOF_FILES)
         with open_engine(jobs, as_cache(cache), scheduler, progress) as engine:
-            proof = engine.prove(loaded)
+            proof = engine.prove(goal)
     if folder:
         write_folder(folder, proof.files)
         if report:

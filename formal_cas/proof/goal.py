@@ -1,6 +1,7 @@
 """A spec made ready to work on: its system and its networks, with every fault of theirs found."""
 
 import hashlib
+from fractions import Fraction
 from functools import cached_property
 
 from formal_cas.cells.grid import ticks_above, ticks_below
@@ -12,21 +13,23 @@ from formal_cas.problem.model.registry import system_for
 from formal_cas.problem.network_set import NetworkSet
 from formal_cas.problem.spec.loading import dump_spec
 from formal_cas.problem.spec.schema import Limits, Spec
-from formal_cas.reach.closeness import ENDLESS, LATTICE, lattice_above
+from formal_cas.problem.words import claim
+from formal_cas.proof.budget import PROGRAM_BYTES, working_seconds
+from formal_cas.reach.closeness import ENDLESS, in_units, lattice_above, lattice_of
 
-PROGRAM_BYTES = 5 * 10**8
 MOST_PILOT_STATES = 1 << 20
-# For 64 cells and a pilot state, where the sets fill the grid, as those of a first forward pass do.
+# What 64 cells take in one pilot state when the sets fill the grid, as in a preset's first pass.
 _BYTES_A_WORD = 48
 
 
 class Goal:
     def __init__(self, spec: Spec) -> None:
-        self.spec = spec
+        began, self.spec = working_seconds(), spec
         self.system = system = system_for(spec)
         check_horizon(spec, system.clock)
         self.gridding = gridding_for(system)
-        self.required = lattice_above(system.required_separation)
+        self.lattice = lattice_of(system.units)
+        self.required = self.distance(system.required_separation)
         self.is_auto = spec.grid.preset == "auto"
         if system.pilot.state_count > MOST_PILOT_STATES:
             spec.refuse(
@@ -40,14 +43,36 @@ class Goal:
         else:
             self._check_memory(self.gridding.preset())
         self.networks = NetworkSet(system)
+        self.reading_seconds = working_seconds() - began
+
+    def distance(self, length: Fraction | float) -> int:
+        """A length in ticks, rounded up to one that a verdict can state."""
+        return lattice_above(length, self.system.units)
+
+    def in_units(self, bound: int) -> float | None:
+        """A bound in the spec's unit, rounded down. None where no cell limits it."""
+        return in_units(bound, self.system.units)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*claim.warnings(self.system), *self.networks.warnings]
+
+    @property
+    def bytes_for_sets(self) -> float:
+        return float(self.spec.limits.memory_gb) * 1e9 - PROGRAM_BYTES
+
+    def first_stage(self, distance: int, reach: int) -> Stage:
+        return self.gridding.first(distance, reach) if self.is_auto else self.gridding.preset()
 
     def _farthest(self) -> int:
         """The greatest separation that a proof can give: a step short of a disc's edge."""
         space = self.system.space
         if not (space.radius and space.is_open):
             return ENDLESS
-        step = sum(ticks_above(fastest) for _, fastest in self.system.speeds.values())
-        return max(ticks_below(space.radius) - step, 0) // LATTICE * LATTICE
+        step = sum(
+            ticks_above(self.system.period * high) for _, high in self.system.speeds.values()
+        )
+        return max(ticks_below(space.radius) - step, 0) // self.lattice * self.lattice
 
     def _refuse_edges(self) -> None:
         for axis in self.system.geometry.axes:
@@ -73,7 +98,7 @@ class Goal:
 
     @cached_property
     def digest(self) -> str:
-        """Of all that a round's result depends on, beside its task and the code."""
+        """A hash of all that a round's result depends on, but for its task and the code."""
         networks = self.spec.networks.model_copy(update={"files": "x.nnet"})
         grid = type(self.spec.grid)(preset=self.spec.grid.preset)
         neutral = {
@@ -94,5 +119,5 @@ class Goal:
         """The size of a grid, with τ as an axis where the networks take it as an input."""
         clock = self.system.clock
         return stage.grid.size * (
-            1 if clock.network_taus else max(clock.horizon, 1) * stage.tau_phases
+            1 if clock.network_taus else max(clock.horizon_steps, 1) * stage.tau_phases
         )

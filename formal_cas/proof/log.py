@@ -39,7 +39,7 @@ def _versions() -> dict[str, str]:
 class ProofLog:
     def __init__(self, jobs: int) -> None:
         self._lines: list[bytes] = []
-        self._began = time.monotonic()
+        self._began, self._elapsed = time.monotonic(), 0.0
         self.add(
             "start",
             format=FORMAT,
@@ -48,10 +48,15 @@ class ProofLog:
             host={"platform": platform.platform(), "cores": os.cpu_count(), "jobs": jobs},
         )
 
-    def add(self, event: str, **facts: Any) -> None:
+    def add(self, event: str, happened_at: float | None = None, **facts: Any) -> None:
+        """`happened_at` is the `time.time()` of an event inside a round, which may run elsewhere.
+
+        One from before the last line, as in a round from the cache, is given that line's time.
+        """
+        ago = 0.0 if happened_at is None else max(time.time() - happened_at, 0.0)
+        self._elapsed = max(round(time.monotonic() - self._began - ago, 3), self._elapsed)
         previous = sha256(self._lines[-1]) if self._lines else "0" * 64
-        elapsed = round(time.monotonic() - self._began, 3)
-        line = {"event": event, "elapsed_s": elapsed, **facts, "previous": previous}
+        line = {"event": event, "elapsed_s": self._elapsed, **facts, "previous": previous}
         self._lines.append(json.dumps(line, allow_nan=False).encode())
 
     def content(self) -> bytes:

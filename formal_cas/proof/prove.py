@@ -1,6 +1,7 @@
 """From a spec to a verdict and the files of its proof folder."""
 
 import json
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, astuple, dataclass
 from typing import Any, Literal
@@ -9,20 +10,22 @@ from formal_cas.cells.grid import TICKS
 from formal_cas.errors import ToolError
 from formal_cas.problem.spec.schema import Spec
 from formal_cas.problem.words.claim import assumptions
-from formal_cas.proof import explanation, summary
+from formal_cas.proof import explanation, summary, vacuity
+from formal_cas.proof.budget import Budget
 from formal_cas.proof.certificate import certificate_files, tau_phases
-from formal_cas.proof.cross_check_sample import cross_check_sample
-from formal_cas.proof.decide import Decider, Decision
-from formal_cas.proof.findings import Findings, examine, round_figures
+from formal_cas.proof.cross_check import cross_check
+from formal_cas.proof.decide import Decider
+from formal_cas.proof.decision import Decision
+from formal_cas.proof.findings import Examiner, Findings
 from formal_cas.proof.goal import Goal
+from formal_cas.proof.lengths import in_feet, rounded
 from formal_cas.proof.log import ProofLog, sha256
 from formal_cas.proof.services import Services
-from formal_cas.proof.solvers import Solvers
+from formal_cas.proof.solvers import Call
 from formal_cas.proof.stored_inputs import input_files
 from formal_cas.proof.verdict import QueryCounts, Verdict
 from formal_cas.queries.settle import require_solver
-from formal_cas.reach.closeness import ENDLESS, in_units
-from formal_cas.reach.search.replay import Encounter
+from formal_cas.reach.closeness import ENDLESS
 
 _Answer = Literal["safe", "unsafe", "unknown"]
 
@@ -35,59 +38,60 @@ class Proof:
     files: dict[str, bytes]  # all of the folder but its manifest
 
 
-def validate(spec: Spec) -> None:
-    """Raise the InputError that `prove` would."""
-    Goal(spec)
+def validate(spec: Spec) -> Goal:
+    """Raise the InputError that `prove` would. Proving the result saves reading it all again."""
+    return Goal(spec)
 
 
-def _answer(goal: Goal, decision: Decision, closest: Encounter | None) -> tuple[_Answer, str]:
-    system, bound = goal.system, decision.proof.bound
-    if closest and closest.separation_ft * TICKS < bound:
+def _closest(goal: Goal, decision: Decision) -> float | None:
+    found = decision.closest
+    return found and rounded(found.separation, goal.system.units, math.ceil)
+
+
+def _answer(goal: Goal, decision: Decision) -> _Answer:
+    system, bound, closest = goal.system, decision.proof.bound, decision.closest
+    if closest and closest.separation * TICKS < bound:
         raise ToolError(
-            f"a real encounter comes within {closest.rounded_up_ft} ft, "
-            f"but the passes bound the separation by {in_units(bound)} ft"
+            f"a real encounter comes within {_closest(goal, decision)} {system.units}, "
+            f"but the passes bound the separation by {goal.in_units(bound)} {system.units}"
         )
     if bound >= goal.required:
-        return "safe", explanation.safe_reason(system, bound)
-    if closest and closest.separation_ft < system.required_separation:
-        return "unsafe", explanation.unsafe_reason(system, closest)
-    return "unknown", explanation.unknown_reason(system, decision, closest)
+        return "safe"
+    return "unsafe" if closest and closest.separation < system.required_separation else "unknown"
 
 
-def _paper_figures(goal: Goal, bound: int, found: Findings, answer: _Answer) -> list[float | None]:
-    """At τ = 0, and over the limit set. The proved bound holds for both, if they say less."""
+def _reason(goal: Goal, decision: Decision, answer: _Answer, caveats: list[str]) -> str:
+    bound, closest = goal.in_units(decision.proof.bound), _closest(goal, decision)
+    if answer == "safe":
+        proved = [] if bound is None else [explanation.safe_reason(goal.system, bound)]
+        return " ".join([*proved, *caveats])
+    if answer == "unsafe" and decision.closest and closest is not None:
+        steps = len(decision.closest.document["steps"]) - 1
+        return explanation.unsafe_reason(goal.system, steps, closest)
+    return explanation.unknown_reason(goal, decision, closest)
+
+
+def _paper_figures(
+    goal: Goal, decision: Decision, found: Findings, answer: _Answer
+) -> tuple[int, int]:
+    """The bounds at τ = 0 and over the limit set, each ENDLESS where there is none."""
     if answer != "safe":
-        return [
-            None if answer == "unsafe" or found.at_tau0 is None else in_units(found.at_tau0),
-            None,
-        ]
-    wanted = goal.spec.property
-    reaches_zero = wanted.horizon is None or wanted.horizon >= goal.system.clock.start[1]
+        return ENDLESS if answer == "unsafe" or found.at_tau0 is None else found.at_tau0, ENDLESS
+    if found.misses_tau_zero or vacuity.none_found(goal, decision):
+        return ENDLESS, ENDLESS
+    horizon, system = goal.spec.property.horizon, goal.system
+    reaches_zero = horizon is None or horizon * system.period >= system.clock.start[1]
     at_tau0 = found.at_tau0 if found.at_tau0 is not None else 0 if reaches_zero else ENDLESS
-    converged = (
-        found.limit.separations[-1] if found.limit else 0 if wanted.horizon is None else ENDLESS
-    )
-    return [in_units(max(figure, bound)) for figure in (at_tau0, converged)]
+    converged = found.limit.separations[-1] if found.limit else 0 if horizon is None else ENDLESS
+    # The proved bound holds for both, and may say more than they do.
+    return max(at_tau0, decision.proof.bound), max(converged, decision.proof.bound)
 
 
-def _cross_checked(
-    goal: Goal, services: Services, decision: Decision
-) -> tuple[int, list[dict[str, Any]]]:
-    """The count of queries that both solvers answered, and every solver call of the run."""
-    solvers = Solvers(goal)
-    drawn = cross_check_sample(goal, services, decision.proof)
-    heartbeat = services.heartbeat_for("Cross-check", min(len(drawn), goal.spec.solver.cross_check))
-    answered = solvers.cross_check(drawn, services.cross_checks, heartbeat)
-    return answered, [
-        call for note in decision.notes for call in note.round.solver_calls
-    ] + solvers.calls
-
-
-def _warn_of_failures(calls: Iterable[dict[str, Any]], warn: Callable[[str], None]) -> None:
+def _warn_of_failures(calls: Iterable[Call], warn: Callable[[str], None]) -> None:
     failed = {
-        (c["solver"], c["result"]): c
-        for c in reversed([*calls])
-        if c["result"] in ("timeout", "error")
+        (call["solver"], call["result"]): call
+        for call in reversed([*calls])
+        if call["result"] in ("timeout", "error")
     }
     for call in failed.values():
         warn(
@@ -96,83 +100,90 @@ def _warn_of_failures(calls: Iterable[dict[str, Any]], warn: Callable[[str], Non
         )
 
 
-def _log_work(
-    log: ProofLog, decision: Decision, figures: summary.Summary, calls: list[dict[str, Any]]
-) -> None:
-    for (done, _), facts in zip(decision.notes, figures["rounds"], strict=True):
-        log.add("round", **facts, sha256=[one.digest for one in done.passes])
-    log.add("search", searches=decision.searches, dropped_passes=decision.dropped)
-    for call in calls:
-        log.add("solver_call", **call)
-    for layer in figures["layers"]:
-        log.add("step", **layer)
+def _summary(
+    goal: Goal, decision: Decision, answer: _Answer, found: Findings, cut_short: bool
+) -> summary.Summary:
+    system, advice = goal.system, []
+    if answer == "unknown":
+        advice = explanation.unknown_advice(system, decision, _closest(goal, decision), found.graph)
+    elif answer == "safe" and decision.stopped_by and goal.spec.grid.tighten:
+        advice = explanation.tightening_advice(system, decision)
+    settling = list(map(goal.in_units, found.limit.separations)) if found.limit else []
+    return summary.Summary(
+        format=summary.FORMAT,
+        system=goal.spec.system,
+        advisories=list(system.advisories),
+        units=system.units,
+        required=float(system.required_separation),
+        required_ft=in_feet(float(system.required_separation), system.units),
+        rounds=decision.round_figures(),
+        layers=found.layers,
+        settling=settling,
+        settling_ft=[in_feet(bound, system.units) for bound in settling],
+        graph=found.graph,
+        chain=found.chain,
+        cut_short=cut_short or decision.cut_short or found.cut_short,
+        advice=advice,
+    )
 
 
 def _json(document: object) -> bytes:
     return json.dumps(document, indent=1, allow_nan=False).encode() + b"\n"
 
 
-def prove(spec: Spec, services: Services, *, verdict_only: bool = False) -> Proof:
+def prove(spec: Spec | Goal, services: Services, *, verdict_only: bool = False) -> Proof:
     """`verdict_only` leaves out tightening, the limit set, the graph and the chain."""
-    log, goal = ProofLog(services.threads.jobs), Goal(spec)
-    require_solver(spec.solver.milp)
-    for warning in goal.networks.warnings:
+    log, goal = ProofLog(services.threads.jobs), spec if isinstance(spec, Goal) else Goal(spec)
+    budget = Budget(goal.spec.limits, services.gauges, goal.reading_seconds)
+    require_solver(goal.spec.solver.milp)
+    for warning in goal.warnings:
         services.warn(warning)
-    files, system = input_files(goal), goal.system
+    files, system, units = input_files(goal), goal.system, goal.system.units
     assumed = tuple(assumptions(system, goal.networks))
     log.add("inputs", sha256={name: sha256(content) for name, content in files.items()})
     log.add("assumptions", assumptions=assumed)
 
-    decider = Decider(goal, services)
-    decision, closest = decider.decide(verdict_only), decider.finder.closest
-    answer, reason = _answer(goal, decision, closest)
-    cross_checked, calls = _cross_checked(goal, services, decision)
+    decision = Decider(goal, services, budget, log).decide(verdict_only)
+    answer = _answer(goal, decision)
+    found = Examiner(goal, services, decision, budget, log).examine(answer, verdict_only)
+    proof, closest = decision.proof, _closest(goal, decision)
+    checked = cross_check(goal, services, proof, log, budget.share(1))
+    calls = [call for note in decision.notes for call in note.round.solver_calls] + checked.calls
     _warn_of_failures(calls, services.warn)
-    found, proof = examine(goal, services, decision, answer, verdict_only), decision.proof
+    caveats = vacuity.caveats(goal, decision) if answer == "safe" else []
+    for caveat in caveats:
+        services.warn(caveat)
 
-    is_stopped = answer != "unsafe" and (decision.out_of_time or decision.stopped_by)
-    figures = summary.Summary(
-        format=summary.FORMAT,
-        system=spec.system,
-        advisories=list(system.advisories),
-        required_ft=float(system.required_separation),
-        rounds=round_figures(goal, decision),
-        layers=found.layers,
-        settling_ft=list(map(in_units, found.limit.separations)) if found.limit else [],
-        graph=found.graph,
-        chain=found.chain,
-        cut_short=(decision.out_of_time and spec.limits.seconds > 0)
-        or any(call["result"] == "timeout" for call in calls),
-        advice=explanation.advice(system, decision, answer == "safe")
-        if is_stopped and (answer == "unknown" or spec.grid.tighten)
-        else [],
-    )
     stages = [done.stage for done in proof.all_rounds()] or [proof.stage]
     largest = max(stages, key=lambda stage: stage.grid.size)._replace(tau_phases=tau_phases(proof))
     counts = [sum(astuple(done.queries)[kind] for done in proof.all_rounds()) for kind in range(5)]
-    at_tau0_ft, converged_ft = _paper_figures(goal, proof.bound, found, answer)
+    at_tau0, converged = map(goal.in_units, _paper_figures(goal, decision, found, answer))
+    least = goal.in_units(proof.bound) if answer == "safe" else None
     verdict = Verdict(
-        name=spec.name,
+        name=goal.spec.name,
         verdict=answer,
-        reason=reason,
-        min_separation_ft=in_units(proof.bound) if answer == "safe" else None,
-        separation_at_tau0_ft=at_tau0_ft,
-        converged_separation_ft=converged_ft,
-        witness_separation_ft=closest.rounded_up_ft if closest else None,
+        reason=_reason(goal, decision, answer, caveats),
+        min_separation_ft=in_feet(least, units),
+        separation_at_tau0_ft=in_feet(at_tau0, units),
+        converged_separation_ft=in_feet(converged, units),
+        witness_separation_ft=in_feet(closest, units, math.ceil),
         cells=goal.cells(largest),
-        queries=QueryCounts(*counts, cross_checked=cross_checked),  # type: ignore[misc]
+        queries=QueryCounts(*counts, cross_checked=checked.answered),  # type: ignore[misc]
         assumptions=assumed,
+        units=units,
+        min_separation=least,
+        witness_separation=closest,
     )
 
+    timed_out = checked.cut_short or any(call["result"] == "timeout" for call in calls)
+    figures = _summary(goal, decision, answer, found, timed_out)
+    encounter = decision.closest.document if decision.closest else None
     files |= certificate_files(system, proof, found.limit.steps if found.limit else 0)
     files |= {"summary.json": _json(figures), "verdict.json": verdict.to_json().encode()}
-    if closest:
-        files["counterexample.json" if answer == "unsafe" else "closest.json"] = _json(
-            closest.document
-        )
-    _log_work(log, decision, figures, calls)
+    if encounter:
+        files["counterexample.json" if answer == "unsafe" else "closest.json"] = _json(encounter)
     log.add("queries", **asdict(verdict.queries))
-    log.add("argument", graph=found.graph, reason=reason)
+    log.add("argument", graph=found.graph, reason=verdict.reason)
     log.add("verdict", verdict=answer, sha256=sha256(files["verdict.json"]))
     files["proof.log.jsonl"] = log.content()
-    return Proof(verdict, figures, closest.document if closest else None, files)
+    return Proof(verdict, figures, encounter, files)

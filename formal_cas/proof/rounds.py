@@ -2,32 +2,29 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from formal_cas._threads import Threads
 from formal_cas.cells.runs import cell_count
 from formal_cas.geometries.proving import Stage
 from formal_cas.proof.goal import Goal
-from formal_cas.proof.solvers import WITNESS_SEARCHES, Solvers
+from formal_cas.proof.solvers import Call, OpenQueries
 from formal_cas.proof.verdict import QueryCounts
+from formal_cas.reach import tuning
 from formal_cas.reach.abstraction import Abstraction, Slot
-from formal_cas.reach.closeness import LATTICE
+from formal_cas.reach.cuts import Paths
 from formal_cas.reach.meter import Heartbeat, Meter, OverBudgetError
 from formal_cas.reach.passes import Direction, Pass, backward, forward, inside
 from formal_cas.reach.policy import StoredPolicy
 from formal_cas.reach.questions import (
-    Question,
     contested_cells,
     nearest_questions,
     open_questions,
     slot_order,
 )
-
-# A pass with more runs than this for each query that can be tried has too many to try.
-_RUNS_A_QUERY = 20
 
 
 @dataclass(frozen=True)
@@ -35,14 +32,15 @@ class Task:
     stage: Stage
     earlier: Pass | None
     distance: int  # aimed at
-    directions: tuple[Direction, ...]  # the last is forward
+    directions: tuple[Direction, ...]
     most_work: float = math.inf
     most_bytes: float = math.inf
-    is_last: bool = False  # no finer stage will follow, so the solvers have their turn in any case
+    is_last: bool = False  # no finer stage will follow, so only the solvers can improve on it
+    uses_solvers: bool = True  # only if its last pass is forward
 
     def key(self, goal: Goal) -> str:
         earlier = self.earlier and (self.earlier.stage.key, self.earlier.digest)
-        limits = self.most_work, self.most_bytes, self.is_last
+        limits = self.most_work, self.most_bytes, self.is_last, self.uses_solvers
         inputs = goal.digest, self.stage.key, earlier, self.distance, self.directions, limits
         return hashlib.sha256(repr(inputs).encode()).hexdigest()
 
@@ -55,7 +53,13 @@ class Round:
     policies: dict[Slot, StoredPolicy]
     work: int
     queries: QueryCounts
-    solver_calls: list[dict[str, Any]] = field(default_factory=list)
+    solver_calls: list[Call] = field(default_factory=list)
+    peak_bytes: int = 0  # by the meter's estimate
+
+    @property
+    def follows_all(self) -> bool:
+        """Whether it is one forward pass, which follows every encounter, close or not."""
+        return [one.direction for one in self.passes] == ["forward"]
 
     @property
     def last(self) -> Pass:
@@ -70,9 +74,10 @@ class Round:
         return sum(map(len, chain(sets, trees)))
 
     def abstraction(self, goal: Goal, threads: Threads, heartbeat: Heartbeat) -> Abstraction:
-        """The one that the round ended with, to step its sets again."""
+        """The abstraction that the round ended with, to step its sets again."""
         abstraction = Abstraction(goal.networks, self.stage, threads, Meter(heartbeat))
         for slot, stored in self.policies.items():
+            heartbeat()
             abstraction.policy(slot).recall(stored)
         return abstraction
 
@@ -97,31 +102,62 @@ def _passes(abstraction: Abstraction, task: Task, earlier: Pass | None) -> list[
     return done
 
 
-def _holding_back(abstraction: Abstraction, task: Task, last: Pass) -> Iterable[Question]:
-    """The open queries to give the solvers: none where a finer stage is the better buy."""
-    settings = abstraction.system.spec.solver
-    if settings.exact:
-        return open_questions(abstraction, contested_cells(abstraction, last))
-    if last.bound >= task.distance or not settings.open_queries:
-        return ()
-    if task.directions == ("forward",) or task.is_last:
-        return nearest_questions(abstraction, last, last.bound + LATTICE)
-    few = WITNESS_SEARCHES * settings.open_queries
-    contested = contested_cells(abstraction, last) if last.runs <= _RUNS_A_QUERY * few else {}
-    is_few = sum(map(cell_count, contested.values())) <= few
-    return open_questions(abstraction, contested if is_few else {})
+def is_stalled(goal: Goal, earlier: Pass | None, last: Pass) -> bool:
+    """Whether the sets have hardly shrunk from one grid to the next."""
+
+    def runs(done: Pass) -> int:
+        # A layer with no greatest τ may be kept whole, and then never shrinks.
+        return done.runs - (goal.system.clock.greatest is None) * done.layers[0].runs
+
+    return earlier is not None and runs(last) > tuning.STALLED_GROWTH * runs(earlier)
 
 
-def _exclude(abstraction: Abstraction, questions: Iterable[Question], solvers: Solvers) -> bool:
-    settings = abstraction.system.spec.solver
-    budget = math.inf if settings.exact else settings.open_queries
-    excluded = solvers.settle(questions, budget, lambda: abstraction.meter.spend(0, 0))
-    for question, exclusion in excluded.items():
-        abstraction.policy(question.slot).exclude(exclusion)
-    return bool(excluded)
+def _cut_paths(paths: Paths, solvers: OpenQueries) -> bool:
+    """Try to exclude a minimum cut of the paths to the close cells. True if no path is left."""
+    for _ in range(tuning.MOST_CUTS):
+        if not (cut := paths.minimum_cut()):
+            return cut is not None
+        if len(cut) * tuning.WITNESS_COST > solvers.allowance:
+            return False
+        # A witness spoils a cut, so the solvers get only one that has none.
+        if hopeless := list(filter(solvers.is_hopeless, cut)):
+            for question in hopeless:
+                paths.keep(question)
+            continue
+        if len(cut) > solvers.allowance:
+            return False
+        for question in cut:
+            if not solvers.solve(question, "minimum cut"):
+                paths.keep(question)
+                break
+            paths.remove(question)
+    return False
 
 
-def _counts(abstraction: Abstraction, solvers: Solvers) -> QueryCounts:
+def _ask_solvers(
+    goal: Goal, abstraction: Abstraction, task: Task, last: Pass, solvers: OpenQueries
+) -> None:
+    """Give them the open queries that hold the bound back, unless a finer grid is cheaper."""
+    if goal.spec.solver.exact:
+        solvers.settle_in_order(open_questions(abstraction, contested_cells(abstraction, last)))
+        return
+    if last.bound >= task.distance or not solvers.allowance:
+        return
+    follows_all = task.directions == ("forward",)
+    if not follows_all and (task.is_last or is_stalled(goal, task.earlier, last)):
+        paths = Paths.of(abstraction, last, task.distance)
+        if paths and _cut_paths(paths, solvers):
+            return
+    few = solvers.allowance / tuning.WITNESS_COST
+    if follows_all or task.is_last:
+        solvers.settle_in_order(nearest_questions(abstraction, last, last.bound + goal.lattice))
+    elif last.runs <= tuning.RUNS_A_QUERY * few:
+        contested = contested_cells(abstraction, last)
+        if sum(map(cell_count, contested.values())) <= few:
+            solvers.settle_in_order(open_questions(abstraction, contested))
+
+
+def _counts(abstraction: Abstraction, solvers: OpenQueries) -> QueryCounts:
     tallies = list(
         abstraction.threads.map(lambda policy: policy.tally(), abstraction.policies.values())
     )
@@ -137,14 +173,18 @@ def _counts(abstraction: Abstraction, solvers: Solvers) -> QueryCounts:
 
 
 def run_round(goal: Goal, task: Task, threads: Threads, heartbeat: Heartbeat) -> Round | Dropped:
-    meter, solvers = Meter(heartbeat, task.most_work, task.most_bytes), Solvers(goal)
+    meter, solvers = Meter(heartbeat, task.most_work, task.most_bytes), OpenQueries(goal, heartbeat)
     abstraction = Abstraction(goal.networks, task.stage, threads, meter)
     try:
         meter.tables(abstraction.stepping.links)
         passes = _passes(abstraction, task, task.earlier)
-        if _exclude(abstraction, _holding_back(abstraction, task, passes[-1]), solvers):
+        if task.uses_solvers:
+            _ask_solvers(goal, abstraction, task, passes[-1], solvers)
+        for question, exclusion in solvers.exclusions.items():
+            abstraction.policy(question.slot).exclude(exclusion)
+        if solvers.exclusions:
             again = _passes(abstraction, task, passes[-1])
-            # A forward pass inside one forward pass is just what it would be alone.
+            # A lone forward pass is replaced: the new one is all that is reachable, too.
             passes = again if task.directions == ("forward",) else passes + again
     except OverBudgetError as error:
         return Dropped(error.of_memory)
@@ -153,4 +193,13 @@ def run_round(goal: Goal, task: Task, threads: Threads, heartbeat: Heartbeat) ->
     )
     stored = threads.map(lambda slot: abstraction.policies[slot].stored(), slots)
     policies, counts = dict(zip(slots, stored, strict=True)), _counts(abstraction, solvers)
-    return Round(task.stage, task.distance, passes, policies, meter.work, counts, solvers.calls)
+    return Round(
+        task.stage,
+        task.distance,
+        passes,
+        policies,
+        meter.work,
+        counts,
+        solvers.calls,
+        meter.peak_bytes,
+    )

@@ -1,4 +1,4 @@
-"""What a caller lends to a run. None of it changes the result."""
+"""What a caller lends to a run: threads, a place to run rounds, and listeners."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -6,6 +6,7 @@ from itertools import count
 
 from formal_cas._progress import Progress
 from formal_cas._threads import Threads
+from formal_cas.proof.budget import Gauges, process_gauges
 from formal_cas.proof.rounds import Runner
 from formal_cas.queries.query import CrossChecks
 from formal_cas.reach.meter import Heartbeat
@@ -18,14 +19,14 @@ class Services:
     progress: Progress
     warn: Callable[[str], None]
     cross_checks: CrossChecks = field(default_factory=dict)
+    gauges: Gauges = field(default_factory=process_gauges)
 
-    def heartbeat_for(
-        self, task: str, total: int | None = None, then: Heartbeat = lambda: None
-    ) -> Heartbeat:
-        steps = count(1)
+    def heartbeat_for(self, task: str, check: Heartbeat = lambda: None) -> Heartbeat:
+        """One that shows progress under this name, and then checks the limits."""
+        beats = count(1)
 
         def heartbeat() -> None:
-            self.progress(task, next(steps), total)
-            then()
+            self.progress(task, next(beats), None)
+            check()
 
         return heartbeat

@@ -1,14 +1,15 @@
-"""Dealings with the MILP solver and Z3: what they were asked, and what they said."""
+"""Gives queries to the MILP solver and Z3, and records what they said."""
 
-import math
+import time
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from formal_cas._interrupts import watched_by
 from formal_cas.cells.grid import TICKS
 from formal_cas.cells.runs import cells_of
 from formal_cas.geometries.cell_inputs import network_box
@@ -23,120 +24,155 @@ from formal_cas.queries.settle import (
     find_witness,
     settle,
 )
+from formal_cas.reach import tuning
 from formal_cas.reach.meter import Heartbeat
 from formal_cas.reach.policy import Exclusion
 from formal_cas.reach.questions import Question
 
-# Most open queries have a witness that a cheap search finds. This many are tried for each that
-# the solvers may take.
-WITNESS_SEARCHES = 20
-# With more open ReLUs than this Z3 takes seconds, and splitting the cell is the better buy.
-_MOST_OPEN_RELUS = 6
+# One solver call, as the log holds it.
+Call: TypeAlias = dict[str, Any]
 _REUSED = "answered earlier in this command"
 
 
-def _excess_relus(query: Query) -> int:
-    return max(open_relus(query.network, query.box) - _MOST_OPEN_RELUS, 0)
+def _query(goal: Goal, question: Question) -> Query:
+    (tau, previous), names = question.slot, goal.spec.networks.inputs
+    network = goal.networks.network(previous, tau[0])
+    return Query(network, network_box(names, question.box), question.advisory)
 
 
-class Solvers:
-    def __init__(self, goal: Goal) -> None:
-        self._goal = goal
-        self._settings = SolverSettings(goal.spec.solver.milp, goal.spec.solver.seed)
-        self._asked: set[Question] = set()
-        self.outcomes: Counter[str] = Counter()
-        self.calls: list[dict[str, Any]] = []  # for the log
+def _excess_relus(query: Query) -> int | None:
+    """How many more open ReLUs it has than Z3 takes quickly. None if its model is too large."""
+    count = open_relus(query.network, query.box)
+    widest = max(layer.weights.size for layer in query.network.layers)
+    if widest * (count + len(query.box) + 1) > tuning.MOST_LAYER_PRODUCTS:
+        return None
+    return max(count - tuning.MOST_OPEN_RELUS, 0)
 
-    def _query(self, question: Question) -> Query:
-        (tau, previous), names = question.slot, self._goal.spec.networks.inputs
-        network = self._goal.networks.network(previous, tau[0])
-        return Query(network, network_box(names, question.box), question.advisory)
 
-    def _record(
-        self, purpose: str, question: Question, outcome: str, calls: Iterable[SolverCall]
-    ) -> None:
-        (tau, previous), system = question.slot, self._goal.system
-        sides = zip(system.spec.networks.inputs, question.box, strict=True)
-        box = {"tau": [end if end is None else float(end) for end in tau]}
-        box |= {name: [tick / TICKS for tick in side] for name, side in sides}
-        asked = {
-            "purpose": purpose,
-            "previous_advisory": system.advisories[previous],
-            "advisory": system.advisories[question.advisory],
-            "box": box,
+def _records(
+    goal: Goal, purpose: str, question: Question, outcome: str, calls: tuple[SolverCall, ...]
+) -> list[Call]:
+    """Of calls that ran one after another, and have just ended."""
+    (tau, previous), system = question.slot, goal.system
+    sides = zip(system.spec.networks.inputs, question.box, strict=True)
+    box = {"tau": [end if end is None else float(end) for end in tau]}
+    box |= {name: [tick / TICKS for tick in side] for name, side in sides}
+    asked = {
+        "purpose": purpose,
+        "previous_advisory": system.advisories[previous],
+        "advisory": system.advisories[question.advisory],
+        "box": box,
+    }
+    now = time.time()
+    return [
+        {
+            **asked,
+            **asdict(call),
+            "outcome": outcome,
+            "happened_at": now - sum(later.seconds for later in calls[place + 1 :]),
         }
-        self.calls += [{**asked, **asdict(call), "outcome": outcome} for call in calls]
+        for place, call in enumerate(calls)
+    ]
 
-    def _answer(self, question: Question, is_thorough: bool) -> tuple[float, Exclusion | None]:
-        """What it cost, as a share of a solver's call, and the exclusion if there is one."""
-        query, margin = self._query(question), Fraction(0)
-        if self._goal.spec.networks.arithmetic == "float32":
-            if not (raised := with_head_start(query)):
-                return 1 / WITNESS_SEARCHES, None
-            query, margin = raised
-        if find_witness(query) is not None:
-            self.outcomes["witness"] += not margin
-            return 1 / WITNESS_SEARCHES, None
-        if not is_thorough and _excess_relus(query):
-            return 1 / WITNESS_SEARCHES, None
-        settled = settle(query, self._settings)
-        self._record("open query", question, settled.outcome, settled.calls)
+
+class OpenQueries:
+    """The solvers' work in one round. `allowance` is how many more queries they may take."""
+
+    def __init__(self, goal: Goal, heartbeat: Heartbeat) -> None:
+        solver = goal.spec.solver
+        self._goal, self._heartbeat = goal, heartbeat
+        self._settings = SolverSettings(solver.milp, solver.seed)
+        self.allowance = float("inf" if solver.exact else solver.open_queries)
+        self._witnessed: dict[Question, bool] = {}
+        self._solved: set[Question] = set()
+        self.exclusions: dict[Question, Exclusion] = {}
+        self.outcomes: Counter[str] = Counter()
+        self.calls: list[Call] = []
+
+    def _stated(self, question: Question) -> tuple[Query, Fraction] | None:
+        """The query, and the head start that it gives its advisory to allow for rounding."""
+        query = _query(self._goal, question)
+        if self._goal.networks.arithmetic.rounds:
+            return with_head_start(query)
+        return query, Fraction(0)
+
+    def is_hopeless(self, question: Question) -> bool:
+        """Whether a cheap search shows that no solver could exclude it."""
+        if question not in self._witnessed:
+            self._heartbeat()
+            stated = self._stated(question)
+            with watched_by(self._heartbeat):
+                self._witnessed[question] = not stated or find_witness(stated[0]) is not None
+            self.outcomes["witness"] += bool(stated and self._witnessed[question] and not stated[1])
+        return self._witnessed[question]
+
+    def solve(self, question: Question, purpose: str, *, if_easy: bool = False) -> bool:
+        """Whether the solvers exclude it. They take each question once."""
+        if question in self._solved or not (stated := self._stated(question)):
+            return question in self.exclusions
+        (query, margin), excess = stated, _excess_relus(stated[0])
+        if excess is None or (if_easy and excess):
+            return False
+        self._solved.add(question)
+        self.allowance -= 1
+        with watched_by(self._heartbeat):
+            settled = settle(query, self._settings)
+        self.calls += _records(self._goal, purpose, question, settled.outcome, settled.calls)
         if settled.outcome != "excluded":
             self.outcomes[settled.outcome] += not margin
-            return 1, None
+            return False
         self.outcomes["excluded"] += 1
         cell = tuple(cells_of(np.array([question.key]))[0].tolist())
-        return 1, Exclusion(question.advisory, cell, question.box, margin, settled.evidence)
+        self.exclusions[question] = Exclusion(
+            question.advisory, cell, question.box, margin, settled.evidence
+        )
+        return True
 
-    def settle(
-        self, questions: Iterable[Question], budget: float, heartbeat: Heartbeat
-    ) -> dict[Question, Exclusion]:
-        """Take questions until the solvers have had `budget`; return the new exclusions."""
-        excluded, spent = dict[Question, Exclusion](), 0.0
+    def settle_in_order(self, questions: Iterable[Question]) -> None:
         for question in questions:
-            if spent >= budget:
+            if self.allowance <= 0:
                 break
-            if question not in self._asked:
-                self._asked.add(question)
-                cost, exclusion = self._answer(question, math.isinf(budget))
-                excluded |= {question: exclusion} if exclusion else {}
-                spent += cost
-                heartbeat()
-        return excluded
+            if question not in self._witnessed:
+                if not self.is_hopeless(question):
+                    self.solve(question, "open query", if_easy=not self._goal.spec.solver.exact)
+                if question not in self._solved:
+                    self.allowance -= tuning.WITNESS_COST
 
-    def cross_check(
-        self, drawn: Mapping[Question, bool], earlier: CrossChecks, heartbeat: Heartbeat
-    ) -> int:
-        """Gives the count that both solvers answered. Raises ToolError at a contradiction."""
-        solver, answered = self._goal.spec.solver, 0
-        questions = list(drawn)
-        order = np.random.default_rng(solver.seed).permutation(len(questions)).tolist()
-        easy, hard = (list[tuple[int, Question, Query]]() for _ in range(2))
-        for question in (questions[place] for place in order):
-            if len(easy) < solver.cross_check:
-                query = self._query(question)
-                (hard if (excess := _excess_relus(query)) else easy).append(
-                    (excess, question, query)
-                )
-        for _, question, query in (easy + sorted(hard, key=lambda one: one[0]))[
-            : solver.cross_check
-        ]:
-            calls = self._cross_check_once(query, drawn[question], earlier)
-            self._record(
-                "cross-check", question, "excluded" if drawn[question] else "occurs", calls
-            )
-            answered += all(call.answered for call in calls)
-            heartbeat()
-        return answered
 
-    def _cross_check_once(
-        self, query: Query, excluded: bool, earlier: CrossChecks
-    ) -> tuple[SolverCall, ...]:
-        """The values of a sweep may draw the same query, which is answered once."""
-        key = query.network.digest, query.box, query.advisory, excluded, self._settings
+def _easiest(
+    goal: Goal, questions: list[Question], heartbeat: Heartbeat
+) -> list[tuple[Question, Query]]:
+    """The cross-check's sample: in a random order, but those that Z3 can finish come first."""
+    solver, found, easy = goal.spec.solver, [], 0
+    for place in np.random.default_rng(solver.seed).permutation(len(questions)).tolist():
+        if easy == solver.cross_check:
+            break
+        heartbeat()
+        query = _query(goal, questions[place])
+        if (excess := _excess_relus(query)) is not None:
+            found.append((excess, questions[place], query))
+            easy += not excess
+    found.sort(key=lambda one: one[0])
+    return [(question, query) for _, question, query in found[: solver.cross_check]]
+
+
+def cross_checks(
+    goal: Goal, drawn: Mapping[Question, bool], earlier: CrossChecks, heartbeat: Heartbeat
+) -> Iterator[list[Call]]:
+    """The solvers' calls for each query in turn. Raises ToolError at a contradiction.
+
+    The values of a sweep may draw the same query, so `earlier` keeps the answers.
+    """
+    settings = SolverSettings(goal.spec.solver.milp, goal.spec.solver.seed)
+    for question, query in _easiest(goal, list(drawn), heartbeat):
+        heartbeat()
+        excluded = drawn[question]
+        key = query.network.digest, query.box, query.advisory, excluded, settings
         if key in earlier:
-            return tuple(replace(call, seconds=0.0, detail=_REUSED) for call in earlier[key])
-        calls = cross_check(query, excluded, self._settings)
-        if all(call.answered for call in calls):
-            earlier[key] = calls
-        return calls
+            calls = tuple(replace(call, seconds=0.0, detail=_REUSED) for call in earlier[key])
+        else:
+            with watched_by(heartbeat):
+                calls = cross_check(query, excluded, settings)
+            if all(call.answered for call in calls):
+                earlier[key] = calls
+        yield _records(goal, "cross-check", question, "excluded" if excluded else "occurs", calls)

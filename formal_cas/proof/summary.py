@@ -1,6 +1,9 @@
-"""What a run found beside its verdict, as `summary.json` holds it. No claim rests on it."""
+"""What a run found beside its verdict, as `summary.json` holds it. No claim rests on it.
 
-from typing import NotRequired, TypedDict
+Each length is given twice: in the spec's unit, and in feet under the same name with `_ft`.
+"""
+
+from typing import Any, NotRequired, TypedDict, cast
 
 FORMAT = 1
 
@@ -18,9 +21,12 @@ class Round(TypedDict):
     shape: dict[str, int]  # cells on each axis
     tau_phases: int
     cells: int
-    bound_ft: float | None  # for its own speeds
-    closest_ft: float | None  # of the real encounters found so far
-    aim_ft: NotRequired[float | None]  # null where it follows every encounter
+    bound: float | None  # for its own speeds
+    closest: float | None  # of the real encounters found so far
+    aim: NotRequired[float | None]  # null where it follows every encounter
+    bound_ft: float | None
+    closest_ft: float | None
+    aim_ft: NotRequired[float | None]
     speeds: NotRequired[dict[str, list[float]]]
     passes: NotRequired[list[PassFigures]]
     in_certificate: NotRequired[bool]
@@ -32,8 +38,10 @@ class LayerFigures(TypedDict):
 
     tau: list[float]
     size: int
+    sample: float | None
+    bound: float | None  # null too where the property does not apply
     sample_ft: float | None
-    bound_ft: float | None  # null too where the property does not apply
+    bound_ft: float | None
 
 
 class ChainStep(TypedDict):
@@ -51,6 +59,13 @@ class Chain(TypedDict):
     reversal_loops: list[list[int]]  # first and last step of each stretch of repeated reversals
 
 
+class ReversalCycle(TypedDict):
+    """A cycle of the graph with a reversal in it. It need not be a real flight."""
+
+    advisories: list[str]  # as they are issued around it
+    cell: dict[str, list[float]]  # the low and high of each state variable where it reverses
+
+
 class Graph(TypedDict):
     """The transitions at τ = 0. A node is a pilot state and a block of `block` cells."""
 
@@ -62,6 +77,7 @@ class Graph(TypedDict):
     reversal_loops: int  # those of them in which advisories reverse
     # For two opposite advisories, as "SL/SR": the cells where each can follow the other.
     reversing_cells: dict[str, int]
+    reversal_cycle: NotRequired[ReversalCycle | None]
     # The round and the pass in it, each from 1. Absent where it is of all that is reachable.
     of_pass: NotRequired[list[int]]
 
@@ -70,11 +86,26 @@ class Summary(TypedDict):
     format: int
     system: str
     advisories: list[str]
+    units: str
+    required: float
     required_ft: float
     rounds: list[Round]
     layers: list[LayerFigures]
-    settling_ft: list[float | None]  # the bound at each second after τ = 0, to the limit set
+    settling: list[float | None]  # the bound at each step after τ = 0, up to the limit set
+    settling_ft: list[float | None]
     graph: Graph | None
     chain: Chain | None
-    cut_short: bool  # by `limits.seconds` or a solver's time limit
+    cut_short: bool  # by the clock or by the memory in use, so that another run may differ
     advice: NotRequired[list[str]]  # what to try, after an unknown verdict or an untight bound
+
+
+def upgraded(document: dict[str, Any]) -> Summary:
+    """A summary with no `units` is in feet, and has only the names that end in `_ft`."""
+
+    def with_plain_names(table: dict[str, Any]) -> dict[str, Any]:
+        return {key.removesuffix("_ft"): value for key, value in table.items()} | table
+
+    if "units" not in document:
+        tables = {key: list(map(with_plain_names, document[key])) for key in ("rounds", "layers")}
+        document = with_plain_names(document) | tables | {"units": "ft"}
+    return cast("Summary", document)

@@ -33,7 +33,7 @@ class Way(NamedTuple):
 
 
 class Abstraction:
-    """Where a method takes sets `among` which to look, None stands for all cells of all states."""
+    """Some methods look only `among` given sets. `among=None` means every cell of every state."""
 
     def __init__(self, networks: NetworkSet, stage: Stage, threads: Threads, meter: Meter) -> None:
         self.networks, self.system = networks, networks.system
@@ -54,7 +54,7 @@ class Abstraction:
             if (network, previous) not in self._judges:
                 settings, stage = self.system.spec.networks, self.stage
                 effort = Effort(stage.blur, stage.finest)
-                judge = Judge(network, settings.inputs, effort, settings.arithmetic == "float32")
+                judge = Judge(network, settings.inputs, effort, self.networks.arithmetic.rounds)
                 self._judges[network, previous] = judge
             self.policies[slot] = Policy(
                 self._judges[network, previous], self._cell_inputs(tau), self.meter
@@ -67,6 +67,7 @@ class Abstraction:
     def ways_from(self, state: int) -> list[tuple[Way, ...]]:
         """For each advisory that the network may give."""
         if state not in self._ways_from:
+            self.meter.beat()
             system = self.system
             self._ways_from[state] = [
                 tuple(
@@ -117,7 +118,11 @@ class Abstraction:
         tasks = [(self.policy(slot), group) for slot, group in groups.items()]
 
         def run(task: tuple[Policy, list[int]]) -> list[tuple[int, list[Runs]]]:
-            return [(state, job(task[0], state)) for state in task[1]]
+            found = []
+            for state in task[1]:
+                self.meter.beat()
+                found.append((state, job(task[0], state)))
+            return found
 
         count = sum(map(len, groups.values()))
         # Labelling costs far more for a key than moving does.
@@ -144,17 +149,20 @@ class Abstraction:
         return gathered(parts, self.threads)
 
     def advance(self, current: Sets, layer: Layer) -> Sets:
-        """Holds every state a second after one in `current`."""
+        """Holds every state a step after one in `current`."""
         taking = self.taking(current, layer)
         work = key_count(taking.values())
         self.meter.stepping(work * self.stage.turn_parts, len(taking) + len(current))
-        images = each(
-            lambda way: self.stepping.image(taking[way], way.mode), taking, self.threads, 4 * work
-        )
+
+        def image(way: Way) -> Runs:
+            self.meter.beat()
+            return self.stepping.image(taking[way], way.mode)
+
+        images = each(image, taking, self.threads, 4 * work)
         return gathered(((way.next_state, cells) for way, cells in images.items()), self.threads)
 
     def retreat(self, following: Sets, layer: Layer, among: Sets | None) -> Sets:
-        """Holds every state of `among` that may be in `following` a second later."""
+        """Holds every state of `among` that may be in `following` a step later."""
         states = self.all_states if among is None else among
         ways = {way for state in states for ways in self.ways_from(state) for way in ways}
         ways = {way for way in ways if way.next_state in following}
@@ -162,6 +170,7 @@ class Abstraction:
         self.meter.stepping(work * self.stage.turn_parts, len(ways) + len(states))
 
         def preimage(way: Way) -> Runs:
+            self.meter.beat()
             cells = self.stepping.preimage(following[way.next_state], way.mode)
             return self.in_room(cells) if among is None else cells
 

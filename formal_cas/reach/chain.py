@@ -3,8 +3,8 @@
 It steps back from the close cells until it meets a start. Both the cells of a step and the number
 of steps are limited, so it may find no chain. No verdict rests on it.
 
-Each choice is drawn at random. The first cell of a set lies on its rim, where the cells allow most
-that is not real, so a chain of those seldom leads the search to an encounter.
+Each choice is random. Taking the first cell of each set would follow its rim, where few states are
+really reached, and such a chain seldom leads the search to an encounter.
 """
 
 from collections import defaultdict
@@ -19,13 +19,12 @@ from formal_cas._arrays import Runs
 from formal_cas.cells.growing import GrowingSet
 from formal_cas.cells.runs import EMPTY, cell_count, cells_of, common, keys_at, sample_keys, without
 from formal_cas.problem.model.pilot import Move, Pilot
-from formal_cas.reach import sets
+from formal_cas.reach import sets, tuning
 from formal_cas.reach.abstraction import Abstraction
 from formal_cas.reach.closeness import close_part
 from formal_cas.reach.passes import Pass
 from formal_cas.reach.sets import Sets
 
-_MOST_RUNS, _MOST_STEPS = 4_000, 2_000
 # Reversals at most this many steps apart belong to one loop.
 _LOOP_GAP = 4
 
@@ -46,14 +45,14 @@ class _Level(NamedTuple):
 
 
 def _thinned(found: Sets) -> Sets:
-    stride = sets.key_count(found.values()) // (2 * _MOST_RUNS) + 1
+    stride = sets.key_count(found.values()) // (2 * tuning.MOST_CHAIN_RUNS) + 1
     return {state: np.ravel(cells.reshape(-1, 2)[::stride]) for state, cells in found.items()}
 
 
 def _first_level(
     abstraction: Abstraction, done: Pass, distance: int, random: Generator
 ) -> _Level | None:
-    """One with a start. A layer that is its own next is left as soon as it can be."""
+    """Go back from the close cells to a level with a start, preferring earlier layers to loops."""
     layers = abstraction.layers
     earlier = [[p for p, one in enumerate(layers) if at in one.next] for at in range(len(layers))]
     seen: dict[tuple[int, int], GrowingSet] = defaultdict(GrowingSet)
@@ -75,7 +74,7 @@ def _first_level(
                 yield _Level(at, abstraction.retreat(level.cells, layers[at], held(at)), level)
 
     waiting = [closest()]
-    for _ in range(_MOST_STEPS):
+    for _ in range(tuning.MOST_CHAIN_STEPS):
         while waiting and not (level := next(waiting[-1], None)):
             waiting.pop()
         if not (waiting and level):

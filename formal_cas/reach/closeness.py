@@ -1,6 +1,6 @@
 """Which cells may be too close, and the least separation that sets of cells allow.
 
-Distances are whole ticks. Bounds are whole hundredths of the unit of length, as verdicts give them.
+Distances are whole ticks. Bounds lie on a lattice of 0.01 ft or 0.001 m, as verdicts give them.
 """
 
 import math
@@ -13,18 +13,23 @@ from formal_cas.cells.runs import union
 from formal_cas.reach.abstraction import Abstraction
 from formal_cas.reach.schedule import Layer
 from formal_cas.reach.sets import Sets, gathered
+from formal_cas.reach.tuning import PARTS
 
-LATTICE = TICKS // 100
+LATTICE = TICKS // PARTS["ft"]
 # Further than any two aircraft in a domain can be: the bound where the property never applies.
 ENDLESS = LATTICE << 29
 
 
-def lattice_above(distance: Fraction | float) -> int:
-    return min(math.ceil(Fraction(distance) * 100) * LATTICE, ENDLESS)
+def lattice_of(units: str) -> int:
+    return TICKS // PARTS[units]
 
 
-def in_units(bound: int) -> float | None:
-    return None if bound >= ENDLESS else bound // LATTICE / 100
+def lattice_above(distance: Fraction | float, units: str = "ft") -> int:
+    return min(math.ceil(Fraction(distance) * PARTS[units]) * lattice_of(units), ENDLESS)
+
+
+def in_units(bound: int, units: str = "ft") -> float | None:
+    return None if bound >= ENDLESS else bound // lattice_of(units) / PARTS[units]
 
 
 def _near(abstraction: Abstraction, among: Sets | None, distance: int) -> Sets:
@@ -53,15 +58,15 @@ def close_part(abstraction: Abstraction, among: Sets | None, layer: Layer, dista
     return gathered(parts, abstraction.threads)
 
 
-def _least(cells: Runs, closer_than: Callable[[Runs, int], Runs], most: int) -> int:
+def _least(cells: Runs, closer_than: Callable[[Runs, int], Runs], most: int, lattice: int) -> int:
     """The greatest distance, up to `most`, that none of the cells is closer than."""
     clear, tried = 0, min(most, LATTICE << 15)
     while not len(close := closer_than(cells, tried)):
         if tried == most or not len(cells):
             return most
         clear, tried = tried, min(most, 4 * tried)
-    while tried - clear > LATTICE:
-        middle = (clear + tried) // (2 * LATTICE) * LATTICE
+    while tried - clear > lattice:
+        middle = (clear + tried) // (2 * lattice) * lattice
         if len(closer := closer_than(close, middle)):
             close, tried = closer, middle
         else:
@@ -73,7 +78,7 @@ def least_at_sample(abstraction: Abstraction, current: Sets, most: int = ENDLESS
     def closer_than(cells: Runs, distance: int) -> Runs:
         return abstraction.stepping.close_at_sample(distance).part_of(cells)
 
-    return _least(union(current.values()), closer_than, most)
+    return _least(union(current.values()), closer_than, most, lattice_of(abstraction.system.units))
 
 
 def least_separation(abstraction: Abstraction, current: Sets, layer: Layer, most: int) -> int:
@@ -83,17 +88,18 @@ def least_separation(abstraction: Abstraction, current: Sets, layer: Layer, most
     stepping, at_sample = abstraction.stepping, least_at_sample(abstraction, current)
     most = min(most, at_sample) if layer.judges_sample else most
     if layer.judges_step:
-        # In a step no cell comes closer than this, nor stays further.
-        reach = min(most, at_sample + stepping.closure + LATTICE) + stepping.closure
+        lattice = lattice_of(abstraction.system.units)
+        # Only cells within this distance at the sample can come closest during the step.
+        reach = min(most, at_sample + stepping.closure + lattice) + stepping.closure
         taking = abstraction.taking(_near(abstraction, current, reach), layer)
         by_mode = gathered(
             ((way.mode, cells) for way, cells in taking.items()), abstraction.threads
         )
-        most = min(most, (reach - stepping.closure) // LATTICE * LATTICE)
+        most = min(most, (reach - stepping.closure) // lattice * lattice)
         for mode, flying in by_mode.items():
 
             def closer_than(cells: Runs, distance: int, mode: int = mode) -> Runs:
                 return stepping.close_in_step(cells, mode, layer.since, distance)
 
-            most = _least(flying, closer_than, most)
+            most = _least(flying, closer_than, most, lattice)
     return most

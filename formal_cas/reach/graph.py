@@ -5,7 +5,7 @@ exact. Above it a node is a block of cells, and the graph holds every transition
 The graph of a backward pass is made of preimages, as the pass itself is.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import NamedTuple, TypeAlias
@@ -16,24 +16,24 @@ import numpy as np
 from formal_cas._arrays import Ints, Runs
 from formal_cas.cells.grid import Grid
 from formal_cas.cells.images import regridding
-from formal_cas.cells.runs import EMPTY, cell_count, common, holds, keys_at, union
+from formal_cas.cells.runs import EMPTY, cell_count, cells_of, common, holds, keys_at, union
 from formal_cas.errors import ToolError
 from formal_cas.geometries.registry import stepping_for
 from formal_cas.problem.model.pilot import Pilot
-from formal_cas.reach import sets
+from formal_cas.problem.model.system import System
+from formal_cas.reach import sets, tuning
 from formal_cas.reach.abstraction import Abstraction, Way
 from formal_cas.reach.closeness import close_part
+from formal_cas.reach.limit_set import Limit
+from formal_cas.reach.meter import Meter
 from formal_cas.reach.passes import Pass
 from formal_cas.reach.sets import Sets
-from formal_cas.reach.settling import Limit
 
 Graph: TypeAlias = "nx.DiGraph[int]"
-# Blocks give only an outline, which is not worth the whole budget.
-_MOST_BLOCKS = 2_000
 
 
 class Subject(NamedTuple):
-    """A pass with cells in its last layer, which is its own next."""
+    """The pass that a graph is made of. Its last layer follows itself, and has cells."""
 
     done: Pass
     distance: int  # aimed at
@@ -43,7 +43,15 @@ class Subject(NamedTuple):
 
 
 @dataclass(frozen=True)
+class ReversalCycle:
+    advisories: list[str]
+    cell: dict[str, list[float]]
+
+
+@dataclass(frozen=True)
 class GraphFacts:
+    """`proof.summary.Graph` says what each means."""
+
     block: list[int]
     nodes: int
     edges: int
@@ -51,10 +59,31 @@ class GraphFacts:
     cycles: int
     reversal_loops: int
     reversing_cells: dict[str, int]
+    reversal_cycle: ReversalCycle | None
 
 
-def _all_keys(cells: Runs) -> Ints:
+def all_keys(cells: Runs) -> Ints:
     return keys_at(cells, np.arange(cell_count(cells)))
+
+
+class CellSteps:
+    """Steps cells one at a time, by an image or a preimage, and remembers the results."""
+
+    def __init__(self, step: Callable[[Runs, int], Runs], meter: Meter) -> None:
+        self._step, self._meter = step, meter
+        self._moved: dict[tuple[int, int], Runs] = {}
+
+    def pairs(self, cells: Runs, mode: int) -> tuple[Ints, Ints]:
+        """The keys of each of these cells, and of each cell that a step takes it to."""
+        keys, found = all_keys(cells), []
+        for key in keys.tolist():
+            if (key, mode) not in self._moved:
+                self._meter.beat()
+                self._moved[key, mode] = self._step(np.array([key, key + 1]), mode)
+            found.append(self._moved[key, mode])
+        runs = np.concatenate([EMPTY, *found])
+        owners = np.repeat(keys, [len(moved) // 2 for moved in found])
+        return np.repeat(owners, runs[1::2] - runs[::2]), all_keys(runs)
 
 
 class _Nodes:
@@ -62,7 +91,7 @@ class _Nodes:
 
     def __init__(self, grid: Grid, held: Sets, budget: int) -> None:
         self.grid, self.size, self.blocks = grid, 1, held
-        budget = budget if sets.size(held) <= budget else min(budget, _MOST_BLOCKS)
+        budget = budget if sets.size(held) <= budget else min(budget, tuning.MOST_BLOCKS)
         while (count := sets.size(self.blocks)) > budget and self.size < max(grid.shape):
             self.size <<= max((count // budget).bit_length() // 3, 1)
             edges = tuple(np.append(axis[: -1 : self.size], axis[-1]) for axis in grid.edges)
@@ -71,7 +100,7 @@ class _Nodes:
             self.blocks = {state: carry(cells) for state, cells in self.blocks.items()}
         self.shape = [min(self.size, cells) for cells in grid.shape]
         self.blocks_of = regridding(grid, self.grid) if self.size > 1 else lambda cells: cells
-        self._keys = {state: _all_keys(cells) for state, cells in self.blocks.items()}
+        self._keys = {state: all_keys(cells) for state, cells in self.blocks.items()}
         counts = list(map(len, self._keys.values()))
         self._first = dict(zip(self._keys, np.cumsum([0, *counts]).tolist(), strict=False))
         self.states: list[int] = np.repeat(list(self._keys), counts).tolist()
@@ -79,12 +108,18 @@ class _Nodes:
     def numbers(self, state: int, keys: Ints) -> Ints:
         return np.asarray(self._first[state] + self._keys[state].searchsorted(keys))
 
+    def sides(self, node: int) -> dict[str, list[float]]:
+        state = self.states[node]
+        cell = cells_of(self._keys[state][[node - self._first[state]]])
+        low, high = (corner[0].tolist() for corner in self.grid.corners(cell))
+        return {name: [low[axis], high[axis]] for axis, name in enumerate(self.grid.names)}
+
     def meeting(self, cells: Sets) -> set[int]:
         return {
             node
             for state in cells.keys() & self.blocks.keys()
             for node in self.numbers(
-                state, _all_keys(common(self.blocks_of(cells[state]), self.blocks[state]))
+                state, all_keys(common(self.blocks_of(cells[state]), self.blocks[state]))
             ).tolist()
         }
 
@@ -96,31 +131,18 @@ class _Transitions:
         if nodes.size > 1:
             stepping = stepping_for(system, stage._replace(grid=nodes.grid))
         self._is_forward = subject.done.direction == "forward"
-        self._step = stepping.image if self._is_forward else stepping.preimage
-        self._nodes, self._meter = nodes, abstraction.meter
+        step = stepping.image if self._is_forward else stepping.preimage
+        self._nodes, self._steps = nodes, CellSteps(step, abstraction.meter)
         # A block's image is wider than its cells' images, and may touch unreached blocks.
         self._must_stay = subject.is_whole and nodes.size == 1
-        self._moved: dict[tuple[int, int], Runs] = {}
-
-    def _pairs(self, blocks: Runs, mode: int) -> tuple[Ints, Ints]:
-        """The keys of each of these blocks and of each block that a step takes it to."""
-        keys, found = _all_keys(blocks), []
-        for key in keys.tolist():
-            if (key, mode) not in self._moved:
-                self._moved[key, mode] = self._step(np.array([key, key + 1]), mode)
-            found.append(self._moved[key, mode])
-        self._meter.spend(0, 0)
-        runs = np.concatenate([EMPTY, *found])
-        owners = np.repeat(keys, [len(cells) // 2 for cells in found])
-        return np.repeat(owners, runs[1::2] - runs[::2]), _all_keys(runs)
 
     def edges(self, state: int, cells: Runs, way: Way) -> Iterable[tuple[int, int]]:
         nodes = self._nodes
         sources, targets = nodes.blocks_of(cells), nodes.blocks.get(way.next_state, EMPTY)
         if self._is_forward:
-            tails, heads = self._pairs(sources, way.mode)
+            tails, heads = self._steps.pairs(sources, way.mode)
         else:
-            heads, tails = self._pairs(targets, way.mode)
+            heads, tails = self._steps.pairs(targets, way.mode)
         kept = holds(sources, tails) & holds(targets, heads)
         if self._must_stay and not kept.all():
             raise ToolError("the graph has a step that leaves the fixed point at τ = 0")
@@ -174,12 +196,28 @@ def _reversing_cells(abstraction: Abstraction, held: Sets) -> dict[str, int]:
     return counts
 
 
-def _has_reversal(graph: Graph, cycle: set[int], pilot: Pilot, previous: list[int]) -> bool:
-    return any(
-        head in cycle and pilot.is_reversal(previous[tail], previous[head])
-        for tail in cycle
+def _reversal(
+    graph: Graph, component: set[int], pilot: Pilot, previous: list[int]
+) -> tuple[int, int] | None:
+    """An edge inside the component on which the advisory reverses."""
+    edges = (
+        (tail, head)
+        for tail in sorted(component)
         if pilot.senses[previous[tail]]
         for head in graph[tail]
+        if head in component and pilot.is_reversal(previous[tail], previous[head])
+    )
+    return next(edges, None)
+
+
+def _reversal_cycle(
+    system: System, graph: Graph, nodes: _Nodes, edge: tuple[int, int]
+) -> ReversalCycle:
+    """The shortest cycle through this edge."""
+    path, sides = nx.shortest_path(graph, edge[1], edge[0]), nodes.sides(edge[0])
+    return ReversalCycle(
+        advisories=[system.advisories[system.pilot.previous(nodes.states[one])] for one in path],
+        cell={name: sides[name] for name in system.geometry.state_names},
     )
 
 
@@ -193,6 +231,7 @@ def analyse(abstraction: Abstraction, subject: Subject, budget: int) -> GraphFac
     origins = nodes.meeting(_origins(abstraction, subject, held))
     if subject.is_current and len(_closure(followed, origins)) != len(graph):
         raise ToolError("the graph and the arrays disagree on the fixed point at τ = 0")
+    abstraction.meter.beat()
     cycles = [
         component
         for component in nx.strongly_connected_components(graph)
@@ -200,17 +239,19 @@ def analyse(abstraction: Abstraction, subject: Subject, budget: int) -> GraphFac
     ]
     entry = abstraction.seeds(replace(abstraction.layers[-1], starts=False, entry=True), held)
     lasting = _closure(graph, nodes.meeting(entry).union(*cycles))
-    if limit and limit.is_settled:
-        settled = nodes.meeting(limit.sets)
-        if settled != lasting if nodes.size == 1 else not settled <= lasting:
+    if limit and limit.has_converged:
+        converged = nodes.meeting(limit.sets)
+        if converged != lasting if nodes.size == 1 else not converged <= lasting:
             raise ToolError("the graph and the arrays disagree on the limit set")
     previous = list(map(pilot.previous, nodes.states))
+    reversals = [edge for one in cycles if (edge := _reversal(graph, one, pilot, previous))]
     return GraphFacts(
         nodes.shape,
         len(graph),
         graph.number_of_edges(),
         len(lasting),
         len(cycles),
-        sum(_has_reversal(graph, cycle, pilot, previous) for cycle in cycles),
+        len(reversals),
         _reversing_cells(abstraction, held),
+        _reversal_cycle(abstraction.system, graph, nodes, reversals[0]) if reversals else None,
     )

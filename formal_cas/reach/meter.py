@@ -7,9 +7,9 @@ from typing import TypeAlias
 
 # Called now and then, from any thread. It may raise to end the work.
 Heartbeat: TypeAlias = Callable[[], None]
-# Work is counted in the time that it takes to move one run. A set costs this, however small.
+# A unit of work is the time to move one run of cells. Each set costs this, however small it is.
 _WORK_A_SET = 150
-# While a set is stepped: itself, its strips, its images and what they are cut by.
+# The memory that stepping a set takes for each of its keys, with all temporary arrays.
 _BYTES_A_KEY = 64
 # A step's table is kept for both directions, and takes more while it is made.
 _BYTES_A_LINK, _LINKS_A_WORK = 96, 4
@@ -28,15 +28,19 @@ class Meter:
     ) -> None:
         self._heartbeat, self._most_work, self._most_bytes = heartbeat, most_work, most_bytes
         self._lock = threading.Lock()
-        self.work = self._bytes = 0
+        self.work = self._bytes = self.peak_bytes = 0
+
+    def beat(self) -> None:
+        self._heartbeat()
 
     def spend(self, work: int, kept_bytes: int, passing_bytes: int = 0) -> None:
         with self._lock:
             self.work += work
             self._bytes += kept_bytes
+            self.peak_bytes = max(self.peak_bytes, self._bytes + passing_bytes)
             if self.work > self._most_work:
                 raise OverBudgetError(of_memory=False)
-            if self._bytes + passing_bytes > self._most_bytes:
+            if self.peak_bytes > self._most_bytes:
                 raise OverBudgetError(of_memory=True)
         self._heartbeat()
 

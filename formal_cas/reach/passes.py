@@ -15,12 +15,12 @@ from formal_cas.cells.packing import unpack
 from formal_cas.geometries.proving import Stage
 from formal_cas.reach import sets
 from formal_cas.reach.abstraction import Abstraction
-from formal_cas.reach.closeness import LATTICE, close_part, least_separation
+from formal_cas.reach.closeness import close_part, lattice_of, least_separation
 from formal_cas.reach.schedule import Layer, holding_layers, plan_layers
 from formal_cas.reach.sets import PackedSets, Sets
 
 Direction: TypeAlias = Literal["forward", "backward"]
-# The sets of a layer, inside which a pass works. None stands for everything.
+# Gives the sets of a layer inside which a pass works, or None where it may use every cell.
 Before: TypeAlias = Callable[[int], Sets | None]
 
 
@@ -29,7 +29,7 @@ class PassLayer:
     sets: PackedSets
     cells: int
     runs: int
-    steps: int  # that it took to close, where it is its own next
+    steps: int  # how many it took to stop growing, for a layer that follows itself
     bound: int  # of a forward pass: the least separation in it, up to the distance aimed at
 
 
@@ -79,6 +79,7 @@ def inside(earlier: Pass | None, abstraction: Abstraction) -> Before:
         packed = layer.sets
 
         def carried(state: int) -> Runs:
+            abstraction.meter.beat()
             cells = unpack(packed[state], earlier.grid)
             return abstraction.in_room(carry(cells)) if carry else cells
 
@@ -118,9 +119,9 @@ def _finished(abstraction: Abstraction, current: Sets, steps: int, bound: int) -
     )
 
 
-def _is_kept_whole(abstraction: Abstraction, layer: Layer) -> bool:
-    """Slow encounters take thousands of steps to close the layer with no greatest τ, to little
-    gain. Keeping all of a layer's earlier sets is always sound."""
+def is_kept_whole(abstraction: Abstraction, layer: Layer) -> bool:
+    """Whether a pass copies this layer's sets from the pass before, which is always sound. In the
+    layer with no greatest τ, slow encounters would take thousands of steps, for little gain."""
     return layer.tau[1] is None and not abstraction.stage.endless_rounds
 
 
@@ -132,11 +133,12 @@ def forward(abstraction: Abstraction, before: Before, distance: int) -> Pass:
     """From the starts, along every step that stays inside the sets before."""
     arriving: dict[int, list[tuple[int, Runs]]] = {}
     done, layers, farthest = [], abstraction.layers, abstraction.ways.farthest
-    distance = distance if farthest is None else min(distance, farthest // LATTICE * LATTICE)
+    lattice = lattice_of(abstraction.system.units)
+    distance = distance if farthest is None else min(distance, farthest // lattice * lattice)
     for position, layer in enumerate(layers):
         parts, steps = arriving.pop(position, []), 0
         among = before(position) if parts or layer.starts or layer.entry else {}
-        if among and _is_kept_whole(abstraction, layer):
+        if among and is_kept_whole(abstraction, layer):
             for one in set(layer.next) - {position}:
                 arriving.setdefault(one, []).extend((before(one) or {}).items())
             bound = least_separation(abstraction, among, layer, distance)
@@ -150,7 +152,7 @@ def forward(abstraction: Abstraction, before: Before, distance: int) -> Pass:
         if later := [one for one in layer.next if one != position]:
             image = list(abstraction.advance(current, layer).items())
             for one in later:
-                # An invariant also holds what arrives, so that its settling sets only shrink.
+                # The last layer also holds the states that arrive, so stepping it only shrinks it.
                 arrives = layer.tau == layers[one].tau and one in layers[one].next
                 arriving.setdefault(one, []).extend([*image, *(current.items() if arrives else ())])
         bound = least_separation(abstraction, current, layer, distance)
@@ -169,7 +171,7 @@ def backward(abstraction: Abstraction, before: Before, distance: int) -> Pass:
         following = [pair for one in layer.next if one != position for pair in later[one].items()]
         is_judged, steps = layer.judges_sample or layer.judges_step, 0
         among = before(position) if following or is_judged else {}
-        if among and _is_kept_whole(abstraction, layer):
+        if among and is_kept_whole(abstraction, layer):
             done.append(_finished(abstraction, among, 0, 0))
             continue
         parts = list(close_part(abstraction, among, layer, distance).items())

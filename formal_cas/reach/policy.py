@@ -14,10 +14,8 @@ from formal_cas.cells.runs import cell_count, common, from_keys, keys_of, padded
 from formal_cas.geometries.cell_inputs import CellInputs, TickBox
 from formal_cas.problem.model.axes import COLUMN
 from formal_cas.queries.tree.labelling import Judge, Tree
+from formal_cas.reach import tuning
 from formal_cas.reach.meter import Meter
-
-# Sets move a little from step to step, so labelling a little more saves asking again.
-_PADDING = 8
 
 
 class Exclusion(NamedTuple):
@@ -71,7 +69,7 @@ class Policy:
     def label(self, cells: Runs) -> None:
         new = self._labelled.missing(cells)
         if len(new):
-            new = padded(new, _PADDING, self._grid.shape[COLUMN])
+            new = padded(new, tuning.LABEL_PADDING, self._grid.shape[COLUMN])
             found = self._tree.label(self.cell_inputs.views(new), self._meter.spend)
             for possible, more in zip(self._possible, found, strict=True):
                 possible.add(more)
@@ -124,7 +122,7 @@ class Policy:
         )
 
     def recall(self, stored: StoredPolicy) -> None:
-        """Take the labels of a finished round. The tree is not theirs, so do not store it again."""
+        """Take the labels of a finished round. Its tree is not restored, so do not store this."""
         for possible, packed in zip(self._possible, stored.possible, strict=True):
             possible.add(unpack(packed, self._grid))
         self._labelled.add(union(self.possible()))

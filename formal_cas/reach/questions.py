@@ -9,7 +9,7 @@ import numpy as np
 from formal_cas._arrays import Runs
 from formal_cas.cells.runs import cell_count, common, holds, keys_at, union
 from formal_cas.geometries.cell_inputs import TickBox
-from formal_cas.reach import sets
+from formal_cas.reach import sets, tuning
 from formal_cas.reach.abstraction import Abstraction, Slot
 from formal_cas.reach.closeness import close_part
 from formal_cas.reach.passes import Pass
@@ -17,9 +17,7 @@ from formal_cas.reach.policy import Policy
 from formal_cas.reach.schedule import Layer
 from formal_cas.reach.sets import Sets
 
-# Of a cross-check's sample, the share that is drawn next to a decision boundary.
-_BOUNDARY_SHARE = 0.8
-_MOST_STEPS_BACK, _KEPT_LAYERS = 40, 4
+_KEPT_LAYERS = 4
 
 
 class Question(NamedTuple):
@@ -35,6 +33,7 @@ def contested_cells(abstraction: Abstraction, among: Pass) -> dict[Slot, Runs]:
     """The cells of a pass that have more than one advisory, those of the latest layers first."""
     parts: dict[Slot, list[Runs]] = {}
     for layer, found in reversed(list(zip(abstraction.layers, among.layers, strict=True))):
+        abstraction.meter.beat()
         for state, cells in sets.unpacked(found.sets, among.grid, abstraction.threads).items():
             parts.setdefault(abstraction.slot(layer, state), []).append(cells)
     return {
@@ -76,7 +75,7 @@ def _leading_into(
 def nearest_questions(abstraction: Abstraction, done: Pass, distance: int) -> Iterator[Question]:
     """The open queries on the way to a forward pass's close cells, the last steps first.
 
-    The ways fan out going back, so only there can a few exclusions cut them all.
+    Paths fan out going back, so a few exclusions can cut them all only near their end.
     """
     layers, threads = abstraction.layers, abstraction.threads
 
@@ -91,7 +90,7 @@ def nearest_questions(abstraction: Abstraction, done: Pass, distance: int) -> It
             slot = abstraction.slot(layers[at], state)
             contested = common(cells, abstraction.policy(slot).contested())
             yield from open_questions(abstraction, {slot: contested})
-    for _ in range(_MOST_STEPS_BACK):
+    for _ in range(tuning.MOST_STEPS_BACK):
         earlier: dict[int, Sets] = {}
         for at, layer in reversed(list(enumerate(layers))):
             parts = (pair for one in layer.next for pair in level.get(one, {}).items())
@@ -108,11 +107,11 @@ def settled_sample(
     policy, found = abstraction.policy(slot), dict[Question, bool]()
     possible, labelled = policy.possible(), policy.labelled
     for _ in range(20 * min(count, cell_count(labelled))):
-        abstraction.meter.spend(0, 0)
+        abstraction.meter.beat()
         advisory = int(random.integers(len(possible)))
         if len(found) >= count:
             break
-        if random.random() >= _BOUNDARY_SHARE:
+        if random.random() >= tuning.BOUNDARY_SHARE:
             keys = keys_at(labelled, random.integers(cell_count(labelled), size=1))
         elif len(ends := possible[advisory]):
             keys = random.choice(ends) - random.integers(-1, 3, size=1)

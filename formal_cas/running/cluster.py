@@ -4,6 +4,7 @@ A task carries all that it needs, so there is no shared folder, and dask runs it
 its worker dies. No work is sent until each worker has shown that it has the caller's versions.
 """
 
+import logging
 import time
 import uuid
 import warnings
@@ -24,6 +25,22 @@ _ADVICE = "install the same on every machine, and start dask again"
 
 
 @contextmanager
+def _dask_silenced() -> Iterator[None]:
+    """dask logs a traceback for each broken connection, and we report the failure ourselves."""
+    names = {"distributed", "tornado", "asyncio"}
+    # dask gives some of its loggers levels of their own.
+    names |= {name for name in logging.root.manager.loggerDict if name.split(".")[0] in names}
+    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)
+
+
+@contextmanager
 def connect(address: str, warn: Callable[[str], None]) -> Iterator["Cluster"]:
     try:
         from distributed import Client
@@ -33,18 +50,20 @@ def connect(address: str, warn: Callable[[str], None]) -> Iterator["Cluster"]:
     host, _, port = address.rpartition("://")[2].rpartition(":")
     if not (host and port.isdecimal() and 0 < int(port) < 2**16):
         raise InputError(f"--scheduler {address}: expected an address such as tcp://host:8786")
-    try:
-        with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):
-            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"--scheduler {address}: no scheduler answers there ({error})") from None
-    try:
-        cluster = Cluster(client, address, warn)
-        cluster.compare_versions()
-        yield cluster
-    finally:
-        with suppress(OSError):
-            client.close(timeout=_CONNECT_SECONDS)
+    with _dask_silenced():
+        try:
+            with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):
+                client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            message = f"--scheduler {address}: no scheduler answers there ({error})"
+            raise InputError(message) from None
+        try:
+            cluster = Cluster(client, address, warn)
+            cluster.compare_versions()
+            yield cluster
+        finally:
+            with suppress(OSError):
+                client.close(timeout=_CONNECT_SECONDS)
 
 
 class Cluster:
@@ -82,7 +101,7 @@ class Cluster:
             return
         batch = f"formal_cas-{uuid.uuid4().hex}"
         with self._as_tool_error():
-            self._wait_for_a_worker()
+            self._wait_for_a_worker(heartbeat)
             self._compare_new_workers()
             # The scheduler holds the one copy of these, so no worker's death loses them.
             common = self._client.submit(_unchanged, _Sealed(shared), pure=False)
@@ -96,7 +115,7 @@ class Cluster:
         while futures:
             heartbeat()
             with self._as_tool_error():
-                results = self._results(futures[0])
+                results = self._results(futures[0], heartbeat)
             del futures[: len(results)]
             yield from results
 
@@ -126,17 +145,18 @@ class Cluster:
                 raise ToolError(f"{self._address}: on the worker {worker}, {found}; {_ADVICE}")
             self._compared.add(worker)
 
-    def _wait_for_a_worker(self) -> None:
+    def _wait_for_a_worker(self, heartbeat: Callable[[], None]) -> None:
         for poll in range(_MOST_IDLE_POLLS):
             if self._client.nthreads():
                 return
             if poll == 0:
                 self._warn(f"The scheduler at {self._address} has no worker; waiting for one.")
+            heartbeat()
             time.sleep(_POLL_SECONDS)
         seconds = _MOST_IDLE_POLLS * _POLL_SECONDS
         raise ToolError(f"{self._address}: the scheduler had no worker for {seconds:g} s")
 
-    def _results(self, future: Any) -> list[Any]:
+    def _results(self, future: Any, heartbeat: Callable[[], None]) -> list[Any]:
         """Its result, if that comes soon."""
         from distributed import wait
 
@@ -144,7 +164,7 @@ class Cluster:
             with self._client.as_current():
                 wait([future], timeout=_POLL_SECONDS)
         except TimeoutError:
-            self._wait_for_a_worker()
+            self._wait_for_a_worker(heartbeat)
             return []
         return [future.result()]
 

@@ -1,6 +1,7 @@
 """Where a command's work runs: its threads, its cache and its cluster."""
 
 import logging
+import math
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -41,7 +42,7 @@ class Engine:
         self._disk, self._code = disk, source_digest(stored_rounds.__name__)
         self._warned: set[str] = set()
 
-    def prove(self, spec: Spec, *, verdict_only: bool = False) -> Proof:
+    def prove(self, spec: Spec | Goal, *, verdict_only: bool = False) -> Proof:
         return prove(spec, self.services, verdict_only=verdict_only)
 
     def prove_each(self, specs: Sequence[Spec]) -> Iterator[Proof]:
@@ -58,14 +59,13 @@ class Engine:
     def run_rounds(
         self, goal: Goal, tasks: Sequence[Task], heartbeat: Heartbeat
     ) -> Iterator[Round | Dropped]:
-        keys = [task.key(goal) for task in tasks]
-        found = [self._look_up(key) for key in keys]
+        found = [self._look_up(goal, task) for task in tasks]
         missing = [task for task, done in zip(tasks, found, strict=True) if done is None]
         computed = iter(self._compute(goal, missing, heartbeat))
-        for key, done in zip(keys, found, strict=True):
+        for task, done in zip(tasks, found, strict=True):
             if done is None:
                 done = next(computed)
-                self._store(key, done)
+                self._store(goal, task, done)
             yield done
 
     def _compute(
@@ -97,15 +97,30 @@ class Engine:
             for task, done in zip(tasks, list(threads.map(alone, tasks)), strict=True)
         )
 
-    def _look_up(self, key: str) -> Round | Dropped | None:
+    def _read(self, key: str) -> Round | Dropped | None:
         stored = self._disk.get(self._code, key) if self._disk else None
         return None if stored is None else stored_rounds.from_bytes(stored)
 
-    def _store(self, key: str, done: Round | Dropped) -> None:
+    def _look_up(self, goal: Goal, task: Task) -> Round | Dropped | None:
+        """A finished round serves under any limits that it fits, so raising one loses nothing."""
+        done = self._read(_unlimited(task).key(goal))
+        if isinstance(done, Round) and (
+            done.work <= task.most_work and done.peak_bytes <= task.most_bytes
+        ):
+            return done
+        is_limited = min(task.most_work, task.most_bytes) < math.inf
+        return self._read(task.key(goal)) if is_limited else None
+
+    def _store(self, goal: Goal, task: Task, done: Round | Dropped) -> None:
         calls = done.solver_calls if isinstance(done, Round) else []
         # Another run's solvers may do better.
         if self._disk and not any(call["result"] in ("timeout", "error") for call in calls):
+            key = (_unlimited(task) if isinstance(done, Round) else task).key(goal)
             self._disk.put(self._code, key, stored_rounds.to_bytes(done))
+
+
+def _unlimited(task: Task) -> Task:
+    return replace(task, most_work=math.inf, most_bytes=math.inf)
 
 
 @contextmanager

@@ -6,15 +6,16 @@ them, to half a step, and spends the time that is left on trying them again.
 """
 
 import math
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
+from typing import Any
 
 from formal_cas.errors import InputError
 from formal_cas.problem.spec.loading import load_spec, parse_value
 from formal_cas.problem.spec.schema import Spec
+from formal_cas.proof.budget import working_seconds
 from formal_cas.proof.prove import validate
 from formal_cas.proof.verdict import Verdict
 
@@ -28,15 +29,14 @@ GROWING_KEYS = (
     "property.separation",
     "sensor.position_error",
 )
-_WHOLE_KEYS = ("pilot.delay", "property.horizon")
 _LEAST_STEPS = 15
 _MOST_STEPS = 10**6
 # A probe may take this share of the time that is left, and most take far less.
 _SHARE = 1 / 3
 # A probe is tried again only with this many times the time that it had.
 _RETRY_FACTOR = 1.5
-# Kept back from `limits.seconds`, for start-up and for the pass that the last probe has begun.
-_RESERVE = 0.08
+# A limit of 0 would mean one round, however long it takes.
+_LEAST_SECONDS = 0.001
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class MarginSearch:
 
     def __init__(
         self,
-        path: Path,
+        path: Path | Mapping[str, Any],
         overrides: Sequence[str],
         key: str,
         low: str,
@@ -70,62 +70,86 @@ class MarginSearch:
         resolution: str | None,
     ) -> None:
         self._path, self._overrides, self._key = path, overrides, key
-        place = f"{path}, --vary {key}"
+        place = f"{path if isinstance(path, Path) else 'spec'}, --vary {key}"
         if key not in GROWING_KEYS:
             raise InputError(
                 f"{place}: margin needs a key along which behaviours only grow "
                 f"({', '.join(GROWING_KEYS)}); sweep takes any key"
             )
         self._low, self._high = _number(low, place), _number(high, place)
-        for end in (self._low, self._high):
-            validate(self._spec(end))
+        goals = [validate(self._spec(end)) for end in (self._low, self._high)]
+        spec, self._reading_seconds = goals[0].spec, sum(goal.reading_seconds for goal in goals)
+        self._seconds = float(spec.limits.seconds)
+        # A preset's first pass runs whatever the time, as does any first round under a limit of 0.
+        self._needs_time = goals[0].is_auto and self._seconds > 0
+        # These keys take only whole multiples of something.
+        self._unit = {"pilot.delay": spec.model.period, "property.horizon": Decimal(1)}.get(key)
         if self._low > self._high:
             raise InputError(f"{place}: the low end {low} is above the high end {high}")
         width = self._high - self._low
         if resolution is None:
-            self._step = Decimal(1) if key in _WHOLE_KEYS else _round_step(width / _LEAST_STEPS)
+            self._step = self._unit or _round_step(width / _LEAST_STEPS)
         else:
             self._step = _number(resolution, "--resolution")
         if not max(width, self._step) / _MOST_STEPS <= self._step <= 10**9 or self._step <= 0:
             raise InputError(f"--resolution: {resolution} must be a millionth of the range or more")
-        if key in _WHOLE_KEYS and self._step % 1:
-            raise InputError(f"--resolution: {key} takes whole numbers, not steps of {resolution}")
+        if self._unit and self._step % self._unit:
+            whole = "numbers" if self._unit == 1 else f"multiples of model.period, {self._unit} s"
+            raise InputError(f"--resolution: {key} takes whole {whole}, not steps of {resolution}")
         self._last = math.ceil(width / self._step)
         self._safe: float = -1
         self._unsafe: float = self._last + 1
-        # The seconds that each had, or infinity where it was not time that it lacked.
+        # The seconds that each undecided position had. Infinity where more would not help.
         self._undecided: dict[float, float] = {}
 
     def run(
         self,
         decide: Callable[[Spec], Verdict],
         on_probe: Callable[[Probe], None] | None = None,
-        clock: Callable[[], float] = time.monotonic,
+        clock: Callable[[], float] = working_seconds,
     ) -> Margin:
-        deadline = clock() + float(self._spec(self._low).limits.seconds) * (1 - _RESERVE)
-        probes: list[Probe] = []
-        while choice := self._choose(max(0.0, deadline - clock())):
-            position, allowed = choice
-            start = clock()
-            verdict = decide(self._spec(self._value(position), f"limits.seconds={allowed:.3f}"))
-            seconds = clock() - start
-            if verdict.verdict == "safe":
-                self._safe = position
-            elif verdict.verdict == "unsafe":
-                self._unsafe = position
-            else:
-                self._undecided[position] = allowed if seconds > allowed / 2 else math.inf
-            probes.append(Probe(_plain(self._value(position)), verdict, seconds))
-            if on_probe:
-                on_probe(probes[-1])
+        """After Ctrl-C, the KeyboardInterrupt has what was found so far as its `margin`."""
+        deadline, probes = clock() + self._seconds - self._reading_seconds, list[Probe]()
+        try:
+            while choice := self._choose(max(0.0, deadline - clock())):
+                probes.append(self._probe(*choice, decide, clock))
+                if on_probe:
+                    on_probe(probes[-1])
+        except KeyboardInterrupt as interrupt:
+            interrupt.margin = self._margin(probes)  # type: ignore[attr-defined]
+            raise
+        return self._margin(probes)
+
+    def _probe(
+        self,
+        position: float,
+        allowed: float,
+        decide: Callable[[Spec], Verdict],
+        clock: Callable[[], float],
+    ) -> Probe:
+        start, limit = clock(), self._seconds and max(allowed, _LEAST_SECONDS)
+        verdict = decide(self._spec(self._value(position), f"limits.seconds={limit:.3f}"))
+        seconds = clock() - start
+        if verdict.verdict == "safe":
+            self._safe = position
+        elif verdict.verdict == "unsafe":
+            self._unsafe = position
+        else:
+            self._undecided[position] = allowed if seconds > allowed / 2 else math.inf
+        return Probe(_plain(self._value(position)), verdict, seconds)
+
+    def _margin(self, probes: list[Probe]) -> Margin:
         safe, unsafe = (
-            _plain(self._value(position)) if 0 <= position <= self._last else None
-            for position in (self._safe, self._unsafe)
+            [probe.value for probe in probes if probe.verdict.verdict == word]
+            for word in ("safe", "unsafe")
         )
-        return Margin(self._key, safe, unsafe, _plain(self._step), tuple(probes))
+        ends = max(safe, default=None), min(unsafe, default=None)
+        return Margin(self._key, *ends, _plain(self._step), tuple(probes))
 
     def _choose(self, seconds_left: float) -> tuple[float, float] | None:
-        """The next position and its time. With no time left, a probe is a first pass alone."""
+        """The next position to probe, and the seconds that it may take."""
+        if self._needs_time and not seconds_left:
+            return None
         undecided = sorted(p for p in self._undecided if self._safe < p < self._unsafe)
         gaps = [(self._safe, self._unsafe)]
         if undecided:
@@ -134,7 +158,7 @@ class MarginSearch:
         if high - low > 1:
             return (low + high) // 2, seconds_left * _SHARE
         # Half a step to each side of one undecided value still brackets the edge within a step.
-        for low, high in gaps if undecided and self._key not in _WHOLE_KEYS else ():
+        for low, high in gaps if undecided and not self._unit else ():
             if high - low == 1 and low >= 0 and high <= self._last:
                 return low + 0.5, seconds_left * _SHARE
         # The outermost are the furthest from the true edge, and so the easiest.

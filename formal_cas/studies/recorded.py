@@ -10,7 +10,7 @@ from formal_cas.errors import InputError
 from formal_cas.problem.spec.loading import load_spec
 from formal_cas.problem.text import read_text
 from formal_cas.proof import verdict as verdicts
-from formal_cas.proof.verdict import QueryCounts, Verdict
+from formal_cas.proof.verdict import Verdict
 from formal_cas.storage.files import write_file
 from formal_cas.storage.folder import is_unfinished
 from formal_cas.storage.manifest import file_sha256, is_plain, read_manifest
@@ -84,15 +84,15 @@ def _was_cut_short(summary: Path) -> bool:
 
 def _verdict(document: Any) -> Verdict:
     fields = _of_format(document, verdicts.FORMAT)
-    fields["queries"] = QueryCounts(**fields["queries"])
-    fields["assumptions"] = tuple(fields["assumptions"])
-    verdict = Verdict(**fields)
+    verdict = Verdict.from_document(fields)
+    if verdict.units not in ("ft", "m"):
+        raise ValueError(f"the units are {verdict.units!r}")
     if verdict.verdict not in ("safe", "unsafe", "unknown"):
         raise ValueError(f"the verdict is {verdict.verdict!r}")
     for key, value in fields.items():
         # NaN would compare as never having fallen.
         is_number = type(value) in (int, float) and math.isfinite(value)
-        if key.endswith("_ft") and value is not None and not is_number:
+        if "separation" in key and value is not None and not is_number:
             raise ValueError(f"{key} is {value!r}")
     return verdict
 

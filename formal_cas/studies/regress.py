@@ -4,9 +4,11 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 
 from formal_cas.errors import InputError
+from formal_cas.problem.model.units import from_feet, to_feet
 from formal_cas.problem.spec.loading import load_spec
 from formal_cas.proof.prove import validate
 from formal_cas.proof.verdict import Verdict
@@ -18,9 +20,9 @@ from formal_cas.studies.recorded import Record, read_proved, read_record, write_
 
 TOLERANCE_FT = 1.0
 _FIGURES = {
-    "min_separation_ft": "min separation",
-    "separation_at_tau0_ft": "separation at τ = 0",
-    "converged_separation_ft": "converged separation",
+    "min_separation": "min separation",
+    "separation_at_tau0": "separation at τ = 0",
+    "converged_separation": "converged separation",
 }
 
 
@@ -34,7 +36,7 @@ class Comparison:
     regressions: tuple[str, ...]
     changed_inputs: tuple[str, ...]
     seconds: float
-    cut_short: bool = False  # A time limit ended the current run early.
+    cut_short: bool = False  # A limit ended the current run early.
     recorded_cut_short: bool = False
     requirements: tuple[str, ...] = ()
 
@@ -44,11 +46,15 @@ def regressions(recorded: Verdict, current: Verdict, tolerance_ft: float) -> tup
         return (f"the verdict changed from {recorded.verdict} to {current.verdict}",)
     if current.verdict != "safe":
         return ()  # Only a safe verdict's figures are proved.
-    found = []
+    found, units = [], current.units
+    tolerance = float(from_feet(Fraction(tolerance_ft), units))
     for field, words in _FIGURES.items():
         before, now = getattr(recorded, field), getattr(current, field)
-        if before is not None and now is not None and before - now > tolerance_ft:
-            found.append(f"{words} fell by {before - now:.1f} ft, from {before:.1f} to {now:.1f}")
+        if before is None or now is None:
+            continue
+        before = float(from_feet(to_feet(Fraction(before), recorded.units), units))
+        if (fall := before - now) > tolerance:
+            found.append(f"{words} fell by {fall:.1f} {units}, from {before:.1f} to {now:.1f}")
     return tuple(found)
 
 

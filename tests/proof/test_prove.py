@@ -9,8 +9,9 @@ import pytest
 import formal_cas
 from formal_cas.cells.grid import TICKS
 from formal_cas.errors import ToolError
-from formal_cas.proof import cross_check_sample, decide
-from formal_cas.reach import passes
+from formal_cas.proof import cross_check
+from formal_cas.proof.budget import Gauges
+from formal_cas.reach import passes, tuning
 from tests.support.proving import proof_of
 
 COARSE = ("grid.h=[-3000,-1000,-500,0,500,1000,3000]", "grid.own_rate=[-20,0,20]")
@@ -104,7 +105,8 @@ def test_with_no_time_an_unsafe_system_is_unknown(tiny):
 
 
 def test_refinement_stops_at_the_memory_limit(tiny):
-    verdict = proof_of(tiny["vertical-safe"], *COARSE, "limits.memory_gb=0.50003").verdict
+    limit, estimates_alone = "limits.memory_gb=0.30003", Gauges(lambda: 0, lambda: 0)
+    verdict = proof_of(tiny["vertical-safe"], *COARSE, limit, gauges=estimates_alone).verdict
     assert verdict.verdict == "unknown"
     assert "limits.memory_gb" in verdict.reason
     assert "The best bound" in verdict.reason
@@ -151,9 +153,9 @@ def test_a_bound_above_a_real_encounter_is_a_fault(tiny, monkeypatch):
 
 
 def test_a_cross_check_that_contradicts_the_bounds_is_a_fault(tiny, monkeypatch):
-    honest = cross_check_sample.settled_sample
+    honest = cross_check.settled_sample
     monkeypatch.setattr(
-        cross_check_sample,
+        cross_check,
         "settled_sample",
         lambda *args: {q: not no for q, no in honest(*args).items()},
     )
@@ -181,15 +183,13 @@ def test_auto_takes_no_edges(tiny):
 
 def test_a_first_pass_that_does_not_die_out_is_dropped_for_a_finer_one(tiny, monkeypatch):
     plain = proof_of(tiny["vertical-safe"], AUTO)
-    monkeypatch.setattr(decide, "BRIEF_WORK", 500)
-    monkeypatch.setattr(decide, "_FIRST_WORK", 1000)
-    monkeypatch.setattr(decide, "_MORE_WORK", 1e9)
+    monkeypatch.setattr(tuning, "BRIEF_WORK", 500)
+    monkeypatch.setattr(tuning, "FIRST_WORK", 1000)
+    monkeypatch.setattr(tuning, "MORE_WORK", 1e9)
     dropped = proof_of(tiny["vertical-safe"], AUTO)
     assert dropped.verdict.verdict == "safe"
     assert dropped.verdict.cells > plain.verdict.cells
-    assert [event["dropped_passes"] for event in events(dropped) if event["event"] == "search"] == [
-        2
-    ]
+    assert [event["event"] for event in events(dropped)].count("dropped_round") == 2
 
 
 def test_a_range_of_speeds_is_split_into_pieces_that_cover_it(tmp_path):

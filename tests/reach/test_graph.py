@@ -9,7 +9,7 @@ from formal_cas.errors import ToolError
 from formal_cas.problem.model.pilot import START
 from formal_cas.reach import sets
 from formal_cas.reach.graph import Subject, analyse
-from formal_cas.reach.settling import settle
+from formal_cas.reach.limit_set import shrinking_limits
 from tests.support.proving import no_tick, problem_of, round_of
 
 
@@ -23,7 +23,8 @@ def passes_of(path, *overrides, within_ft=None):
 @pytest.fixture(scope="module")
 def reachable(tiny):
     abstraction, (subject,) = passes_of(tiny["vertical-safe"])
-    return abstraction, subject._replace(limit=settle(abstraction, subject.done))
+    *_, limit = shrinking_limits(abstraction, subject.done)
+    return abstraction, subject._replace(limit=limit)
 
 
 def with_last_sets(subject, changed):

@@ -5,8 +5,8 @@ import pytest
 from formal_cas.cells.runs import EMPTY, without
 from formal_cas.reach import sets
 from formal_cas.reach.closeness import ENDLESS, LATTICE, in_units, lattice_above
+from formal_cas.reach.limit_set import shrinking_limits
 from formal_cas.reach.passes import backward, forward, inside
-from formal_cas.reach.settling import settle
 from tests.support.proving import abstraction_of, problem_of, round_of
 
 
@@ -37,8 +37,8 @@ def test_the_invariant_holds_its_own_image_and_what_arrives(reachable):
 
 
 def test_the_limit_set_is_no_closer_than_the_invariant(reachable):
-    limit = settle(*reachable)
-    assert limit.is_settled
+    *_, limit = shrinking_limits(*reachable)
+    assert limit.has_converged
     assert limit.separations == sorted(limit.separations)
     assert limit.separations[0] < limit.separations[-1]
 

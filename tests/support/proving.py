@@ -18,9 +18,10 @@ def no_tick():
     pass
 
 
-def proof_of(path, *overrides, jobs=1, warn=print):
+def proof_of(path, *overrides, jobs=1, warn=print, **services):
     with Threads(jobs) as threads:
-        return prove(load_spec(path, overrides), replace(Engine(threads).services, warn=warn))
+        lent = replace(Engine(threads).services, warn=warn, **services)
+        return prove(load_spec(path, overrides), lent)
 
 
 def system_of(path, *overrides):

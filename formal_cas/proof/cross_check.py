@@ -1,0 +1,58 @@
+"""Has the solvers answer again a sample of the queries that a proof's bounds settled."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from formal_cas.proof.budget import LimitReached
+from formal_cas.proof.goal import Goal
+from formal_cas.proof.log import ProofLog
+from formal_cas.proof.pieces import Piece
+from formal_cas.proof.services import Services
+from formal_cas.proof.solvers import Call, cross_checks
+from formal_cas.reach import tuning
+from formal_cas.reach.meter import Heartbeat
+from formal_cas.reach.questions import Question, settled_sample
+
+
+@dataclass
+class CrossCheck:
+    answered: int = 0  # the queries that both solvers answered
+    calls: list[Call] = field(default_factory=list)
+    cut_short: bool = False
+
+
+def _sample(
+    goal: Goal, services: Services, proof: Piece, heartbeat: Heartbeat
+) -> dict[Question, bool]:
+    """For each query, whether it was excluded."""
+    settings, sample = goal.spec.solver, dict[Question, bool]()
+    random, wanted = np.random.default_rng(settings.seed), tuning.SPARE_DRAWS * settings.cross_check
+    policies = [(done, slot) for done in proof.all_rounds() for slot in done.policies]
+    chosen = random.permutation(len(policies))[: min(tuning.MOST_SAMPLED_POLICIES, wanted)].tolist()
+    for done, slot in (policies[place] for place in chosen):
+        one = replace(done, policies={slot: done.policies[slot]})
+        abstraction = one.abstraction(goal, services.threads, heartbeat)
+        sample |= settled_sample(abstraction, slot, -(-wanted // len(chosen)), random)
+    return sample
+
+
+def cross_check(
+    goal: Goal, services: Services, proof: Piece, log: ProofLog, check_limits: Heartbeat
+) -> CrossCheck:
+    found, heartbeat = CrossCheck(), services.heartbeat_for("Cross-check", check_limits)
+    try:
+        drawn = _sample(goal, services, proof, heartbeat)
+        for calls in cross_checks(goal, drawn, services.cross_checks, heartbeat):
+            found.answered += all(call["result"] in ("feasible", "infeasible") for call in calls)
+            found.calls += calls
+            for call in calls:
+                log.add("solver_call", **call)
+    except LimitReached as limit:
+        found.cut_short = True
+        log.add("limit", key=f"limits.{limit.key}")
+        services.warn(
+            f"limits.{limit.key} ended the cross-check after {found.answered} of its "
+            f"{goal.spec.solver.cross_check} queries. The verdict does not rest on it."
+        )
+    return found
