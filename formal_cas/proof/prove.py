@@ -16,6 +16,7 @@ from formal_cas.proof.certificate import certificate_files, tau_phases
 from formal_cas.proof.cross_check import cross_check
 from formal_cas.proof.decide import Decider
 from formal_cas.proof.decision import Decision
+from formal_cas.proof.encounter_table import as_csv, columns_of
 from formal_cas.proof.findings import Examiner, Findings
 from formal_cas.proof.goal import Goal
 from formal_cas.proof.lengths import in_feet, rounded
@@ -23,7 +24,7 @@ from formal_cas.proof.log import ProofLog, sha256
 from formal_cas.proof.services import Services
 from formal_cas.proof.solvers import Call
 from formal_cas.proof.stored_inputs import input_files
-from formal_cas.proof.verdict import QueryCounts, Verdict
+from formal_cas.proof.verdict import QueryCounts, Verdict, with_encounter
 from formal_cas.queries.settle import require_solver
 from formal_cas.reach.closeness import ENDLESS
 
@@ -181,7 +182,10 @@ def prove(spec: Spec | Goal, services: Services, *, verdict_only: bool = False) 
     files |= certificate_files(system, proof, found.limit.steps if found.limit else 0)
     files |= {"summary.json": _json(figures), "verdict.json": verdict.to_json().encode()}
     if encounter:
-        files["counterexample.json" if answer == "unsafe" else "closest.json"] = _json(encounter)
+        stem = "counterexample" if answer == "unsafe" else "closest"
+        columns = columns_of(system, encounter)
+        files |= {f"{stem}.json": _json(encounter), f"{stem}.csv": as_csv(columns)}
+        verdict = with_encounter(verdict, {name: one.values for name, one in columns.items()})
     log.add("queries", **asdict(verdict.queries))
     log.add("argument", graph=found.graph, reason=verdict.reason)
     log.add("verdict", verdict=answer, sha256=sha256(files["verdict.json"]))

@@ -2,10 +2,14 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from typing import Any, Literal
+from dataclasses import asdict, dataclass, replace
+from html import escape
+from typing import TYPE_CHECKING, Any, Literal
 
 from formal_cas.proof.lengths import bound_from_feet
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
 FORMAT = 1
 _EXIT_CODES = {"safe": 0, "unsafe": 1, "unknown": 3}
@@ -72,5 +76,37 @@ class Verdict:
     def exit_code(self) -> int:
         return _EXIT_CODES[self.verdict]
 
+    @property
+    def encounter(self) -> "dict[str, NDArray[Any]] | None":
+        """The counterexample, or the closest encounter found, as arrays with an entry a step.
+
+        It is None where none was found, and in a verdict that was read from a file.
+        """
+        arrays = self.__dict__.get("_encounter")
+        return arrays and {name: values.copy() for name, values in arrays.items()}
+
+    def _repr_html_(self) -> str:
+        """How a notebook shows it."""
+        found = "In the counterexample" if self.verdict == "unsafe" else "Closest encounter found"
+        figures = {"Proved separation": self.min_separation, found: self.witness_separation}
+        rows = "".join(
+            f"<tr><th>{label}</th><td>{escape(f'{value:.10g} {self.units}')}</td></tr>"
+            for label, value in figures.items()
+            if value is not None
+        )
+        items = "".join(f"<li>{escape(sentence)}</li>" for sentence in self.assumptions)
+        return (
+            f"<div><p><b>{escape(self.name)}: {escape(self.verdict)}.</b> {escape(self.reason)}</p>"
+            f"<table>{rows}</table>"
+            f"<details><summary>Assumptions</summary><ul>{items}</ul></details></div>"
+        )
+
     def to_json(self) -> str:
         return json.dumps({"format": FORMAT, **asdict(self)}, indent=2, ensure_ascii=False) + "\n"
+
+
+def with_encounter(verdict: Verdict, arrays: "dict[str, NDArray[Any]]") -> Verdict:
+    """A copy that has an `encounter`. That is no field, so it is neither stored nor compared."""
+    copy = replace(verdict)
+    object.__setattr__(copy, "_encounter", arrays)
+    return copy

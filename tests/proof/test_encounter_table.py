@@ -1,10 +1,14 @@
 import csv
 import io
+import json
+import pickle
+from dataclasses import replace
 
 import pytest
 
 from formal_cas.proof.encounter_table import as_csv, columns_of
-from tests.support.proving import system_of
+from formal_cas.proof.verdict import Verdict
+from tests.support.proving import proof_of, system_of
 
 
 def head_on(advisory="COC"):
@@ -62,3 +66,35 @@ def test_no_name_is_a_formula_in_a_spreadsheet(tiny, name, cell):
     assert (
         next(csv.DictReader(io.StringIO(as_csv(columns).decode("utf-8-sig"))))["advisory"] == cell
     )
+
+
+@pytest.fixture(scope="module")
+def unsafe(tiny):
+    return proof_of(tiny["vertical-unsafe"], "solver.cross_check=0")
+
+
+def test_a_proof_has_its_encounter_as_a_file_and_as_arrays(unsafe):
+    rows = list(csv.DictReader(io.StringIO(unsafe.files["counterexample.csv"].decode())))
+    arrays, steps = unsafe.verdict.encounter, unsafe.encounter["steps"]
+    heights = [step["state"]["h"] for step in steps]
+    assert arrays["intruder_altitude"] - arrays["own_altitude"] == pytest.approx(heights, abs=1e-4)
+    assert [float(row["separation_ft"]) for row in rows] == pytest.approx(
+        arrays["separation"], abs=1e-6
+    )
+    assert arrays["least_separation"].min() <= unsafe.verdict.witness_separation + 0.01
+
+
+def test_the_arrays_are_no_part_of_the_stored_verdict(unsafe):
+    stored = Verdict.from_document(json.loads(unsafe.files["verdict.json"]))
+    assert stored.encounter is None
+    assert stored == unsafe.verdict and hash(stored) == hash(unsafe.verdict)
+    assert stored.to_json() == unsafe.verdict.to_json()
+    unsafe.verdict.encounter["time"][1] = 99
+    assert pickle.loads(pickle.dumps(unsafe.verdict)).encounter["time"][1] == 1
+
+
+def test_a_notebook_shows_a_users_text_as_text(unsafe):
+    text = "<script>a&b"
+    page = replace(unsafe.verdict, name=text, reason=text, assumptions=(text,))._repr_html_()
+    assert "<script" not in page and page.count("&lt;script&gt;a&amp;b") == 3
+    assert "unsafe" in page and "In the counterexample" in page and "Proved" not in page
