@@ -149,6 +149,8 @@ class StageInputs:
     """What the cells' inputs have in common on one stage, whatever τ is."""
 
     def __init__(self, system: System, stage: Stage) -> None:
+        if not system.observations.are_variables:
+            system.spec.refuse("networks.inputs", "proofs take only plain names")
         self.stage, self.names, axes = stage, system.spec.networks.inputs, system.geometry.axes
         known = dict(zip(axes, (_ALONG_PLANES, ALONG_ROWS, ALONG_COLUMNS), strict=True))
         known |= {"range": RANGE, "bearing": BEARING}

@@ -40,11 +40,7 @@ class NetworkSet:
                 self.files[previous, tau_index] = loaded[name]
 
     def _check_keys(self) -> None:
-        spec, geometry = self.system.spec, self.system.geometry
-        known = [name for name in geometry.units if name not in geometry.control_names]
-        for name in spec.networks.inputs:
-            if name not in known:
-                spec.refuse("networks.inputs", f"{name!r} is none of {', '.join(known)}")
+        spec = self.system.spec
         for field in _FIELD.finditer(spec.networks.files):
             if field[1] != "prev" and not self.system.clock.network_taus:
                 spec.refuse(

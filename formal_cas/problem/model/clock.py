@@ -28,6 +28,7 @@ class Clock:
     network_taus: tuple[int, ...]  # none where the networks take τ as an input
     rounds_to_nearest: bool
     period: Fraction = Fraction(1)
+    observed_until: Seconds = 0  # a whole τ from which no observation changes with τ
 
     def is_whole(self, tau: Seconds) -> bool:
         return tau % self.period == 0
@@ -46,10 +47,11 @@ class Clock:
 
     @property
     def horizon(self) -> Seconds:
-        """The greatest τ; with none, a τ from which all select the same network."""
+        """The greatest τ; with none, a τ from which the controller treats all alike."""
         if self.greatest is not None:
             return self.greatest
-        return _plain(max(self._first_tau(len(self.network_taus) - 1), 2 * self.period))
+        last = self._first_tau(len(self.network_taus) - 1)
+        return _plain(max(last, 2 * self.period, Fraction(self.observed_until)))
 
     @property
     def horizon_steps(self) -> int:
@@ -64,12 +66,13 @@ class Clock:
 
     def policy_tau(self, tau: TauRange) -> TauRange:
         """An interval that holds this one, and over which advisories are found together."""
-        if not self.network_taus:
+        if not self.network_taus or tau[0] < self.observed_until:
             return tau
         index = self.network_index(tau[0])
+        first = max(self._first_tau(index), Fraction(self.observed_until))
         if index + 1 < self.network_count:
-            return self._first_tau(index), self._first_tau(index + 1) - self.period
-        return self._first_tau(index), None if self.greatest is None else Fraction(self.greatest)
+            return first, self._first_tau(index + 1) - self.period
+        return first, None if self.greatest is None else Fraction(self.greatest)
 
 
 def _plain(seconds: Fraction) -> Seconds:

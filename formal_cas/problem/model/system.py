@@ -11,6 +11,7 @@ from formal_cas.problem.model.clock import Clock
 from formal_cas.problem.model.motion import Replaying
 from formal_cas.problem.model.pilot import Move, Pilot
 from formal_cas.problem.model.space import Space
+from formal_cas.problem.observations.observations import Observations, read_observations
 from formal_cas.problem.spec.schema import Spec
 
 
@@ -41,6 +42,10 @@ class System:
     @cached_property
     def advisories(self) -> tuple[str, ...]:
         return tuple(advisory.name for advisory in self.table)
+
+    @cached_property
+    def observations(self) -> Observations:
+        return read_observations(self.spec, self.geometry.axes, tuple(self.speeds), self.advisories)
 
     @cached_property
     def pilot(self) -> Pilot:

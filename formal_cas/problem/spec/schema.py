@@ -23,6 +23,7 @@ from formal_cas.problem.spec.values import (
     AsWhole,
     ControlRanges,
     Edges,
+    Expressions,
     Extent,
     FilePattern,
     Length,
@@ -38,7 +39,6 @@ from formal_cas.problem.spec.values import (
     Whole,
     ascending,
     at_most,
-    distinct,
     from_zero,
     ordered,
 )
@@ -66,11 +66,7 @@ class Networks(_Section):
     files: FilePattern
     first_index: Whole = 0
     taus: Taus | None = None
-    inputs: Annotated[
-        tuple[Annotated[str, AnyCase], ...],
-        Field(min_length=1, max_length=16),
-        AfterValidator(distinct),
-    ]
+    inputs: Expressions
     means: tuple[Number, ...] | None = None
     ranges: tuple[Number, ...] | None = None
     best: Annotated[Literal["max", "min"], AnyCase] = "max"

@@ -152,6 +152,16 @@ def ascending(values: tuple[Any, ...]) -> tuple[Any, ...]:
     return values
 
 
+def _expression(text: str) -> str:
+    """A bare name has one spelling. Anything else stays as written, so that columns are true."""
+    return text.strip().lower() if text.strip().isidentifier() else text
+
+
+def _distinct_names(texts: tuple[str, ...]) -> tuple[str, ...]:
+    distinct(tuple(filter(str.isidentifier, texts)))
+    return texts
+
+
 def distinct(names: tuple[str, ...]) -> tuple[str, ...]:
     for index, name in enumerate(names):
         if name in names[:index]:
@@ -203,6 +213,11 @@ Seconds = Annotated[Any, PlainValidator(_seconds)]
 Period = Annotated[Number, AfterValidator(_period)]
 Switch = Annotated[bool, BeforeValidator(_switch)]
 Name = Annotated[str, Field(max_length=255), AfterValidator(_name)]
+Expressions = Annotated[
+    tuple[Annotated[str, AfterValidator(_expression)], ...],
+    Field(min_length=1, max_length=64),
+    AfterValidator(_distinct_names),
+]
 FilePattern = Annotated[str, Field(max_length=4096), AfterValidator(_file_pattern)]
 Range = Annotated[tuple[Number, Number], BeforeValidator(_as_pair), AfterValidator(ordered)]
 AdvisoryName = Annotated[str, Field(max_length=32), AfterValidator(_advisory_name)]

@@ -58,7 +58,11 @@ def test_a_start_at_half_a_turn_takes_both_sides(tiny):
         ("vertical-safe", "model.accel.WL=[0,1]", "is none of COC, DNC"),
         ("vertical-safe", "initial.h=[0,3001]", "outside the domain"),
         ("vertical-safe", "model.intruder_accel=2", "has no effect"),
-        ("vertical-safe", 'networks.inputs=["h","x","tau"]', "'x' is none of h, own_rate"),
+        (
+            "vertical-safe",
+            'networks.inputs=["h","x","tau"]',
+            "'x' is none of h, intruder_rate",
+        ),
         ("vertical-safe", 'networks.inputs=["h","own_rate","intruder_rate","tau"]', "has 3 inputs"),
         ("vertical-safe", "property.horizon=39", "end before τ = 0"),
         ("vertical-safe", "limits.memory_gb=0.1", r"needs about \d+\.\d GB"),
