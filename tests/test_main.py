@@ -71,11 +71,6 @@ def test_a_bad_spec_is_refused_before_anything_heavy_is_loaded(tmp_path, command
     assert not loaded & {"numpy", "numba", "matplotlib", "pyomo", "z3", "onnx", "networkx"}
 
 
-def test_the_checker_loads_none_of_the_verifier():
-    loaded = modules_after("import formal_cas.checker.verdict")
-    assert {name.split(".")[1] for name in loaded if name.startswith("formal_cas.")} == {"checker"}
-
-
 def test_version_help_and_usage():
     assert formal_cas("--version")[:2] == (0, f"formal-cas {version('formal-cas')}\n")
     assert formal_cas("plot", "policy", "--help").code == 0

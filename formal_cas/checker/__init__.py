@@ -1,6 +1,7 @@
 """Checks a proof folder against docs/certificate.md, with no solver and none of the verifier.
 
-To review it, start at verdict.py, which calls each obligation in turn.
+To review it, start at verdict.py, which calls each obligation in turn, and go on to core/.
+reading/ checks the form of the files, and presenting/ words the result.
 """
 
 import os
@@ -8,9 +9,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from .checked import Checked, Setting, Stated
-from .folder import Folder
-from .rejection import Rejected, UsageError, obligation, printable
+from formal_cas.checker.presenting.checked import Checked, Stated
+from formal_cas.checker.reading.folder import Folder
+from formal_cas.checker.rejection import Rejected, UsageError, obligation
+from formal_cas.problem.words.stated import Setting, printable
 
 __all__ = ["Checked", "Rejected", "Setting", "Stated", "UsageError", "check", "claim_of"]
 
@@ -32,10 +34,11 @@ def check(
     record what was checked. A fault in one of these three raises `UsageError`.
     """
     # NumPy and numba take a while to import.
-    from .own_spec import OwnSpec
-    from .receipt import withdraw_receipt, write_receipt
-    from .subject import Subject
-    from .verdict import check_verdict
+    from formal_cas.checker.presenting.receipt import withdraw_receipt, write_receipt
+    from formal_cas.checker.presenting.sentences import checked_from
+    from formal_cas.checker.reading.own_spec import OwnSpec
+    from formal_cas.checker.reading.subject import Subject
+    from formal_cas.checker.verdict import check_verdict
 
     if overrides and spec is None:
         raise UsageError("--set changes the spec that --spec names, and there is none")
@@ -50,7 +53,8 @@ def check(
         with obligation("spec"):
             own.require_same(subject)
     threads = jobs or os.cpu_count() or 1
-    checked = check_verdict(subject, threads, progress or (lambda stage, done, total: None))
+    found = check_verdict(subject, threads, progress or (lambda stage, done, total: None))
+    checked = checked_from(subject, found)
     if own:
         changed = "".join(f" with {override}" for override in overrides)
         same = printable(f"The claim and the network files are those of {own.path.name}{changed}.")
@@ -62,7 +66,8 @@ def check(
 
 def claim_of(folder: Path) -> Stated:
     """The claim of a folder's spec and networks, in words. Its verdict and proof are not read."""
-    from .subject import Subject
+    from formal_cas.checker.presenting.sentences import stated_by
+    from formal_cas.checker.reading.subject import Subject
 
     with obligation("files"):
-        return Subject(Folder(Path(folder))).stated()
+        return stated_by(Subject(Folder(Path(folder))))

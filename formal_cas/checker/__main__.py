@@ -10,7 +10,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TextIO
 
-from . import Rejected, UsageError, check
+from formal_cas.checker import Rejected, UsageError, check
+from formal_cas.errors import InputError
 
 BAD_USAGE, CRASHED, REJECTED, INTERRUPTED = 2, 4, 5, 130
 
@@ -40,7 +41,7 @@ def main(arguments: list[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # τ and δ, on any terminal
     try:
         return _run(options)
-    except UsageError as error:
+    except (UsageError, InputError) as error:
         _print(f"error: {error}", sys.stderr)
         return BAD_USAGE
     except KeyboardInterrupt:

@@ -7,6 +7,8 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any, TypeVar
 
+from formal_cas.problem.words.stated import printable
+
 T = TypeVar("T")
 MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
 
@@ -38,6 +40,10 @@ def require(condition: object, otherwise: str) -> None:
         raise FlawError(otherwise)
 
 
+def require_covered(condition: object, feature: str) -> None:
+    require(condition, f"this checker has no obligation for {feature}")
+
+
 @contextmanager
 def obligation(name: str) -> Iterator[None]:
     try:
@@ -57,11 +63,6 @@ def reading(place: str) -> Iterator[None]:
         raise FlawError(f"{place}: {error} is missing or unknown") from error
     except MALFORMED as error:
         raise FlawError(f"{place}: malformed ({error})") from error
-
-
-def printable(text: str) -> str:
-    """Keep a folder's text from writing lines or terminal codes of its own."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 def typed(value: Any, kind: type[T]) -> T:

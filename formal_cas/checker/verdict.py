@@ -1,85 +1,113 @@
 """Takes a folder through the obligations of its verdict, in the specification's order."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any, NamedTuple
 
-from .certificate import Certificate
-from .checked import BOUNDS, FIGURES, WITNESS, Checked
-from .claim import Claim
-from .figures import check_at_tau0, check_converged
-from .folder import MAX_FILE_BYTES, Folder, parse_json
-from .format1 import Format1
-from .frames import Frames
-from .intervals import show
-from .rejection import number, obligation, reading, require, typed
-from .replay import replay
-from .safe import Progress, SafetyProof
-from .subject import Subject
+from formal_cas.checker.core import scope
+from formal_cas.checker.core.cells.intervals import show
+from formal_cas.checker.core.certificate import Certificate
+from formal_cas.checker.core.coverage import check_coverage
+from formal_cas.checker.core.figures import cell_count, check_at_tau0, check_converged
+from formal_cas.checker.core.safe import Progress, SafetyProof
+from formal_cas.checker.core.sets import Sets
+from formal_cas.checker.reading.folder import Folder, parse_json
+from formal_cas.checker.reading.format1 import Format1Reader
+from formal_cas.checker.reading.frames import Frames
+from formal_cas.checker.reading.index import IndexReader
+from formal_cas.checker.reading.subject import Subject
+from formal_cas.checker.rejection import FlawError, number, obligation, reading, require, typed
+from formal_cas.problem.model.system import System
+from formal_cas.problem.model.units import from_feet, to_feet
+from formal_cas.problem.replay.encounter import replay
+from formal_cas.problem.replay.record import ReplayError
+
+LEAST, AT_TAU0, CONVERGED = "min_separation", "separation_at_tau0", "converged_separation"
+WITNESS = "witness_separation"
+FIGURES = (LEAST, AT_TAU0, CONVERGED, WITNESS)
+READERS = {1: Format1Reader, 2: IndexReader, 3: IndexReader}
 
 
-def check_verdict(subject: Subject, jobs: int, progress: Progress) -> Checked:
-    folder, claim, networks = subject.folder, subject.claim, subject.networks
+class Figure(NamedTuple):
+    """A separation as verdict.json states it. Each of its two forms may be rounded by itself."""
+
+    length: Fraction  # in the spec's units
+    feet: Fraction
+    checked: Fraction  # the stronger claim of the two, in the spec's units
+
+
+@dataclass
+class Findings:
+    verdict: str
+    figures: dict[str, Figure]  # those that are established
+    cells: int | None = None
+    replayed: str | None = None  # the file of an encounter
+    applies: bool | None = None  # whether a safe verdict's property ever applies, if that is shown
+    may_leave_while_near: bool = False
+
+
+def check_verdict(subject: Subject, jobs: int, progress: Progress) -> Findings:
+    folder, system = subject.folder, subject.system
     with obligation("files"):
         stated = folder.document("verdict.json")
         with reading("verdict.json"):
-            verdict = stated["verdict"]
-            require(verdict in ("safe", "unsafe", "unknown"), "it has no verdict")
-            require(stated["name"] == claim.name, "its name is not the spec's")
-            figures = {k: number(stated[k]) for k in FIGURES if stated[k] is not None}
-            require(all(0 <= f <= 10**7 for f in figures.values()), "a figure is out of range")
-            cells = typed(stated["cells"], int) if verdict == "safe" else None
-        certificate = read_certificate(folder, claim) if verdict == "safe" else None
-    established = ["Every file has the manifest's hash, the log is whole, and the spec is valid."]
-
-    if certificate:
-        pool = ThreadPoolExecutor(jobs)
-        try:
-            proof = SafetyProof(claim, certificate, networks, pool, progress)
-            established += _check_safe(proof, claim, figures)
-        finally:
-            pool.shutdown(cancel_futures=True)
+            found = _read_verdict(stated, system)
+    if found.verdict != "safe":
+        found.figures.pop(AT_TAU0, None)  # It describes the failed attempt.
         with obligation("figures"):
-            size = certificate.size
-            require(cells == size, f"cells is {cells}, but the finest grid has {size}")
-    else:
-        figures.pop("separation_at_tau0_ft", None)  # It describes the failed attempt.
-        with obligation("figures"):
-            require(set(figures) <= {WITNESS}, f"an {verdict} verdict states a bound")
-
-    if verdict == "unsafe" or WITNESS in figures:
-        unsafe = verdict == "unsafe"
-        name = "counterexample.json" if unsafe else "closest.json"
-        with obligation("counterexample" if unsafe else "figures"):
-            encounter = folder.document(name)
-            witness_ft = figures.get(WITNESS, claim.separation_ft)
-            with reading(name):
-                replay(claim, networks, encounter, witness_ft, nmac=unsafe)
-        ending = ", which is an NMAC." if unsafe else "."
-        established.append(f"{name} replays, and comes within {show(witness_ft)} ft{ending}")
-    return Checked(
-        verdict=verdict,
-        name=claim.name,
-        claim=subject.stated().lines(),
-        obligations=tuple(established),
-        cells=cells,
-        requirements=claim.requirements,
-        **{key: float(figures[key]) if key in figures else None for key in FIGURES},
-    )
+            require(set(found.figures) <= {WITNESS}, f"an {found.verdict} verdict states a bound")
+        _replay(subject, found)
+        return found
+    with obligation("coverage"):
+        check_coverage(subject.networks)
+    with obligation("files"):
+        certificate = read_certificate(folder, system)
+    pool = ThreadPoolExecutor(jobs)
+    try:
+        proof = SafetyProof(subject.networks, certificate, pool, progress)
+        _check_safe(proof, system, found)
+    finally:
+        pool.shutdown(cancel_futures=True)
+    encounter = _replay(subject, found)
+    with obligation("figures"):
+        _find_scope(proof.sets, encounter, found)
+    return found
 
 
-def read_certificate(folder: Folder, claim: Claim) -> Certificate:
+def read_certificate(folder: Folder, system: System) -> Certificate:
     content = folder.read("certificate/index.json")
-    frames = Frames(folder.read("certificate/data.bin", MAX_FILE_BYTES))
+    frames = Frames(folder.in_blocks("certificate/data.bin"))
     with reading("certificate/index.json"):
         index = typed(parse_json(content), dict)
-        version = typed(index["format"], int)
-        require(version in (1, 2), "this checker reads formats 1 and 2 only")
-        return (Format1 if version == 1 else Certificate)(index, frames, claim)
+        require(typed(index["format"], int) in READERS, "this checker reads formats 1 to 3 only")
+        return READERS[index["format"]](index, frames, system).certificate
 
 
-def _check_safe(proof: SafetyProof, claim: Claim, figures: dict[str, Fraction]) -> list[str]:
-    least_ft, at_tau0_ft, converged_ft = map(figures.get, BOUNDS)
-    least_ft = claim.separation_ft if least_ft is None else least_ft
+def _read_verdict(stated: dict[str, Any], system: System) -> Findings:
+    verdict, units, figures = stated["verdict"], system.units, {}
+    require(verdict in ("safe", "unsafe", "unknown"), "it has no verdict")
+    require(stated["name"] == system.spec.name, "its name is not the spec's")
+    require(stated.get("units", units) == units, "its units are not the spec's")
+    for key in FIGURES:
+        length, feet = (
+            None if v is None else number(v) for v in (stated.get(key), stated[f"{key}_ft"])
+        )
+        if length is None and feet is not None:
+            length = from_feet(feet, units)
+        if length is not None:
+            feet = to_feet(length, units) if feet is None else feet
+            require(
+                0 <= min(length, feet) <= max(length, feet) <= 10**7, "a figure is out of range"
+            )
+            stronger = (min if key == WITNESS else max)(length, from_feet(feet, units))
+            figures[key] = Figure(length, feet, stronger)
+    return Findings(verdict, figures, typed(stated["cells"], int) if verdict == "safe" else None)
+
+
+def _check_safe(proof: SafetyProof, system: System, found: Findings) -> None:
+    bounds = {key: figure.checked for key, figure in found.figures.items()}
+    least = bounds.get(LEAST, system.required_separation)
     with obligation("starts"):
         proof.check_starts()
     with obligation("advisories"):
@@ -87,27 +115,58 @@ def _check_safe(proof: SafetyProof, claim: Claim, figures: dict[str, Fraction]) 
     with obligation("steps"):
         proof.check_steps()
     with obligation("separation"):
-        require(least_ft >= claim.separation_ft, "min_separation_ft is below property.separation")
-        proof.check_separation(least_ft)
-    established = [
-        "Each forward pass holds every start that the passes before it leave.",
-        "No advisory that the certificate leaves out can occur.",
-        "Each pass is closed under a step, inside the pass before it.",
-        f"The separation is at least {show(least_ft)} ft whenever the property applies.",
-    ]
-    if at_tau0_ft is not None:
-        with obligation("figures"), reading("separation_at_tau0_ft"):
-            if at_tau0_ft > least_ft:
-                check_at_tau0(proof.sets, at_tau0_ft)
-        but = "" if claim.whole_tau else " (or the second, if τ starts at a whole number)"
-        established.append(
-            f"It is at least {show(at_tau0_ft)} ft at the first sample with τ = 0{but}."
-        )
-    if converged_ft is not None:
-        with obligation("figures"), reading("converged_separation_ft"):
+        require(least >= system.required_separation, "its figure is below property.separation")
+        proof.check_separation(least)
+    with obligation("figures"):
+        with reading(f"{AT_TAU0}_ft"):
+            if bounds.get(AT_TAU0, 0) > least:
+                check_at_tau0(proof.sets, bounds[AT_TAU0])
+        with reading(f"{CONVERGED}_ft"):
             # Only without a horizon must every start lead to an invariant.
-            require(claim.horizon is None, "it must be null with a horizon")
-            if converged_ft > least_ft:
-                check_converged(proof.sets, converged_ft)
-        established.append(f"It is at least {show(converged_ft)} ft over the limit set.")
-    return established
+            is_endless = system.spec.property.horizon is None
+            require(is_endless or CONVERGED not in bounds, "it must be null with a horizon")
+            if bounds.get(CONVERGED, 0) > least:
+                check_converged(proof.sets, bounds[CONVERGED])
+        size = cell_count(proof.sets)
+        require(found.cells == size, f"cells is {found.cells}, but the finest grid has {size}")
+
+
+def _replay(subject: Subject, found: Findings) -> dict[str, Any] | None:
+    """Replay the encounter that the verdict has, if any, and return it."""
+    system, unsafe, witness = subject.system, found.verdict == "unsafe", found.figures.get(WITNESS)
+    if not unsafe and not witness:
+        return None
+    found.replayed = name = "counterexample.json" if unsafe else "closest.json"
+    with obligation("counterexample" if unsafe else "figures"):
+        encounter = subject.folder.document(name)
+        with reading(name):
+            try:
+                closest = replay(system, subject.networks, encounter)
+            except ReplayError as error:
+                raise FlawError(str(error)) from error
+            only = f": its closest is {show(closest)} {system.units}"
+            is_nmac = closest < system.required_separation
+            require(is_nmac or not unsafe, f"it does not come to an NMAC{only}")
+            near = not witness or closest <= witness.checked
+            require(near, f"it does not come within the stated witness separation{only}")
+    return encounter
+
+
+def _find_scope(sets: Sets, encounter: dict[str, Any] | None, found: Findings) -> None:
+    """Keep a figure about τ = 0 only if some encounter is shown to get there."""
+    system = sets.system
+    always, reached = system.spec.property.when == "always", scope.some_encounter_reaches_tau0(sets)
+    if encounter:
+        # It has come to an instant at which the property applies, and has stayed in the domain.
+        first, *later = encounter["steps"]
+        elapsed = (len(later) - 1) * system.period
+        reached |= not always or Fraction(first["state"]["tau"]) <= elapsed
+    if always or reached:
+        found.applies = True
+    elif scope.no_encounter_reaches_tau0(sets):
+        found.applies = False
+        found.figures.pop(LEAST, None)
+    for key in () if reached else (AT_TAU0, CONVERGED):
+        found.figures.pop(key, None)
+    has_wait = not always and sets.certificate.taus.high > 0
+    found.may_leave_while_near = has_wait and scope.edge_distance(sets) < system.required_separation

@@ -3,15 +3,15 @@
 import hashlib
 import json
 from contextlib import contextmanager
-from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 import pytest
 import zstandard
 
 from formal_cas.checker import Rejected, check
-from formal_cas.checker.claim import Claim
-from formal_cas.checker.intervals import hull
+from formal_cas.problem.model.registry import system_for
+from formal_cas.problem.spec.loading import parse_spec
 
 TICKS = 768_000_000
 INDEX, DATA, LOG = "certificate/index.json", "certificate/data.bin", "proof.log.jsonl"
@@ -179,24 +179,12 @@ def write_example(folder):
     return folder
 
 
-def claim_of(system, text=""):
-    """The claim of a spec of dotted keys, with networks that are never read."""
-    vertical = 'networks.inputs = ["h", "own_rate", "tau"]'
-    horizontal = 'networks.inputs = ["x", "y", "heading"]\nnetworks.taus = [0]'
-    lines = [f'name = "test"\nsystem = "{system}"\nnetworks.files = "net.nnet"', text]
-    return Claim("\n".join([*lines, vertical if system == "vertical" else horizontal]).encode())
+def system_from(text):
+    return system_for(parse_spec(text, Path("spec.toml")))
 
 
-class Files(dict):
-    """Stands in for a folder."""
-
-    def read(self, name, max_bytes=None):
-        return self[name]
-
-
-def scores_at(network, state):
-    values = [network.scaled(name, hull(Fraction(state[name]))).low for name in network.inputs]
-    for matrix, denominator in network.layers:
-        scores = [Fraction(total, denominator) for total in matrix @ np.array([*values, 1])]
-        values = [max(score, 0) for score in scores]
-    return scores
+def system_of(geometry, text=""):
+    """The system of a spec of dotted keys, with networks that are never read."""
+    inputs = ["h", "own_rate", "tau"] if geometry == "vertical" else ["x", "y", "heading"]
+    lines = [f'name = "test"\nsystem = "{geometry}"\nnetworks.files = "net.nnet"', text]
+    return system_from("\n".join([*lines, f"networks.inputs = {inputs}"]))

@@ -1,13 +1,11 @@
-"""Writes proof folders of format 2 from plain values, following docs/certificate.md.
+"""Writes proof folders of format 3 from plain values, following docs/certificate.md.
 
 In an index here, a Python set of (plane, row, column) stands for a set's BLOB, bytes for a frame
 of them, and an array for a frame of int64.
 """
 
 import json
-import tomllib
 from collections import defaultdict
-from decimal import Decimal
 from fractions import Fraction
 from functools import partial
 from itertools import groupby
@@ -15,13 +13,13 @@ from math import prod
 
 import numpy as np
 
-from formal_cas.checker.claim import Claim
-from formal_cas.checker.folder import Folder
-from formal_cas.checker.pilot import reachable_pilots
-from formal_cas.checker.runs import NO_CELLS, key_of, place_of, union
-from formal_cas.checker.sets import Sets
+from formal_cas.checker.core.cells.runs import NO_CELLS, key_of, place_of, union
+from formal_cas.checker.core.pilot import reachable_states
+from formal_cas.checker.core.sets import Sets
+from formal_cas.checker.reading.folder import Folder
 from formal_cas.checker.verdict import read_certificate
-from tests.checker.folders import DATA, INDEX, TICKS, nnet, seal, store
+from formal_cas.problem.model.pilot import START
+from tests.checker.folders import DATA, INDEX, TICKS, nnet, seal, store, system_from
 
 
 def ticks(*values):
@@ -98,16 +96,18 @@ class Proof:
 
     def __init__(self, spec, networks, layers, proof):
         self.spec, self.networks = spec, networks
-        self.pilots = reachable_pilots(self.claim)
-        states = [{"history": list(p.history), "reversals": p.reversals} for p in self.pilots]
-        self.index = {"format": 2, "pilot_states": states, "layers": layers, "proof": proof}
+        self.pilots = reachable_states(self.system, pilot := self.system.pilot)
+        states = [
+            {"history": pilot.history(p), "reversals": pilot.reversals(p)} for p in self.pilots
+        ]
+        self.index = {"format": 3, "pilot_states": states, "layers": layers, "proof": proof}
         self.figures = {}
         for each in self.passes:
             each["sets"] = each["sets"] or [{} for _ in layers]
 
     @property
-    def claim(self):
-        return Claim(tomllib.loads(self.spec, parse_float=Decimal))
+    def system(self):
+        return system_from(self.spec)
 
     @property
     def rounds(self):
@@ -124,11 +124,11 @@ class Proof:
         (folder / DATA).write_bytes(b"")
         for name, layers in self.networks.items():
             (folder / "networks" / name).write_text(nnet(layers))
-        claim = self.claim
+        system = self.system
 
         def stored(value, rows):
             if isinstance(value, dict):
-                rows = len(value["grid"][claim.axes[1]]) - 1 if "grid" in value else rows
+                rows = len(value["grid"][system.geometry.axes[1]]) - 1 if "grid" in value else rows
                 return {key: stored(part, rows) for key, part in value.items()}
             if isinstance(value, list):
                 return [stored(part, rows) for part in value]
@@ -136,10 +136,11 @@ class Proof:
             return store(folder, bytes(value)) if isinstance(value, bytes | np.ndarray) else value
 
         sizes = [prod(len(a) - 1 for a in each["grid"].values()) for each in self.rounds]
-        cells = max(sizes, default=0) * (max(int(claim.taus.high), 1) if claim.vertical else 1)
+        steps = max(system.clock.horizon_steps, 1) if system.spec.system == "vertical" else 1
+        cells = max(sizes, default=0) * steps
         names = ("min_separation", "separation_at_tau0", "converged_separation")
         verdict = {f"{name}_ft": None for name in (*names, "witness_separation")}
-        verdict |= {"format": 1, "name": claim.name, "verdict": "safe", "cells": cells}
+        verdict |= {"format": 1, "name": system.spec.name, "verdict": "safe", "cells": cells}
         (folder / INDEX).write_text(json.dumps(stored(self.index, 0)))
         (folder / "verdict.json").write_text(json.dumps(verdict | self.figures))
         seal(folder)
@@ -147,8 +148,8 @@ class Proof:
 
     def solved(self, folder):
         """Fill each pass with the least sets that the checker's own geometry allows."""
-        claim = self.claim
-        sets = _Growing(claim, read_certificate(Folder(self.write(folder)), claim))
+        system = self.system
+        sets = _Growing(system, read_certificate(Folder(self.write(folder)), system))
         for each, stored in zip(sets.certificate.passes, self.passes, strict=True):
             sets.grow(each, self.pilots)
             stored["sets"] = [
@@ -182,28 +183,29 @@ class _Growing(Sets):
             found = list(self._stepped(each, pilots)) if grown else []
 
     def _starts(self, each, pilots):
-        system, claim = self.system(each.round), self.claim
-        if not (claim.radius and claim.entry):
-            pilots = pilots[:1]
-        elif each.round.grid.edges[1][-1] == claim.radius * TICKS:
-            pilots = [pilot for pilot in pilots if pilot.history[0] == 0]
+        geometry, space = self.geometry(each.round), self.system.space
+        if not (space.radius and space.is_open):
+            pilots = [START]
+        elif each.round.grid.edges[1][-1] == space.radius * TICKS:
+            pilots = [pilot for pilot in pilots if self.certificate.pilot.previous(pilot) == 0]
         return [
             (a.position, pilot, band.cells())
             for a in self.certificate.layers
-            for band in (system.start_cells() if a.starts else [])
-            + (system.entry_cells() if a.entry else [])
+            for band in (geometry.start_cells() if a.starts else [])
+            + (geometry.entry_cells() if a.entry else [])
             for pilot in pilots
         ]
 
     def _close(self, each, pilots):
-        system, least_ft = self.system(each.round), self.claim.separation_ft
-        near, found = system.within_a_step_of(least_ft).cells(), []
+        geometry, least = self.geometry(each.round), self.system.required_separation
+        near, found = geometry.within_a_step_of(least).cells(), []
         for a in self.certificate.layers:
-            from_s = Fraction(0) if self.claim.always else a.tau.low
-            if from_s == 0:
-                found += [(a.position, p, system.close_at_sample(least_ft).cells()) for p in pilots]
-            for _, manoeuvre, pilot, given in self._ways(pilots) if a.next and from_s < 1 else ():
-                close = system.close_in_step(near, manoeuvre, least_ft, from_s)
+            always = self.system.spec.property.when == "always"
+            share = Fraction(0) if always else a.tau.low / self.system.period
+            if share == 0:
+                found += [(a.position, p, geometry.close_at_sample(least).cells()) for p in pilots]
+            for _, manoeuvre, pilot, given in self._ways(pilots) if a.next and share < 1 else ():
+                close = geometry.close_in_step(near, manoeuvre, least, share)
                 found.append((a.position, pilot, self.giving(close, each.round, a, pilot, given)))
         return found
 
@@ -213,7 +215,7 @@ class _Growing(Sets):
                 yield from ((after, manoeuvre, *origin) for origin in origins)
 
     def _stepped(self, each, pilots):
-        step, stored = self.system(each.round).step, partial(self.stored, each)
+        step, stored = self.geometry(each.round).step, partial(self.stored, each)
         for a in self.certificate.layers:
             for after, manoeuvre, pilot, given in self._ways(pilots):
                 for position in a.next:

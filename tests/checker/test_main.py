@@ -6,13 +6,14 @@ import sys
 import pytest
 
 from formal_cas.checker import __main__ as command
+from formal_cas.checker.presenting.receipt import TRUSTED
 from tests.checker.folders import replace_text
 
 ALONE = """
 import runpy, sys
 
 SOLVERS = {"z3", "highspy", "pyomo", "gurobipy"}
-TRUSTED = {"", "checker", "problem", "errors", "_arrays", "_jit", "_kernel_digest", "_sources"}
+TRUSTED = {name.removesuffix(".py") for name in sys.argv.pop().split()} | {""}
 
 class Blocker:
     def find_spec(self, name, path=None, target=None):
@@ -28,6 +29,7 @@ runpy.run_module("formal_cas.checker", run_name="__main__")
 
 def test_it_runs_with_no_solver_and_none_of_the_verifier(example):
     arguments = [sys.executable, "-c", ALONE, str(example), "--json", "--jobs", "1"]
+    arguments.append(" ".join(TRUSTED))  # It may load only what a receipt's hash covers.
     result = subprocess.run(arguments, capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stderr
     assert json.loads(result.stdout)["min_separation_ft"] == 200
@@ -37,7 +39,7 @@ def test_it_states_the_claim_from_the_spec(example, capsys):
     replace_text(example, "verdict.json", '"cells"', '"assumptions": ["None at all."], "cells"')
     assert command.main([str(example)]) == 0
     printed = capsys.readouterr().out
-    assert "(h) from 200 to 300 ft" in printed and "in its first 1 s" in printed
+    assert "from 200 to 300 ft" in printed and "Outside the claim:\n  Encounters that" in printed
     assert "None at all" not in printed
 
 

@@ -72,7 +72,7 @@ def test_an_altered_step_fails(vertical):
             'horizon = 1\nproperty.when = "always"',
             "outlasts the horizon",
         ),
-        ("verdict.json", "99", "98.99", "within witness_separation_ft"),
+        ("verdict.json", "99", "98.99", "within the stated witness"),
     ],
 )
 def test_the_encounter_must_show_what_is_claimed(vertical, name, old, new, message):

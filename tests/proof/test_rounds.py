@@ -4,7 +4,7 @@ import pytest
 
 from formal_cas._threads import Threads
 from formal_cas.cells.grid import TICKS
-from formal_cas.checker.grid import MAX_LINKS
+from formal_cas.checker.core.cells.grid import MAX_LINKS
 from formal_cas.problem.model.axes import PLANE, ROW
 from formal_cas.proof.rounds import Dropped, Task, run_round
 from formal_cas.reach.meter import Meter, OverBudgetError

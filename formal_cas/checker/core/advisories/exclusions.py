@@ -1,0 +1,98 @@
+"""A solver's exclusion, checked exactly: a tree of ReLU phases with Farkas multipliers."""
+
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from formal_cas.checker.core.cells.intervals import DEGREE, Interval
+from formal_cas.checker.core.cells.runs import Cells, key_of
+from formal_cas.checker.rejection import rational, require, typed, whole
+from formal_cas.problem.controllers.activations import Kind
+from formal_cas.problem.controllers.exact import Integers, exact_layers
+from formal_cas.problem.controllers.network import Network
+from formal_cas.problem.model.inputs import ANGLES
+
+
+class Exclusion(NamedTuple):
+    """With `margin` added to its score, the advisory wins nowhere in `spans`."""
+
+    advisory: int
+    block: list[tuple[int, int]]  # on each axis, the first cell and the one past the last
+    spans: dict[str, Interval]
+    margin: Fraction
+    evidence: Any
+
+    def cells(self) -> Cells:
+        planes, rows = (np.arange(*ends) for ends in self.block[:2])
+        return np.ravel(key_of(planes[:, None, None], rows[:, None], np.array(self.block[2])))
+
+
+def check_evidence(exclusion: Exclusion, network: Network, inputs: tuple[str, ...]) -> None:
+    spans = (exclusion.spans[name] * (DEGREE if name in ANGLES else 1) for name in inputs)
+    box = [one.interval(s.low, s.high) for one, s in zip(network.inputs, spans, strict=True)]
+    first = exact_layers(network)[0]
+    forms = np.column_stack([first.weights, first.biases])
+    _Evidence(network, box, exclusion).check(
+        exclusion.evidence, 0, forms, first.denominator, {}, []
+    )
+
+
+class _Evidence:
+    """A form is a row of integers over `unit`: a coefficient for each input, and a constant."""
+
+    def __init__(self, network: Network, box: list[Any], exclusion: Exclusion) -> None:
+        self._layers, self._box = exact_layers(network), box
+        self._advisory, self._margin = exclusion.advisory, exclusion.margin
+        # The evidence numbers only the layers that have an activation.
+        self._numbers = np.cumsum([(one.kinds != Kind.PASS).any() for one in network.layers]) - 1
+
+    def check(
+        self,
+        node: Any,
+        layer: int,
+        forms: Integers,
+        unit: int,
+        phases: dict[int, bool],
+        path: list[Any],
+    ) -> None:
+        """`phases` are the known ones of this layer; each form on the `path` is assumed ≥ 0."""
+        while layer < len(self._layers) - 1:
+            phases = phases or self._fixed_phases(layer, forms)
+            if len(phases) < len(forms):
+                break
+            active = np.array([int(phases[neuron]) for neuron in range(len(forms))], object)
+            layer, phases = layer + 1, {}
+            following = self._layers[layer]
+            forms = (following.weights * active) @ forms
+            forms[:, -1] += following.biases * unit
+            unit *= following.denominator
+        all_known = layer == len(self._layers) - 1
+        if "neuron" in node:
+            at, neuron = node["neuron"]
+            is_open = at == int(self._numbers[layer]) and not all_known
+            is_open = is_open and whole(neuron, 0, len(forms) - 1) not in phases
+            require(is_open, f"neuron {node['neuron']} is not one to branch on")
+            for side, sign in (("inactive", -1), ("active", 1)):
+                assumed = [*path, forms[neuron] * Fraction(sign, unit)]
+                self.check(node[side], layer, forms, unit, phases | {neuron: sign > 0}, assumed)
+            return
+        weighted = list(zip(typed(node["path"], list), path, strict=True))
+        if typed(node["rivals"], list):
+            require(all_known, "a leaf weighs the scores before all phases are known")
+            leads = (forms[self._advisory] - forms) * Fraction(1, unit)
+            leads[np.arange(len(leads)) != self._advisory, -1] += self._margin
+            weighted += zip(node["rivals"], leads, strict=True)
+        total = sum((form * rational(multiplier) for multiplier, form in weighted), forms[0] * 0)
+        require(self._greatest(total) < 0, "the Farkas multipliers of a leaf show no contradiction")
+
+    def _fixed_phases(self, layer: int, forms: Integers) -> dict[int, bool]:
+        """True for a neuron that passes its sum on throughout the box, and False for one at 0."""
+        passes = self._layers[layer].source.kinds == Kind.PASS
+        inactive = {i: False for i, form in enumerate(forms) if self._greatest(form) <= 0}
+        active = (i for i, form in enumerate(forms) if passes[i] or self._greatest(-form) <= 0)
+        return inactive | dict.fromkeys(active, True)
+
+    def _greatest(self, form: Integers) -> Any:
+        terms = zip(form, self._box, strict=False)
+        return form[-1] + sum(slope * (high if slope > 0 else low) for slope, (low, high) in terms)

@@ -1,0 +1,161 @@
+"""What a network may see of a run of cells.
+
+A *strip* is a row of: plane, row, first column, past column, side, and the advisories to exclude,
+as bits. Where the network sees range or bearing, a strip stands only for its points with y ≥ 0
+(side 1) or with y ≤ 0 (side −1). The plane after the last is the heading +180°.
+
+The platform's sine, cosine and atan2 are trusted to 4 units in the last place. Lengths are below
+2⁵¹ ticks, so PAD pays for all roundings: once around the rectangle, and once on range and bearing.
+
+A new kind of observation needs a quantity in tree.py, its range in `find_view`, and its cut in
+`part_strips`. Bounds: a strip is made from a run of the sensor's grid, and only ever shortened.
+"""
+
+from math import atan2, ceil, cos, floor, pi, sin, sqrt
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from formal_cas._arrays import Floats, Ints
+from formal_cas._jit import hot, inlined
+from formal_cas.checker.core.advisories.tree import BEARING, COLUMN, PLANE, RANGE, ROW
+from formal_cas.checker.core.cells.grid import Axis, cover
+from formal_cas.checker.core.cells.intervals import TICKS
+from formal_cas.checker.core.cells.runs import signed
+from formal_cas.checker.core.geometries.horizontal import at_most
+
+Strips = NDArray[np.uint32]
+FIRST, PAST, SIDE, WANTED = range(2, 6)
+BELOW, ABOVE = 1, 2  # as SIDE stores −1 and 1
+PAD, HALF_TURN, FAR = 4.0, 180.0 * TICKS, 2.0**60
+
+
+class Sensor(NamedTuple):
+    planes: Ints  # edges, with the last one twice
+    rows: Ints
+    columns: Ints
+    axis: Axis  # of the columns
+    fixed: Floats  # a box with τ and the speeds
+    error: float
+    pad: float  # 0 if every view is exact
+
+
+@inlined
+def _widening(sensor: Sensor, row: int, first: int, past: int) -> float:
+    if sensor.error == 0:
+        return sensor.pad
+    x = float(max(-sensor.rows[row], sensor.rows[row + 1]))
+    y = float(max(-sensor.columns[first], sensor.columns[past]))
+    return sensor.error * sqrt(x * x + y * y) + sensor.pad
+
+
+@hot
+def find_view(sensor: Sensor, strip: Strips, first: int, past: int, view: Floats) -> bool:
+    """Put the view of some of a strip's columns in the box `view`. False if there is none."""
+    plane, row = signed(strip[PLANE]), signed(strip[ROW])
+    widening = _widening(sensor, row, first, past)
+    x0, x1 = sensor.rows[row] - widening, sensor.rows[row + 1] + widening
+    y0, y1 = sensor.columns[first] - widening, sensor.columns[past] + widening
+    view[PLANE, 0], view[PLANE, 1] = sensor.planes[plane], sensor.planes[plane + 1]
+    view[ROW, 0], view[ROW, 1], view[COLUMN, 0], view[COLUMN, 1] = x0, x1, y0, y1
+    if not strip[SIDE]:
+        return True
+    if strip[SIDE] == BELOW:
+        y0, y1 = -y1, -y0
+    if y1 < 0:
+        return False
+    y0 = y0 if y0 > 0 else 0.0
+    near, far = max(max(x0, -x1), 0.0), max(-x0, x1)
+    view[RANGE, 0] = max(sqrt(near * near + y0 * y0) - PAD, 0.0)
+    view[RANGE, 1] = sqrt(far * far + y1 * y1) + PAD
+    low, high = 0.0, HALF_TURN
+    if near > 0 or y0 > 0:
+        low = max(atan2(y0 if x1 > 0 else y1, x1) * (HALF_TURN / pi) - PAD, low)
+        high = min(atan2(y0 if x0 < 0 else y1, x0) * (HALF_TURN / pi) + PAD, high)
+    view[BEARING, 0], view[BEARING, 1] = (-high, -low) if strip[SIDE] == BELOW else (low, high)
+    return True
+
+
+@hot
+def part_strips(
+    sensor: Sensor, strips: Strips, start: int, end: int, quantity: int, cut: float
+) -> tuple[int, int]:
+    """Part strips[start:end] at a cut, and return where each part ends.
+
+    The upper child's stay from `start` on, and the lower child's go from `end` on. A child keeps
+    every cell that has a point for it. It may keep more, which costs only time.
+    Bounds: the caller leaves room after `end` for as many strips again.
+    """
+    upper, lower = start, end
+    sine, cosine = sin(cut * (pi / HALF_TURN)), cos(cut * (pi / HALF_TURN))
+    for at in range(start, end):
+        plane, row = signed(strips[at, PLANE]), signed(strips[at, ROW])
+        first, past = signed(strips[at, FIRST]), signed(strips[at, PAST])
+        side, wanted = strips[at, SIDE], strips[at, WANTED]
+        widening = _widening(sensor, row, first, past)
+        x0, x1 = sensor.rows[row] - widening, sensor.rows[row + 1] + widening
+        if quantity == COLUMN:
+            below, above = (-FAR, cut), (cut, FAR)
+        elif quantity == RANGE:
+            below, above = _part_range(x0, x1, cut, side)
+        elif quantity == BEARING:
+            below, above = _part_bearing(x0, x1, cut, (sine, cosine), side)
+        else:
+            low, high = sensor.fixed[quantity, 0], sensor.fixed[quantity, 1]
+            if quantity == PLANE:
+                low, high = float(sensor.planes[plane]), float(sensor.planes[plane + 1])
+            elif quantity == ROW:
+                low, high = x0, x1
+            below = (-FAR, FAR) if low < cut else (FAR, -FAR)
+            above = (-FAR, FAR) if high > cut or low >= cut else (FAR, -FAR)
+        for child in range(2):
+            low, high = above if child else below
+            kept, kept_past = _kept(sensor, first, past, low - widening, high + widening)
+            if kept < kept_past:
+                to = upper if child else lower
+                strips[to, PLANE], strips[to, ROW], strips[to, FIRST] = plane, row, kept
+                strips[to, PAST], strips[to, SIDE], strips[to, WANTED] = kept_past, side, wanted
+                upper, lower = upper + child, lower + 1 - child
+    return upper, lower
+
+
+@inlined
+def _kept(sensor: Sensor, first: int, past: int, low: float, high: float) -> tuple[int, int]:
+    """Those of some columns whose inside meets a range of y."""
+    bottom, top = float(sensor.columns[first]), float(sensor.columns[past])
+    if low >= top or high <= bottom or low >= high:
+        return 0, 0
+    if low <= bottom and top <= high:
+        return first, past
+    return cover(sensor.axis, floor(max(low, bottom)), ceil(min(high, top)))
+
+
+Span = tuple[float, float]
+
+
+@inlined
+def _on_side(span: Span, side: int) -> Span:
+    return (-span[1], -span[0]) if side == BELOW else span
+
+
+@inlined
+def _part_range(x0: float, x1: float, cut: float, side: int) -> tuple[Span, Span]:
+    """The y at which some x of a row has a range ≤ cut, and those at which it has one ≥ cut."""
+    near, far = max(max(x0, -x1), 0.0), max(-x0, x1)
+    top = sqrt((cut - near) * (cut + near)) if cut >= near else -FAR
+    bottom = sqrt((cut - far) * (cut + far)) if cut > far else 0.0
+    return _on_side((0.0, top), side), _on_side((bottom, FAR), side)
+
+
+@inlined
+def _part_bearing(x0: float, x1: float, cut: float, trig: Span, side: int) -> tuple[Span, Span]:
+    """The same for bearing. For y ≥ 0 and c in [0°, 180°], it is ≤ c where y cos c ≤ x sin c."""
+    cut, sine = (-cut, -trig[0]) if side == BELOW else (cut, trig[0])
+    less, more = at_most(0.0, FAR, trig[1], x1 * sine), at_most(0.0, FAR, -trig[1], -x0 * sine)
+    if cut < 0:
+        less, more = (FAR, -FAR), (0.0, FAR)
+    elif cut > HALF_TURN:
+        less, more = (0.0, FAR), (FAR, -FAR)
+    less, more = _on_side(less, side), _on_side(more, side)
+    return (more, less) if side == BELOW else (less, more)

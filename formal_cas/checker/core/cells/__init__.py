@@ -1,0 +1,1 @@
+"""Exact intervals, sets of cells, and grids."""

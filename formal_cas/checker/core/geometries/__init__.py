@@ -1,0 +1,1 @@
+"""What a step does to a set of cells: interface.py, and a file for each geometry."""

@@ -1,0 +1,232 @@
+"""The obligations of a safe verdict, one method each.
+
+An encounter is *bad* if it comes too close. Each pass's sets hold every state of every bad
+encounter: a forward pass by induction from its start, and a backward pass by induction from its
+end. A last pass holds no cell that is too close, so no encounter is bad.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor, Future
+from fractions import Fraction
+from functools import cache, partial
+from itertools import product
+from math import inf
+from threading import Event
+
+from formal_cas.checker.core.advisories.labels import check_labels
+from formal_cas.checker.core.cells.intervals import TICKS, Interval, show
+from formal_cas.checker.core.cells.runs import Cells, union, without
+from formal_cas.checker.core.certificate import Answers, Certificate, Layer, Pass, Policy, Round
+from formal_cas.checker.core.geometries.interface import Manoeuvre
+from formal_cas.checker.core.pilot import Origins, reachable_states
+from formal_cas.checker.core.sets import Sets
+from formal_cas.checker.rejection import reading, require
+from formal_cas.problem.model.pilot import COC, START
+from formal_cas.problem.network_set import NetworkSet
+
+Progress = Callable[[str, int, int | None], None]
+Task = Callable[[], None]
+MAX_QUEUED = 256
+
+
+class SafetyProof:
+    def __init__(
+        self, networks: NetworkSet, certificate: Certificate, pool: Executor, progress: Progress
+    ) -> None:
+        self._system, self._networks, self._certificate = networks.system, networks, certificate
+        self._pool, self._progress, self._layers = pool, progress, certificate.layers
+        self.sets = Sets(networks.system, certificate)
+        self._every_pilot = cache(lambda: reachable_states(networks.system, certificate.pilot))
+
+    def check_starts(self) -> None:
+        """Every encounter has a path of layers, and each forward pass holds its first state."""
+        system, certificate = self._system, self._certificate
+        ways = {"start": Interval(*system.clock.start)} if system.space.start_box else {}
+        ways |= {"entry": certificate.taus} if system.space.is_open else {}
+        horizon, lives = system.spec.property.horizon, certificate.lives()
+        steps = inf if horizon is None else horizon
+        for way, taus in ways.items():
+            layers = [a for a in self._layers if (a.starts if way == "start" else a.entry)]
+            lasting = [layer.tau for layer in layers if lives[layer.position] >= steps]
+            self._require_held(taus, lasting, f"no {way} layer that lasts long enough")
+            forward = (each for each in certificate.passes if each.forward)
+            self._run(None, [partial(self._check_way_in, way, each, layers) for each in forward])
+
+    def _check_way_in(self, way: str, each: Pass, layers: list[Layer]) -> None:
+        space, geometry, grid = self._system.space, self.sets.geometry(each.round), each.round.grid
+        bands = geometry.start_cells() if way == "start" else geometry.entry_cells()
+        pilots = [START]
+        if space.radius and space.is_open:
+            # Beyond the disc the first advisory is issued. Inside it, any may have been.
+            whole_disc = int(grid.edges[1][-1]) >= space.radius * TICKS
+            previous = self._certificate.pilot.previous
+            pilots = [p for p in self._every_pilot() if previous(p) == COC or not whole_disc]
+        for layer, pilot, band in product(_distinct(each, layers), pilots, bands):
+            missing = self.sets.lacking(band, each, layer.position, pilot, any_one=True)
+            where = f"{self._place(each, layer)} lacks the {way} {{}} {self._after(pilot)}"
+            grid.require_none(missing, where)
+
+    def check_advisories(self) -> None:
+        """No controller can give an advisory that a policy leaves out of a cell."""
+        stopped = Event()
+
+        def check(each: Round, policy: Policy, previous: int, answers: Answers) -> None:
+            after = self._system.advisories[previous]
+            with reading(f"round {each.number}, τ from {show(policy.tau.low)}, after {after}"):
+                check_labels(self._networks, previous, policy.tau, each.speeds, answers, stopped)
+
+        tasks = [
+            partial(check, each, policy, previous, answers)
+            for each in self._certificate.rounds
+            for policy in each.policies
+            for previous, answers in enumerate(policy.networks)
+            if answers
+        ]
+        try:
+            self._run("Checking advisories", tasks)
+        finally:
+            stopped.set()  # A flaw, or Ctrl-C, need not wait for the other networks.
+
+    def check_steps(self) -> None:
+        """Each pass is closed under a step in its own direction, inside the pass before it."""
+        layers = [layer for layer in self._layers if layer.next]
+        for layer in layers:
+            taus = [self._layers[after].tau for after in layer.next]
+            later = layer.later(self._system.period)
+            self._require_held(later, taus, f"no layer that follows {layer}")
+        tasks = (
+            partial(
+                self._check_image if each.forward else self._check_preimage, each, layer, *route
+            )
+            for each in self._certificate.passes
+            for layer in _distinct(each, layers)
+            for route in self.sets.routes(self._pilots(each, layer)).items()
+        )
+        self._run("Checking steps", tasks)
+
+    def _check_image(
+        self, each: Pass, layer: Layer, after: int, routes: dict[Manoeuvre, Origins]
+    ) -> None:
+        sets = self.sets
+        image = sets.image(
+            partial(sets.stored, each, layer.position), each.round, layer, routes.items()
+        )
+        for position in layer.next:
+            missing = without(image, sets.stored(each, position, after))
+            each.round.grid.require_none(
+                sets.in_before(missing, each, position, after),
+                f"{self._place(each, layer)} reaches {{}} {self._after(after)}, "
+                f"which {self._layers[position]} lacks",
+            )
+
+    def _check_preimage(
+        self, each: Pass, layer: Layer, after: int, routes: dict[Manoeuvre, Origins]
+    ) -> None:
+        sets = self.sets
+        targets = union(sets.stored(each, position, after) for position in layer.next)
+        for manoeuvre, origins in routes.items() if len(targets) else ():
+            preimage = sets.geometry(each.round).step(targets, manoeuvre, False)
+            for pilot, given in origins:
+                missing = without(preimage, sets.stored(each, layer.position, pilot))
+                missing = sets.giving(missing, each.round, layer, pilot, given)
+                each.round.grid.require_none(
+                    sets.in_before(missing, each, layer.position, pilot),
+                    f"{self._place(each, layer)} lacks {{}} {self._after(pilot)}, "
+                    f"from which {self._system.advisories[given]} may lead into the sets",
+                )
+
+    def check_separation(self, separation: Fraction) -> None:
+        """Each backward pass holds the close cells, and each last pass holds none."""
+        certificate = self._certificate
+        for each in certificate.rounds:
+            suffices = self.sets.geometry(each).window_suffices(separation)
+            require(suffices, f"the window of round {each.number} is too small")
+        passes = [each for each in certificate.passes if not each.forward] + certificate.last_passes
+        layers = [layer for layer in self._layers if self._applies_from(layer) < 1]
+        tasks = [partial(self._check_close, p, a, separation) for p in passes for a in layers]
+        self._run("Checking separation", tasks)
+
+    def _check_close(self, each: Pass, layer: Layer, separation: Fraction) -> None:
+        sets, geometry, grid = self.sets, self.sets.geometry(each.round), each.round.grid
+        near, pilots = geometry.within_a_step_of(separation), self._pilots(each, layer)
+
+        @cache
+        def suspects(pilot: int) -> Cells:
+            if each.forward:
+                return near.part_of(sets.stored(each, layer.position, pilot))
+            return sets.lacking(near, each, layer.position, pilot, any_one=False)
+
+        complaint = f"{self._place(each, layer)} {'holds' if each.forward else 'lacks'} {{}}, "
+        complaint += f"which may be closer than {show(separation)} {self._system.units}"
+        from_share = self._applies_from(layer)
+        for pilot in pilots if from_share == 0 else ():
+            close = geometry.close_at_sample(separation).part_of(suspects(pilot))
+            grid.require_none(close, complaint)
+        flown: dict[Manoeuvre, Origins] = defaultdict(list)
+        for routes in sets.routes(pilots).values() if layer.next else ():
+            for manoeuvre, origins in routes.items():
+                flown[manoeuvre] += origins
+        for manoeuvre, origins in flown.items():
+            cells = sets.sources(suspects, each.round, layer, origins)
+            close = geometry.close_in_step(cells, manoeuvre, separation, from_share)
+            grid.require_none(close, f"{complaint} during its step")
+
+    def _pilots(self, each: Pass, layer: Layer) -> tuple[int, ...]:
+        """The pilot states in which the pass has to consider a step from the layer."""
+        source = each if each.forward else each.before
+        return tuple(source.sets[layer.position]) if source else self._every_pilot()
+
+    def _applies_from(self, layer: Layer) -> Fraction:
+        """The earliest time after a layer's sample, in steps, at which the property can apply."""
+        always = self._system.spec.property.when == "always"
+        return Fraction(0) if always else layer.tau.low / self._system.period
+
+    def _require_held(self, taus: Interval, spans: list[Interval], holder: str) -> None:
+        """Each τ of `taus` that an encounter can have lies in one of the spans.
+
+        Going upward, every τ below `reach` is held, and so is `reach` itself if `held`.
+        """
+        whole, period = not self._system.clock.continuous, self._system.period
+        reach, held = -(-taus.low // period) * period if whole else taus.low, False
+        for span in sorted(spans, key=lambda span: span.low):
+            if span.low <= reach <= span.high:
+                reach, held = (span.high // period + 1) * period if whole else span.high, not whole
+        done = reach > taus.high or (held and reach == taus.high)
+        require(done, f"{holder} holds τ {'just above' if held else '='} {show(reach)}")
+
+    def _run(self, stage: str | None, tasks: Iterable[Task]) -> None:
+        """The first flaw in the tasks' order is raised, whichever thread finds one first."""
+        queue: deque[Future[None]] = deque()
+        total, done = len(tasks) if isinstance(tasks, list) else None, 0
+
+        def finish_one() -> None:
+            nonlocal done
+            queue.popleft().result()
+            done += 1
+            if stage:
+                self._progress(stage, done, total)
+
+        for task in tasks:
+            queue.append(self._pool.submit(task))
+            if len(queue) > MAX_QUEUED:
+                finish_one()
+        while queue:
+            finish_one()
+
+    def _place(self, each: Pass, layer: Layer) -> str:
+        return f"in pass {each.number}, {layer}"
+
+    def _after(self, state: int) -> str:
+        pilot = self._certificate.pilot
+        history = ", ".join(self._system.advisories[advisory] for advisory in pilot.history(state))
+        return f"after {history}" + " and a reversal" * pilot.reversals(state)
+
+
+def _distinct(each: Pass, layers: list[Layer]) -> list[Layer]:
+    """One layer for each policy and sets, since the starts and steps depend on nothing else."""
+    passes, found = [each, each.before] if each.before else [each], {}
+    for layer in reversed(layers):
+        sets = (tuple(p.sets[at].items()) for at in (layer.position, *layer.next) for p in passes)
+        found[each.round.policy_of[layer.position], *sets] = layer
+    return sorted(found.values(), key=lambda layer: layer.position)

@@ -1,0 +1,59 @@
+"""What the checker returns."""
+
+from dataclasses import dataclass
+
+from formal_cas.problem.words.stated import Claim, printable
+
+
+@dataclass(frozen=True)
+class Checked:
+    """What a folder establishes. A figure that it does not establish is None."""
+
+    verdict: str
+    name: str
+    claim: tuple[str, ...]
+    """The property and the system that the verdict is about, in sentences made from spec.toml."""
+    obligations: tuple[str, ...]
+    min_separation_ft: float | None
+    separation_at_tau0_ft: float | None
+    converged_separation_ft: float | None
+    witness_separation_ft: float | None
+    cells: int | None
+    requirements: tuple[str, ...] = ()
+    """The identifiers that the spec names. Nothing about them is checked."""
+    outside: tuple[str, ...] = ()
+    """What the claim says nothing about."""
+    warnings: tuple[str, ...] = ()
+    """Ways in which a safe verdict says less than it seems to."""
+    units: str = "ft"
+    """The spec's unit of length, which the next two are in. The `_ft` fields are in feet."""
+    min_separation: float | None = None
+    witness_separation: float | None = None
+
+    @property
+    def exit_code(self) -> int:
+        return {"safe": 0, "unsafe": 1, "unknown": 3}[self.verdict]
+
+    def __str__(self) -> str:
+        meaning = {
+            "safe": "the property is proved",
+            "unsafe": "the property is refuted",
+            "unknown": "the property is neither proved nor refuted",
+        }
+        lines = [f"{printable(self.name)}: {self.verdict}, checked: {meaning[self.verdict]}."]
+        lines += [f"Warning: {warning}" for warning in self.warnings]
+        for title, part in (
+            ("The claim, from spec.toml:", self.claim),
+            ("Outside the claim:", self.outside),
+            ("Established:", self.obligations),
+        ):
+            lines += [title, *(f"  {line}" for line in part)]
+        return "\n".join(lines)
+
+
+@dataclass(frozen=True)
+class Stated(Claim):
+    """What a folder claims, which may be true or false."""
+
+    networks: dict[str, str]
+    """The SHA-256 of each file that the networks were read from."""
