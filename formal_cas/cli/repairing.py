@@ -2,6 +2,9 @@
 
 import json
 from pathlib import Path
+from typing import Annotated
+
+import typer
 
 import formal_cas
 from formal_cas.cli import options
@@ -14,6 +17,10 @@ def repair(
     spec: SpecFile,
     out: Out,
     overrides: Overrides = None,
+    keep: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SPEC", help="Another spec that must stay proved; repeatable."),
+    ] = None,
     jobs: Jobs = None,
     cache: Cache = None,
     no_cache: NoCache = False,
@@ -21,11 +28,13 @@ def repair(
     as_json: Json = False,
 ) -> int:
     """Retrain a spec's networks until it is proved."""
+    system = options.read_system(spec, overrides)
     with progress_bars() as progress:
         outcome = formal_cas.repair(
             spec,
             out,
             overrides=overrides or (),
+            keep=keep or (),
             report=not no_report,
             jobs=jobs,
             cache=options.cache_choice(cache, no_cache),
@@ -36,7 +45,15 @@ def repair(
         return outcome.exit_code
     folder, rows = Path(out), outcome.price.rows("clear of conflict")
     show_verdict(outcome.verdict.name, outcome.verdict.verdict)
-    show(outcome.reason, outcome.verdict.reason, "", *table(("", "before", "after"), rows, "<>>"))
+    for verdict in outcome.kept_specs:
+        show_verdict(f"To keep: {verdict.name}", verdict.verdict)
+    show(outcome.reason, outcome.verdict.reason)
+    if outcome.trainings:
+        from formal_cas.repairing.outcome import closest_in_words
+
+        closest = closest_in_words(outcome.closest, system.units)
+        show(f"Closest encounter seen, before training and after each: {closest}")
+    show("", *table(("", "before", "after"), rows, "<>>"))
     show("", f"Spec and networks: {folder / 'spec.toml'}", f"Proof folder: {folder / 'proof'}")
     if not no_report and (folder / "report.html").is_file():
         show(f"Report: {folder / 'report.html'}")

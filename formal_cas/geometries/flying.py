@@ -9,7 +9,7 @@ from formal_cas._arrays import Floats, Ints
 
 
 class Course(NamedTuple):
-    """How each of many encounters is flown for a second."""
+    """How each of many encounters is flown for one step."""
 
     modes: Ints
     own: Floats  # the controls, before any stop at a target or a limit
@@ -19,20 +19,26 @@ class Course(NamedTuple):
 
 class Flown(NamedTuple):
     states: Floats  # [encounter, axis]
-    least_ft: Floats  # from the time asked for to the end of the second
+    least: Floats  # the least separation, from the time asked for to the end of the step
 
 
 class Flying(Protocol):
     """Arrays have a row for each encounter. All of it rounds, so it guides and proves nothing."""
 
-    closure_ft: float  # about the most by which a separation falls in a second, and at least 1
-    worth_ft: Floats  # for each axis, about how far a change of one unit moves an encounter
+    closing: float  # about the most by which a separation can fall in a second; more than 0
+    axis_lengths: Floats  # for each axis, about how far a change of one unit moves an encounter
 
     def fly(self, states: Floats, course: Course, since: Floats) -> Flown:
-        """A second later. `since` is the time into it from which separation counts."""
+        """A step later. Separation counts from the share `since` of the step."""
 
     def fly_back(self, later: Floats, course: Course, shares: Floats) -> Floats:
-        """A second earlier, or NaN. A share from 0 to 1 chooses where many states lead there."""
+        """A step earlier, or NaN. Where many states lead there, a share from 0 to 1 chooses."""
+
+    def coasted(self, states: Floats, speeds: Floats, seconds: Floats) -> Floats:
+        """After so many seconds, which may be negative, in which both aircraft fly straight on."""
+
+    def seconds_to_closest(self, states: Floats, speeds: Floats) -> Floats:
+        """If both fly straight on. It is negative if they are moving apart."""
 
     def wrapped(self, states: Floats) -> Floats:
         """With each angle brought into its range."""
@@ -43,10 +49,10 @@ class Flying(Protocol):
     def corners(self, states: Floats, course: Course) -> Floats:
         """[encounter, corner]: a step is smooth as long as none of these changes sign."""
 
-    def separation_ft(self, states: Floats) -> Floats: ...
+    def separation(self, states: Floats) -> Floats: ...
 
-    def miss_ft(self, states: Floats, speeds: Floats, since: Floats, seconds: float) -> Floats:
-        """The least separation if both fly straight on, over so many seconds from `since`."""
+    def miss(self, states: Floats, speeds: Floats, since: Floats, seconds: float) -> Floats:
+        """The least separation if both fly straight on, for `seconds` from `since` seconds on."""
 
     def inputs(self, sensed: Floats, speeds: Floats, tau: Floats) -> Floats:
         """What the networks are given, in their own order and units."""

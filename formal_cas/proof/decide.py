@@ -18,8 +18,6 @@ from formal_cas.reach.closeness import ENDLESS
 from formal_cas.reach.meter import Heartbeat
 from formal_cas.reach.schedule import has_paper_figures
 
-BRIEF_WORK = tuning.BRIEF_WORK
-
 
 class Decider:
     def __init__(

@@ -14,8 +14,8 @@ from formal_cas.proof.rounds import Round
 from formal_cas.reach import tuning
 from formal_cas.reach.meter import Heartbeat
 from formal_cas.reach.schedule import plan_layers
-from formal_cas.reach.search.finder import Finder, Guide
-from formal_cas.reach.search.tracking import Lead, lead_of
+from formal_cas.reach.search.finder import Finder
+from formal_cas.reach.search.guide import CellPath, Guide, cell_path
 
 
 def effort_for(work: float) -> int:
@@ -41,14 +41,14 @@ class Searcher:
         found, required = self.finder.closest, self._goal.system.required_separation
         return found is not None and required <= found.separation < tuning.NEAR_MISS * required
 
-    def _chains(self, done: Round, count: int, heartbeat: Heartbeat) -> list[Lead]:
+    def _chains(self, done: Round, count: int, heartbeat: Heartbeat) -> list[CellPath]:
         """Chains of cells that end in the closest cells of a round, and in less close ones."""
         bound, most = done.last.bound + self._goal.lattice, min(done.distance, self._goal.required)
         if not count or bound > most:
             return []
         abstraction = done.abstraction(self._goal, self._threads, heartbeat)
         distances = (bound + (most - bound) * one // count for one in range(count))
-        chains = (lead_of(abstraction, done.last, one, self._random) for one in distances)
+        chains = (cell_path(abstraction, done.last, one, self._random) for one in distances)
         return [chain for chain in chains if chain]
 
     def search(self, done: Round | None, effort: int, is_open: bool, heartbeat: Heartbeat) -> None:

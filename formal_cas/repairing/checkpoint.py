@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from formal_cas.errors import InputError
-from formal_cas.problem.controllers.network import Layer, Network
+from formal_cas.problem.controllers.network import Network
 from formal_cas.repairing.lessons import FIRST_AIM, Lessons
 from formal_cas.repairing.members import Members
 
@@ -28,6 +28,8 @@ class Tally:
     aim: float = FIRST_AIM
     sets_from: int = 0  # the count of trainings from which first sets are worth trying again
     best_merit: float = -math.inf
+    # The closest encounter seen before the first training, and after each.
+    closest: list[float | None] = field(default_factory=list)
 
 
 @dataclass
@@ -56,7 +58,7 @@ class Checkpoint:
 
 def read_checkpoint(path: Path, members: Members) -> Checkpoint:
     """A new one, where there is none of this problem."""
-    found = Checkpoint(members.goal.digest)
+    found = Checkpoint(members.digest)
     if not path.is_file():
         return found
     try:
@@ -73,7 +75,8 @@ def read_checkpoint(path: Path, members: Members) -> Checkpoint:
                         layers = []
                         for place, layer in enumerate(original.layers):
                             matrix = arrays[f"{kind}{member}_{place}"].astype(np.float64)
-                            layers.append(Layer(matrix[:, :-1], matrix[:, -1], layer.relu))
+                            weights, biases = matrix[:, :-1], matrix[:, -1]
+                            layers.append(replace(layer, weights=weights, biases=biases))
                         networks[member] = replace(original, layers=tuple(layers))
     except (OSError, EOFError, ValueError, LookupError, TypeError, zipfile.BadZipFile) as error:
         raise InputError(f"{path}: the checkpoint is damaged; delete it to start again") from error

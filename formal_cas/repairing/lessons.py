@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from formal_cas._arrays import Flags, Floats, Ints
+from formal_cas.reach.search.choices import Chooser
 from formal_cas.reach.search.simulator import Simulator
-from formal_cas.reach.search.swarm import Chooser, Swarm, joined, taken
+from formal_cas.reach.search.swarm import Swarm, joined, taken
 from formal_cas.repairing.escapes import Escapes
 from formal_cas.repairing.flights import fly_against
-from formal_cas.repairing.members import Members
+from formal_cas.repairing.members import NO_MEMBER, Case
 from formal_cas.repairing.probing import Probe
 from formal_cas.repairing.samples import Sampler
 
@@ -29,19 +30,19 @@ class Lessons(NamedTuple):
 
 class Teacher:
     def __init__(
-        self, simulator: Simulator, members: Members, aim: float, random: np.random.Generator
+        self, simulator: Simulator, case: Case, aim: float, random: np.random.Generator
     ) -> None:
-        self._simulator, self._members, self._random = simulator, members, random
-        self._required_ft = float(simulator.system.required_separation)
+        self._simulator, self._case, self._random = simulator, case, random
+        self._required = float(simulator.system.required_separation)
         self._error = float(simulator.system.position_error)
-        deciding_ft = _DECIDING_SECONDS * simulator.flying.closure_ft
-        self._aim_ft = aim * self._required_ft + 2 * self._error * deciding_ft
-        pilot, advisories = simulator.system.pilot, range(len(simulator.system.table))
-        self._reverses = np.array(
-            [[pilot.is_reversal(a, b) for b in advisories] for a in advisories]
-        )
+        deciding = _DECIDING_SECONDS * simulator.flying.closing
+        self._aim = aim * self._required + 2 * self._error * deciding
+        pilot, places = simulator.system.pilot, simulator.advisor.places
+        self._reverses = simulator.pilot.reverses
         self._keeps_sense = np.outer(pilot.senses, pilot.senses) > 0
-        self._escapes = Escapes(simulator, self._aim_ft / (1 - _GIVEN_UP))
+        has_own_networks = bool((places != places[:, :1]).any())
+        self._knows_previous = has_own_networks or simulator.system.observations.uses_previous
+        self._escapes = Escapes(simulator, self._aim / (1 - _GIVEN_UP))
         self._sampler, self._chooser = Sampler(simulator, random), Chooser(simulator.system, random)
 
     def is_hopeless(self, probe: Probe) -> bool:
@@ -49,10 +50,10 @@ class Teacher:
         if not (probe.is_unsafe and probe.closest):
             return False
         swarm = self._sampler.of_encounter(probe.closest.document)
-        return bool(self._escapes.by_advisory_ft(swarm).max() < self._required_ft)
+        return bool(self._escapes.by_advisory(swarm).max() < self._required)
 
     def lessons(self, probe: Probe, flown: Swarm) -> Lessons | None:
-        """Where the networks let an escape slip on the way to an NMAC, and all around there."""
+        """At and around the states where a network gives up an escape, on the way to an NMAC."""
         sampler = self._sampler
         found = [self._mistaken(flown)]
         if probe.sets:
@@ -61,79 +62,79 @@ class Teacher:
             found.append(self._mistaken(sampler.close_calls(_FROM_SETS, 2 * _DECIDING_SECONDS)))
         if probe.closest:
             closest = sampler.of_encounter(probe.closest.document)
-            near = sampler.around(closest, _FROM_ENCOUNTER, self._required_ft)
+            near = sampler.around(closest, _FROM_ENCOUNTER, self._required)
             onward = fly_against(self._simulator, near, self._random).near_misses
             found.append(self._mistaken(joined([closest, onward, near])))
-        if not any(len(swarm.tau) for swarm in found):
+        if not any(len(swarm.tau_steps) for swarm in found):
             return None
         mistaken = joined(found)
         swarm = sampler.around(
-            mistaken, _NEIGHBOURS * len(mistaken.tau) + 200, self._required_ft / 2
+            mistaken, _NEIGHBOURS * len(mistaken.tau_steps) + 200, self._required / 2
         )
         acceptable = self._acceptable(swarm)
-        simulator, previous = self._simulator, self._simulator.pilot.previous[swarm.pilot]
+        simulator, previous = self._simulator, self._simulator.pilot.previous(swarm.pilot)
         # Each lesson is for the true state, under one of the errors that the sensor may make.
         views = range(4 if simulator.system.position_error else 1)
-        errors = (self._chooser.shares(2 * len(previous)).astype(np.float64) for _ in views)
-        sensed = (simulator.sensed(swarm.states, *np.split(one, 2)) for one in errors)
-        member = self._members.at(previous, swarm.tau)
+        errors = (self._chooser.extreme(len(previous)) for _ in views)
+        sensed = (swarm._replace(states=simulator.sensed(swarm.states, one)) for one in errors)
+        member = self._case.member_at(swarm, previous)
         lessons = joined(
-            [
-                Lessons(member, simulator.flying.inputs(one, swarm.speeds, swarm.tau), acceptable)
-                for one in sensed
-            ]
+            [Lessons(member, simulator.advisor.inputs(one, previous), acceptable) for one in sensed]
         )
-        return taken(lessons, np.flatnonzero(~lessons.acceptable.all(axis=1)))
+        return taken(lessons, ~lessons.acceptable.all(axis=1) & (lessons.member != NO_MEMBER))
 
     def _mistaken(self, swarm: Swarm) -> Swarm:
-        inside = np.flatnonzero(self._simulator.arena.holds(swarm.states))
+        inside = np.flatnonzero(self._simulator.airspace.holds(swarm.states))
         swarm = taken(swarm, self._random.permutation(inside)[:_FROM_SETS])
-        given = self._simulator.advise(swarm, self._chooser.fresh(len(swarm.tau))).advisory
-        doubtful = np.flatnonzero(self._escapes.kept_ft(swarm, given) < self._aim_ft)
+        given = self._simulator.advise(swarm, self._chooser.extreme(len(swarm.tau_steps))).advisory
+        doubtful = np.flatnonzero(self._escapes.kept(swarm, given) < self._aim)
         doubtful = doubtful[: 3 * _MOST_MISTAKES]
         acceptable = self._acceptable(taken(swarm, doubtful))
         wrong = doubtful[~acceptable[np.arange(len(doubtful)), given[doubtful]]]
         return taken(swarm, wrong[:_MOST_MISTAKES])
 
     def _acceptable(self, swarm: Swarm) -> Flags:
-        """A network sees only the previous advisory, and a late pilot remembers more. Where the
-        two disagree, a pilot who has had that advisory all along decides, lest lessons clash."""
-        pilot, settled = self._simulator.pilot, swarm.pilot
+        """A network sees only the previous advisory, but a late pilot remembers more. So that
+        lessons do not contradict each other, they must also suit a pilot who has had that advisory
+        all along."""
+        pilot, steady = self._simulator.pilot, swarm.pilot
         for _ in range(self._simulator.system.pilot.memory - 1):
-            settled = pilot.next_state[settled, pilot.previous[settled]]
-        acceptable, rows = self._escaping(swarm), np.flatnonzero(settled != swarm.pilot)
-        as_settled = self._escaping(taken(swarm._replace(pilot=settled), rows))
-        both = acceptable[rows] & as_settled
-        acceptable[rows] = np.where(both.any(axis=1, keepdims=True), both, as_settled)
+            steady = pilot.moves(steady, pilot.previous(steady))[0]
+        acceptable, rows = self._escaping(swarm), np.flatnonzero(steady != swarm.pilot)
+        as_steady = self._escaping(taken(swarm._replace(pilot=steady), rows))
+        both = acceptable[rows] & as_steady
+        acceptable[rows] = np.where(both.any(axis=1, keepdims=True), both, as_steady)
         return acceptable
 
     def _escaping(self, swarm: Swarm) -> Flags:
-        """All are, where none escapes. An advisory that is not usual is a last resort."""
-        kept_ft, required_ft = self._escapes.by_advisory_ft(swarm), self._required_ft
-        usual = self._members.usual[self._simulator.pilot.previous[swarm.pilot]]
-        usual_ft = np.where(usual, kept_ft, 0.0)
+        """The advisories that leave an escape, or all if none does. Unusual ones come last."""
+        kept, required = self._escapes.by_advisory(swarm), self._required
+        usual = self._case.usual[self._simulator.pilot.previous(swarm.pilot)]
+        usual = np.where(usual, kept, 0.0)
         only_one = usual.sum(axis=1) == 1
-        will_do = usual_ft.max(axis=1) >= np.where(only_one, self._aim_ft, required_ft)
-        kept_ft = np.where(will_do[:, None], usual_ft, kept_ft)
-        best_ft = kept_ft.max(axis=1, keepdims=True)
-        spare_ft = _GIVEN_UP * (best_ft - _FLOOR * required_ft)
-        wanted_ft = np.minimum(best_ft - np.maximum(spare_ft, _ALIKE * required_ft), self._aim_ft)
-        acceptable = self._steadied(swarm, kept_ft >= wanted_ft, wanted_ft[:, 0])
-        return np.asarray(acceptable | (best_ft < required_ft))
+        will_do = usual.max(axis=1) >= np.where(only_one, self._aim, required)
+        kept = np.where(will_do[:, None], usual, kept)
+        best = kept.max(axis=1, keepdims=True)
+        spare = _GIVEN_UP * (best - _FLOOR * required)
+        wanted = np.minimum(best - np.maximum(spare, _ALIKE * required), self._aim)
+        acceptable = kept >= wanted
+        if self._knows_previous:
+            acceptable = self._steadied(swarm, acceptable, wanted[:, 0])
+        return np.asarray(acceptable | (best < required))
 
-    def _steadied(self, swarm: Swarm, acceptable: Flags, wanted_ft: Floats) -> Flags:
+    def _steadied(self, swarm: Swarm, acceptable: Flags, wanted: Floats) -> Flags:
         """Where either way out will do, a sensor or a delay can flip between them until neither
         will. So no reversal is acceptable while the way already taken is. And that way stays
         acceptable until it is worse by more than the sensor's errors could make it seem."""
-        previous = self._simulator.pilot.previous[swarm.pilot]
-        rows, advisories = np.nonzero((self._keeps_sense & self._members.usual)[previous])
-        onward_ft = np.zeros(acceptable.shape)
-        onward_ft[rows, advisories] = self._escapes.kept_ft(
+        previous = self._simulator.pilot.previous(swarm.pilot)
+        rows, advisories = np.nonzero((self._keeps_sense & self._case.usual)[previous])
+        onward = np.zeros(acceptable.shape)
+        onward[rows, advisories] = self._escapes.kept(
             taken(swarm, rows), advisories, in_one_sense=True
         )
-        best_ft = onward_ft.max(axis=1)
-        doubt_ft = 4 * self._error * self._simulator.flying.separation_ft(swarm.states)
-        will_do = best_ft >= np.maximum(wanted_ft - doubt_ft, (wanted_ft + self._required_ft) / 2)
-        is_best = onward_ft >= best_ft[:, None] - _ALIKE * self._required_ft
-        is_needless = self._reverses[previous] & (will_do & (best_ft >= wanted_ft))[:, None]
+        best = onward.max(axis=1)
+        doubt = 4 * self._error * self._simulator.flying.separation(swarm.states)
+        will_do = best >= np.maximum(wanted - doubt, (wanted + self._required) / 2)
+        is_best = onward >= best[:, None] - _ALIKE * self._required
+        is_needless = self._reverses[previous] & (will_do & (best >= wanted))[:, None]
         return np.asarray((acceptable & ~is_needless) | (is_best & will_do[:, None]))

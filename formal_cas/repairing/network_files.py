@@ -4,19 +4,53 @@ import tempfile
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from formal_cas._arrays import Floats
+from formal_cas.errors import InputError
+from formal_cas.problem.controllers.activations import Kind
 from formal_cas.problem.controllers.loading import LoadedNetwork, load_network
-from formal_cas.problem.controllers.network import Layer, Network
+from formal_cas.problem.controllers.network import AnyLayer, Network
 from formal_cas.problem.controllers.nnet.saving import save_nnet
 
-_OPSET, _IR_VERSION = 13, 8
+# The opset and IR version: old ones, which any runtime loads, unless Gelu needs newer ones.
+_VERSIONS, _GELU_VERSIONS = (13, 8), (20, 9)
+_OPERATORS = {
+    **{Kind.RELU: "Relu", Kind.LEAKY: "PRelu", Kind.TANH: "Tanh", Kind.SIGMOID: "Sigmoid"},
+    **{Kind.ELU: "Elu", Kind.SILU: "Sigmoid", Kind.GELU: "Gelu", Kind.GELU_TANH: "Gelu"},
+}
+_TANH_FORM: dict[str, Any] = {"approximate": "tanh"}
 
 
-def rewritten(file: LoadedNetwork, layers: tuple[Layer, ...], best: Literal["max", "min"]) -> bytes:
+def kind_of(layer: AnyLayer) -> Kind | None:
+    """The activation that all of its neurons have, if they have the same."""
+    kinds, alphas = set(layer.kinds.tolist()), set(layer.alphas.tolist())
+    if Kind.LEAKY in kinds and max(kinds) == Kind.LEAKY:
+        return Kind.LEAKY  # A parametric ReLU may have slopes of 0 or 1.
+    return Kind(kinds.pop()) if len(kinds) == len(alphas) == 1 else None
+
+
+def trainable(file: LoadedNetwork) -> Network:
+    """Its network. Raises InputError, with the reason, if training could not give one like it."""
+    if not isinstance(network := file.controller, Network):
+        raise InputError(
+            f"{file.path}: repair cannot train a {network.noun}, since it needs the gradients of "
+            "floating-point weights; repair the network that it was made from, make it again "
+            "from the result, and verify that"
+        )
+    if not all(kind_of(layer) is not None for layer in network.layers):
+        raise InputError(
+            f"{file.path}: repair cannot train a network with branches, since it writes a plain "
+            "chain of dense layers, each with one activation"
+        )
+    return network
+
+
+def rewritten(
+    file: LoadedNetwork, layers: tuple[AnyLayer, ...], best: Literal["max", "min"]
+) -> bytes:
     with tempfile.TemporaryDirectory(prefix="formal-cas-") as folder:
         for name, content in file.files.items():
             (Path(folder) / name).parent.mkdir(parents=True, exist_ok=True)
@@ -27,7 +61,10 @@ def rewritten(file: LoadedNetwork, layers: tuple[Layer, ...], best: Literal["max
         own = own.negated() if own.output_scale < 0 else own
         if path.suffix.lower() == ".onnx":
             return plain_onnx(own)
-        short = (Layer(_short(one.weights), _short(one.biases), one.relu) for one in own.layers)
+        short = (
+            replace(one, weights=_short(one.weights), biases=_short(one.biases))
+            for one in own.layers
+        )
         comment = f"Retrained by formal-cas repair, from the file with SHA-256 {file.sha256}"
         save_nnet(replace(own, layers=tuple(short)), path, comment)
         return path.read_bytes()
@@ -46,11 +83,21 @@ def plain_onnx(network: Network) -> bytes:
     """A plain graph: the clipping, the scaling, the dense layers and the scaling of the scores."""
     from onnx import TensorProto, helper, numpy_helper  # It takes a good part of a second.
 
-    steps: list[tuple[str, list[object]]] = []
+    nodes, constants, names = list[Any](), list[Any](), ["inputs"]
+
+    def node(operator: str, *operands: object, **attributes: Any) -> None:
+        """It takes the latest value, and then the operands: constants, or names of values."""
+        given = [names[-1]]
+        for one in operands:
+            given.append(one if isinstance(one, str) else f"constant{len(constants)}")
+            if not isinstance(one, str):
+                constants.append(numpy_helper.from_array(np.array(one, np.float32), given[-1]))
+        names.append(f"value{len(names)}")
+        nodes.append(helper.make_node(operator, given, names[-1:], **attributes))
 
     def add(operator: str, values: list[float], neutral: float) -> None:
         if any(value != neutral for value in values):
-            steps.append((operator, [values]))
+            node(operator, values)
 
     inputs = network.inputs
     add("Max", [-np.inf if i.minimum is None else float(i.minimum) for i in inputs], -np.inf)
@@ -62,28 +109,23 @@ def plain_onnx(network: Network) -> bytes:
         add("Mul", [float(one.scale) for one in inputs], 1)
         add("Add", [float(one.offset) for one in inputs], 0)
     for layer in network.layers:
-        steps.append(("Gemm", [layer.weights.T, layer.biases]))
-        steps += [("Relu", [])] * layer.relu
+        node("Gemm", layer.weights.T, layer.biases)
+        if kind := kind_of(layer):
+            attributes = {Kind.ELU: {"alpha": float(layer.alphas[0])}, Kind.GELU_TANH: _TANH_FORM}
+            slopes = [layer.alphas] if kind == Kind.LEAKY else []
+            node(_OPERATORS[kind], *slopes, **attributes.get(kind, {}))
+            if kind == Kind.SILU:
+                node("Mul", names[-2])
     add("Mul", [network.output_scale], 1)
     add("Add", [network.output_offset], 0)
-
-    names = ["inputs", *(f"value{place}" for place in range(1, len(steps))), "scores"]
-    nodes, constants = [], []
-    for place, (operator, operands) in enumerate(steps):
-        own = [
-            numpy_helper.from_array(np.array(one, dtype=np.float32), f"constant{place}_{number}")
-            for number, one in enumerate(operands)
-        ]
-        nodes.append(
-            helper.make_node(operator, [names[place], *(c.name for c in own)], [names[place + 1]])
-        )
-        constants += own
+    nodes[-1].output[0] = "scores"
     first, last = (
         helper.make_tensor_value_info(name, TensorProto.FLOAT, ["batch", count])
         for name, count in (("inputs", len(inputs)), ("scores", network.output_count))
     )
     graph = helper.make_graph(nodes, "repaired", [first], [last], constants)
+    opset, version = _GELU_VERSIONS if any(n.op_type == "Gelu" for n in nodes) else _VERSIONS
     model = helper.make_model(
-        graph, opset_imports=[helper.make_opsetid("", _OPSET)], ir_version=_IR_VERSION
+        graph, opset_imports=[helper.make_opsetid("", opset)], ir_version=version
     )
     return bytes(model.SerializeToString())

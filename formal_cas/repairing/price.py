@@ -7,12 +7,12 @@ import numpy as np
 from formal_cas._arrays import Ints
 from formal_cas.problem.model.pilot import COC
 from formal_cas.problem.network_set import NetworkSet
+from formal_cas.reach.search.conflicts import Conflicts
+from formal_cas.reach.search.rates import outcomes
 from formal_cas.reach.search.simulator import Simulator
-from formal_cas.reach.search.swarm import CHOICE, Swarm, taken
-from formal_cas.repairing.samples import Sampler
+from formal_cas.reach.search.swarm import Swarm
 
 _STATES, _ENCOUNTERS = 50_000, 10_000
-_SECONDS_BEFORE, _SECONDS_AFTER = 60, 20
 
 
 @dataclass(frozen=True)
@@ -52,45 +52,23 @@ class Price:
 
 def _advisories(simulator: Simulator, swarm: Swarm) -> Ints:
     """[previous advisory, state]"""
-    inputs, count = simulator.flying.inputs(swarm.states, swarm.speeds, swarm.tau), len(swarm.tau)
-    return np.array(
-        [
-            simulator.advisor.advise(
-                inputs, np.full(count, previous), swarm.tau, np.zeros(count)
-            ).advisory
-            for previous in range(len(simulator.system.table))
-        ]
-    )
+    count, advisories = len(swarm.pilot), range(len(simulator.system.table))
+    advise, ties = simulator.advisor.advise, np.zeros(count)
+    return np.array([advise(swarm, np.full(count, one), ties).advisory for one in advisories])
 
 
-def _habits(simulator: Simulator, advisories: Ints, swarm: Swarm) -> Habits:
-    """Each encounter draws the same chances under both sets of networks."""
-    system, count = simulator.system, len(swarm.tau)
-    random, places = np.random.default_rng(system.spec.solver.seed), range(len(system.table))
-    reverses = np.array([[system.pilot.is_reversal(a, b) for b in places] for a in places])
-    alerted, reversed_, rows = (
-        np.zeros(count, np.bool_),
-        np.zeros(count, np.bool_),
-        np.arange(count),
-    )
-    for _ in range((system.clock.horizon or _SECONDS_BEFORE) + _SECONDS_AFTER):
-        choices = random.random(count * CHOICE.itemsize // 4, dtype=np.float32).view(CHOICE)[rows]
-        second = simulator.fly(swarm, simulator.advise(swarm, choices).advisory, choices)
-        previous, issued = (simulator.pilot.previous[one.pilot] for one in (swarm, second.after))
-        alerted[rows] |= issued != COC
-        reversed_[rows] |= reverses[previous, issued]
-        swarm, rows = taken(second.after, second.goes_on), rows[second.goes_on]
-    shares = advisories != COC, advisories[COC] != COC, alerted, reversed_
-    return Habits(*(float(one.mean()) for one in shares))
+def _habits(simulator: Simulator, advisories: Ints, conflicts: Swarm) -> Habits:
+    flown = outcomes(simulator, conflicts, simulator.system.spec.solver.seed)
+    flags = advisories != COC, advisories[COC] != COC, flown.alerted, flown.reversed
+    return Habits(*(float(one.sum()) / max(one.size, 1) for one in flags))
 
 
 def price_of(original: NetworkSet, repaired: NetworkSet) -> Price:
     system = original.system
     before, after = Simulator(system, original), Simulator(system, repaired)
     # A stream of its own, so that no state of the sample was trained on.
-    sampler = Sampler(before, np.random.default_rng(system.spec.solver.seed).spawn(1)[0])
-    states = sampler.uniform(_STATES)
-    conflicts = sampler.conflicts(_ENCOUNTERS, system.clock.horizon or _SECONDS_BEFORE)
+    sampler = Conflicts(before, np.random.default_rng(system.spec.solver.seed).spawn(1)[0])
+    states, conflicts = sampler.anywhere(_STATES), sampler.starts(_ENCOUNTERS)
     old, new = _advisories(before, states), _advisories(after, states)
     habits = _habits(before, old, conflicts), _habits(after, new, conflicts)
-    return Price(len(states.tau), len(conflicts.tau), float((old == new).mean()), *habits)
+    return Price(len(states.pilot), len(conflicts.pilot), float((old == new).mean()), *habits)

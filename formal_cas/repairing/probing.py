@@ -15,7 +15,7 @@ from formal_cas.proof.rounds import Dropped, Round, Task
 from formal_cas.proof.services import Services
 from formal_cas.reach.meter import Heartbeat
 from formal_cas.reach.schedule import plan_layers
-from formal_cas.reach.search.finder import Guide
+from formal_cas.reach.search.guide import Guide
 from formal_cas.reach.search.replay import Encounter
 
 _SEARCH_EFFORT = 1

@@ -8,77 +8,44 @@ import numpy as np
 from formal_cas._arrays import Floats, Ints
 from formal_cas.cells import runs
 from formal_cas.cells.packing import unpack
-from formal_cas.geometries.flying import Course
-from formal_cas.problem.model.pilot import COC, START
-from formal_cas.reach.search.arena import Box
-from formal_cas.reach.search.finder import Guide
+from formal_cas.problem.model.pilot import START
+from formal_cas.reach.search.airspace import PLACES
+from formal_cas.reach.search.conflicts import Conflicts
+from formal_cas.reach.search.guide import Guide
 from formal_cas.reach.search.simulator import Simulator
 from formal_cas.reach.search.swarm import Swarm, joined, taken
 
 _MOST_SETS = 3000
-# Left alone, a conflict would miss by up to this many required separations along each axis.
-_MISS = 5
+# Conflicts start this long before their closest on a disc, and at most so long before in a box.
 _FAR_SECONDS, _LONGEST_SECONDS = 80, 300
 
 
 class Sampler:
     def __init__(self, simulator: Simulator, random: np.random.Generator) -> None:
-        self._system, self._arena, self._flying = (
-            simulator.system,
-            simulator.arena,
-            simulator.flying,
-        )
-        self._random = random
-
-    def _within(self, box: Box, count: int) -> Floats:
-        return self._random.uniform(box.low, box.high, (count, len(box.low)))
-
-    def uniform(self, count: int, within_ft: float = np.inf) -> Swarm:
-        """Over the domain, the speeds and τ, at the start of an encounter."""
-        clock, box = self._system.clock, self._arena.around(within_ft)
-        states = self._within(box, 2 * count)
-        states = states[self._arena.holds(states)][:count]
-        tau = self._random.uniform(0, clock.horizon + (not clock.continuous), len(states))
-        speeds = self._within(self._arena.speeds(None), len(states))
-        pilot = np.full(len(states), START)
-        return Swarm(states, speeds, tau if clock.continuous else np.floor(tau), pilot)
-
-    def conflicts(self, count: int, seconds: int) -> Swarm:
-        """Near misses at τ = 0, flown straight back for so long, or to the domain's edge."""
-        swarm = self.uniform(count, _MISS * float(self._system.required_separation))
-        states, zeros = swarm.states, np.zeros(len(swarm.tau))
-        tau, course = zeros, Course(np.full(len(zeros), COC), zeros, zeros, swarm.speeds)
-        for _ in range(seconds):
-            earlier = self._flying.fly_back(states, course, zeros)
-            inside = self._arena.holds(earlier)
-            states, tau = np.where(inside[:, None], earlier, states), tau + inside
-        return swarm._replace(states=states, tau=np.minimum(tau, self._system.clock.horizon))
+        self._simulator, self._system, self._random = simulator, simulator.system, random
+        self._airspace, self._conflicts = simulator.airspace, Conflicts(simulator, random)
 
     def close_calls(self, count: int, seconds: int) -> Swarm:
         """Conflicts up to so long before their closest, after any advisory, reachable or not."""
-        swarm = joined([self.conflicts(count // seconds, one + 1) for one in range(seconds)])
-        shares = self._random.uniform(0, 3, len(swarm.tau)).clip(0, 1)
-        pilot = self._random.choice(self._system.pilot.states(), len(swarm.tau))
-        return swarm._replace(tau=(swarm.tau * shares).round(), pilot=pilot)
+        spans = [self._simulator.steps_in(one + 1) for one in range(seconds)]
+        swarm = joined([self._conflicts.approaching(count // seconds, steps) for steps in spans])
+        shares = self._random.uniform(0, 3, len(swarm.pilot)).clip(0, 1)
+        pilot = self._random.choice(self._simulator.pilot.usual_rows(), len(swarm.pilot))
+        return swarm._replace(tau_steps=(swarm.tau_steps * shares).round(), pilot=pilot)
 
     def starts(self, count: int) -> Swarm:
         """About so many, most of them on course for a conflict. On a disc they start inside it."""
-        arena, clock = self._arena, self._system.clock
-        entering = self.conflicts(
-            count // 2, _FAR_SECONDS if arena.is_endless else _LONGEST_SECONDS
-        )
-        shares = self._random.uniform(-0.5, 1.5, len(entering.tau)).clip(0, 1)
-        parts = [entering._replace(tau=(entering.tau * shares).round())]
-        parts.append(self.conflicts(count // 2, clock.horizon or _FAR_SECONDS))
-        if arena.start_box:
-            anywhere = self.uniform(count // 4)
-            states = self._within(arena.start_box, len(anywhere.tau))
-            tau = self._within(arena.start_tau, len(states))[:, 0]
-            parts.append(
-                anywhere._replace(states=states, tau=tau if clock.continuous else tau.round())
-            )
+        airspace, conflicts = self._airspace, self._conflicts
+        far, longest = map(self._simulator.steps_in, (_FAR_SECONDS, _LONGEST_SECONDS))
+        early = conflicts.approaching(count // 2, far if airspace.is_endless else longest)
+        shares = self._random.uniform(-0.5, 1.5, len(early.pilot)).clip(0, 1)
+        tau_steps = (np.minimum(early.tau_steps, airspace.last_tau) * shares).round()
+        parts = [early._replace(tau_steps=tau_steps)]
+        parts.append(conflicts.approaching(count // 2, airspace.last_tau or far))
+        if airspace.start_box:
+            parts.append(conflicts.in_start_box(count // 4))
         swarm = joined(parts)
-        return swarm if arena.is_endless else taken(swarm, arena.are_starts(swarm))
+        return swarm if airspace.is_endless else taken(swarm, airspace.are_starts(swarm))
 
     def of_sets(self, guide: Guide, count: int) -> Swarm:
         """A small set gets more than its share."""
@@ -97,35 +64,38 @@ class Sampler:
             cells = unpack(packed, grid)
             keys.append(runs.sample_keys(cells, times * count // _MOST_SETS + 1, self._random))
             taus.append(self._random.uniform(float(low), float(high or low), len(keys[-1])))
-            pilots.append(np.full(len(keys[-1]), state))
+            pilots.append(np.full(len(keys[-1]), self._simulator.pilot.row(state)))
         states = self._random.uniform(*grid.corners(runs.cells_of(np.concatenate(keys))))
-        speeds = self._within(self._arena.speeds(guide.stage.speeds), len(states))
-        return Swarm(states, speeds, np.concatenate(taus), np.concatenate(pilots))
+        speeds = self._airspace.speeds(guide.stage.speeds).evenly(len(states), self._random)
+        tau_steps = (np.concatenate(taus) / self._simulator.period).round(PLACES)
+        return Swarm(states, speeds, tau_steps, np.concatenate(pilots))
 
     def of_encounter(self, document: Mapping[str, Any]) -> Swarm:
         """Each state of an encounter, as `counterexample.json` holds it."""
         system, steps, pilots = self._system, document["steps"], [START]
         for step in steps[:-1]:
             advisory = system.advisories.index(step["advisory"])
-            pilots.append(system.pilot.move(pilots[-1], advisory, 0).next_state)
+            pilots.append(system.pilot.moves(pilots[-1], advisory)[0].next_state)
         names = (*system.geometry.axes, "tau")
         values = np.array([[float(step["state"][name]) for name in names] for step in steps])
         speeds = [float(document.get(key, low)) for key, (low, _) in system.speeds.items()]
         each = np.tile(np.array(speeds), (len(steps), 1))
-        return Swarm(values[:, :-1].copy(), each, values[:, -1].copy(), np.array(pilots))
+        tau_steps = (values[:, -1] / self._simulator.period).round(PLACES)
+        rows = np.array([self._simulator.pilot.row(state) for state in pilots])
+        return Swarm(values[:, :-1].copy(), each, tau_steps, rows)
 
-    def around(self, swarm: Swarm, count: int, size_ft: float) -> Swarm:
+    def around(self, swarm: Swarm, count: int, size: float) -> Swarm:
         """The states, and so many more near them. Those outside the domain are left out."""
-        random, clock = self._random, self._system.clock
-        near = taken(swarm, random.integers(len(swarm.tau), size=count))
+        random, clock, flying = self._random, self._system.clock, self._simulator.flying
+        near = taken(swarm, random.integers(len(swarm.tau_steps), size=count))
 
-        def steps(columns: int) -> Floats:
+        def moves(columns: int) -> Floats:
             return random.normal(size=(count, columns)) * random.random((count, columns)) ** 2
 
-        states = self._flying.wrapped(near.states + size_ft * steps(3) / self._flying.worth_ft)
-        tau = near.tau + steps(1)[:, 0] * (near.tau > 0)
-        tau = (tau if clock.continuous else tau.round()).clip(0, self._arena.greatest_tau)
+        states = flying.wrapped(near.states + size * moves(3) / flying.axis_lengths)
+        tau = near.tau_steps + moves(1)[:, 0] / self._simulator.period * (near.tau_steps > 0)
+        tau = (tau if clock.continuous else tau.round()).clip(0, self._airspace.top_tau)
         both = joined(
-            [swarm, Swarm(states.clip(*self._arena.domain), near.speeds, tau, near.pilot)]
+            [swarm, Swarm(states.clip(*self._airspace.domain), near.speeds, tau, near.pilot)]
         )
-        return taken(both, self._arena.holds(both.states))
+        return taken(both, self._airspace.holds(both.states))

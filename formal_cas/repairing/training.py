@@ -14,17 +14,22 @@ import numpy as np
 import torch
 
 from formal_cas._arrays import Flags, Floats
-from formal_cas.problem.controllers.network import Layer, Network
+from formal_cas.problem.controllers.activations import Kind
+from formal_cas.problem.controllers.network import AnyLayer, Network
+from formal_cas.reach.meter import Heartbeat
 from formal_cas.repairing.lessons import Lessons
+from formal_cas.repairing.network_files import kind_of
 
 _STEPS, _BATCH, _CURVATURE_SAMPLES = 250, 384, 4000
 # The unit is the lead that this share of the anchors fall short of.
 _UNIT_SHARE = 0.05
 _MARGIN, _STEP_SIZE, _DAMPING, _DRIFT_WEIGHT = 0.5, 0.5, 1e-2, 0.01
 _OFF_SLOPE = 0.3
+# Inputs evaluated at once, so that a large network needs little memory.
+_ROWS_AT_ONCE = 1000
 
 
-class Course(NamedTuple):
+class Curriculum(NamedTuple):
     """What one network is trained on."""
 
     original: Network
@@ -53,6 +58,28 @@ def _relu(sums: torch.Tensor) -> torch.Tensor:
     return sums.relu() + _OFF_SLOPE * is_off * (sums - sums.detach())
 
 
+def _activated(layer: AnyLayer, sums: torch.Tensor) -> torch.Tensor:
+    functions = torch.nn.functional
+    match kind_of(layer):
+        case Kind.RELU:
+            return _relu(sums)
+        case Kind.LEAKY:
+            return functions.prelu(sums, torch.tensor(layer.alphas, dtype=torch.float32))
+        case Kind.TANH:
+            return sums.tanh()
+        case Kind.SIGMOID:
+            return sums.sigmoid()
+        case Kind.ELU:
+            return functions.elu(sums, float(layer.alphas[0]))
+        case Kind.SILU:
+            return functions.silu(sums)
+        case Kind.GELU:
+            return functions.gelu(sums)
+        case Kind.GELU_TANH:
+            return functions.gelu(sums, approximate="tanh")
+    return sums
+
+
 def _trace(
     network: Network, matrices: Sequence[torch.Tensor], values: torch.Tensor
 ) -> list[tuple[torch.Tensor, torch.Tensor]]:
@@ -61,8 +88,16 @@ def _trace(
     for layer, matrix in zip(network.layers, matrices, strict=True):
         sums = torch.nn.functional.linear(values, matrix[:, :-1], matrix[:, -1])
         trace.append((values, sums))
-        values = _relu(sums) if layer.relu else sums
+        values = _activated(layer, sums)
     return trace
+
+
+def _scores(network: Network, points: torch.Tensor, heartbeat: Heartbeat) -> torch.Tensor:
+    matrices, scores = _matrices(network), []
+    for part in torch.split(points, _ROWS_AT_ONCE):
+        heartbeat()
+        scores.append(_trace(network, matrices, part)[-1][1])
+    return torch.cat(scores)
 
 
 def _lead(scores: torch.Tensor, acceptable: torch.Tensor) -> torch.Tensor:
@@ -102,7 +137,8 @@ def _one_thread() -> Iterator[None]:
 
 
 def is_learnt(network: Network, lessons: Lessons) -> Flags:
-    given = network.outputs(lessons.inputs).argmax(axis=1)
+    parts = np.array_split(lessons.inputs, len(lessons.inputs) // _ROWS_AT_ONCE + 1)
+    given = np.concatenate([network.outputs(part).argmax(axis=1) for part in parts])
     return np.asarray(lessons.acceptable[np.arange(len(given)), given])
 
 
@@ -111,15 +147,23 @@ def _as_float32(values: torch.Tensor) -> Floats:
 
 
 @_one_thread()
-def trained(network: Network, course: Course, random: np.random.Generator) -> Network:
+def trained(
+    network: Network,
+    curriculum: Curriculum,
+    random: np.random.Generator,
+    heartbeat: Heartbeat = lambda: None,
+) -> Network:
     """Its weights are float32 numbers."""
-    anchors, points = _mapped(network, course.anchors), _mapped(network, course.lessons.inputs)
-    old_scores = _trace(network, _matrices(course.original), anchors)[-1][1]
+    anchors, points = (
+        _mapped(network, curriculum.anchors),
+        _mapped(network, curriculum.lessons.inputs),
+    )
+    old_scores = _scores(curriculum.original, anchors, heartbeat)
     winners = torch.nn.functional.one_hot(old_scores.argmax(dim=1), network.output_count).bool()
-    old_leads, acceptable = _lead(old_scores, winners), torch.tensor(course.lessons.acceptable)
+    old_leads, acceptable = _lead(old_scores, winners), torch.tensor(curriculum.lessons.acceptable)
     unit = float(old_leads.quantile(_UNIT_SHARE)) or float(old_leads.mean()) or 1.0
     start = _matrices(network)
-    shortfalls = _MARGIN - _lead(_trace(network, start, points)[-1][1], acceptable) / unit
+    shortfalls = _MARGIN - _lead(_scores(network, points, heartbeat), acceptable) / unit
 
     # Anchors near a boundary, and lessons that are not yet safely learnt, are drawn more often.
     def draws(chances: torch.Tensor, count: int) -> torch.Tensor:
@@ -147,6 +191,7 @@ def trained(network: Network, course: Course, random: np.random.Generator) -> Ne
     size = _STEP_SIZE / sum(change.numel() for change in changes) ** 0.5
     optimiser = torch.optim.Adam(changes, lr=size, fused=True)
     for step, (kept, learnt) in enumerate(zip(held, taught, strict=True)):
+        heartbeat()
         optimiser.param_groups[0]["lr"] = size * min(step / 10 + 0.1, 1 - step / _STEPS)
         scores = _trace(network, matrices(), torch.cat([anchors[kept], points[learnt]]))[-1][1]
         leads = _lead(scores, torch.cat([winners[kept], acceptable[learnt]])) / unit
@@ -154,10 +199,10 @@ def trained(network: Network, course: Course, random: np.random.Generator) -> Ne
         missed = (_MARGIN - leads[_BATCH:]).relu().log1p()
         drift = ((scores[:_BATCH] - old_scores[kept]) / unit).square().mean(dim=1).log1p()
         optimiser.zero_grad()
-        (lost + course.weight * missed + _DRIFT_WEIGHT * drift).mean().backward()  # type: ignore[no-untyped-call]
+        (lost + curriculum.weight * missed + _DRIFT_WEIGHT * drift).mean().backward()  # type: ignore[no-untyped-call]
         optimiser.step()
     layers = (
-        Layer(_as_float32(matrix[:, :-1]), _as_float32(matrix[:, -1]), layer.relu)
+        replace(layer, weights=_as_float32(matrix[:, :-1]), biases=_as_float32(matrix[:, -1]))
         for matrix, layer in zip(matrices(), network.layers, strict=True)
     )
     return replace(network, layers=tuple(layers))

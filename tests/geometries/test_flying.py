@@ -8,13 +8,14 @@ import pytest
 from formal_cas.geometries.flying import Course
 from formal_cas.geometries.registry import flying_for
 from formal_cas.problem.model.motion import ExactCourse, ExactState
-from formal_cas.problem.replay.inputs import readings
 from tests.support.proving import system_of
 
 INTRUDER = ("model.intruder_rate=20", "model.intruder_accel=2", "model.delta=1")
 SYSTEMS = [
     ("horizontal-safe", ("model.delta=1", "model.own_speed=[100,900]")),
+    ("horizontal-safe", ("model.delta=1", "model.period=0.2", "property.horizon=100")),
     ("vertical-safe", INTRUDER),
+    ("vertical-safe", (*INTRUDER, "model.period=0.25")),
     ("vertical-safe", (*INTRUDER, 'pilot.response="full_step"')),
 ]
 
@@ -38,18 +39,13 @@ def test_both_arithmetics_agree(tiny, name, overrides):
     flying, exact = flying_for(system), system.geometry.replaying(system)
     states, course = drawn(system, 40)
     flown = flying.fly(states, course, np.zeros(len(states)))
-    inputs = flying.inputs(states, course.speeds, np.full(len(states), 7.0))
     for row, (mode, own, intruder, speeds) in enumerate(zip(*course, strict=True)):
         state = ExactState(tuple(map(Fraction, states[row])))
         one = ExactCourse(int(mode), Fraction(own), Fraction(intruder), [*map(Fraction, speeds)])
-        sensed = dict(zip(system.geometry.axes, state.box, strict=True)) | {"tau": (7, 7)}
-        for floats, box in (
-            (flown.states[row], exact.fly(state, one).box),
-            (inputs[row], next(readings(system, sensed))[0]),
-        ):
-            np.testing.assert_allclose(np.array(box, float).T, [floats, floats], atol=1e-8)
+        box = np.array(exact.fly(state, one).box, float).T
+        np.testing.assert_allclose(box, [flown.states[row]] * 2, atol=1e-8)
         within = exact.least_separation(state, one, Fraction(0))
-        assert within == pytest.approx(flown.least_ft[row], abs=12)  # an arc is not its chord
+        assert within == pytest.approx(flown.least[row], abs=12)  # an arc is not its chord
 
 
 @pytest.mark.parametrize(("name", "overrides"), SYSTEMS)

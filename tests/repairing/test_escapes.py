@@ -12,7 +12,7 @@ def _kept_ft(spec, overrides, state, tau):
     goal = Goal(load_spec(spec, overrides))
     speeds = np.array([[float(low) for low, _ in goal.system.speeds.values()]])
     swarm = Swarm(np.array([state], float), speeds, np.array([float(tau)]), np.array([0]))
-    return Escapes(Simulator(goal.system, goal.networks), 5000).by_advisory_ft(swarm)[0]
+    return Escapes(Simulator(goal.system, goal.networks), 5000).by_advisory(swarm)[0]
 
 
 def test_a_manoeuvre_keeps_what_its_worst_case_does(write_system, tmp_path):

@@ -6,18 +6,18 @@ from formal_cas.proof.goal import Goal
 from formal_cas.reach.search.simulator import Simulator
 from formal_cas.reach.search.swarm import Swarm
 from formal_cas.repairing.lessons import FIRST_AIM, Teacher
-from formal_cas.repairing.members import Members
+from formal_cas.repairing.members import Case
 
 COC, WL, WR, SL, SR = range(5)
 
 
 def acceptable(spec, overrides, previous, state, tau):
     goal = Goal(load_spec(spec, overrides))
-    members = Members(goal)
-    members.usual = np.ones((5, 5), dtype=bool)
+    case = Case(goal)
+    case.usual = np.ones((5, 5), dtype=bool)
     simulator = Simulator(goal.system, goal.networks)
-    teacher = Teacher(simulator, members, FIRST_AIM, np.random.default_rng(0))
-    pilot = goal.system.pilot.move(0, previous, 0).next_state
+    teacher = Teacher(simulator, case, FIRST_AIM, np.random.default_rng(0))
+    pilot = simulator.pilot.row(goal.system.pilot.move(0, previous, 0).next_state)
     swarm = Swarm(*(np.array([one], float) for one in (state, (200, 185), tau)), np.array([pilot]))
     return set(np.flatnonzero(teacher._acceptable(swarm)[0]).tolist())
 

@@ -9,14 +9,14 @@ from tests.checker.folders import seal
 
 def assert_checker_accepts(problem, encounter, folder):
     """As an unsafe verdict if it is an NMAC, and as the witness of an unknown one if not."""
-    is_nmac = encounter.separation_ft < problem.system.required_separation
+    is_nmac = encounter.separation < problem.system.required_separation
     verdict = {
         "format": 1,
         "name": problem.spec.name,
         "verdict": "unsafe" if is_nmac else "unknown",
     }
     verdict |= dict.fromkeys(["min_separation_ft", "separation_at_tau0_ft"])
-    verdict |= {"converged_separation_ft": None, "witness_separation_ft": encounter.rounded_up_ft}
+    verdict |= {"converged_separation_ft": None, "witness_separation_ft": encounter.rounded_up}
     files = input_files(problem) | {
         "verdict.json": json.dumps(verdict).encode(),
         "counterexample.json" if is_nmac else "closest.json": json.dumps(

@@ -49,40 +49,61 @@ def fly(
 
 
 @kernel
-def _fly_all(states: Floats, course: Course, since: Floats, sign: float) -> tuple[Floats, Floats]:
-    """A sign of -1 reverses time. For the least separation, the step is taken as straight."""
-    moved, least_ft = np.empty(states.shape), np.empty(len(states))
+def _fly_all(
+    states: Floats, course: Course, since: Floats, seconds: float
+) -> tuple[Floats, Floats]:
+    """Negative seconds go back in time. The least separation takes the step as straight."""
+    moved, least = np.empty(states.shape), np.empty(len(states))
     for n in range(len(states)):
-        x, y, turn = states[n, _X], states[n, _Y], sign * course.own[n]
+        x, y, turn = states[n, _X], states[n, _Y], seconds * course.own[n]
         x_next, y_next, moved[n, _HEADING] = fly(
             x,
             y,
             states[n, _HEADING],
             turn,
-            sign * course.intruder[n],
-            sign * course.speeds[n, _OWN],
-            sign * course.speeds[n, _INTRUDER],
+            seconds * course.intruder[n],
+            seconds * course.speeds[n, _OWN],
+            seconds * course.speeds[n, _INTRUDER],
         )
         moved[n, _X], moved[n, _Y] = x_next, y_next
         cosine, sine = math.cos(math.radians(turn)), math.sin(math.radians(turn))
         dx, dy = cosine * x_next - sine * y_next - x, sine * x_next + cosine * y_next - y
         time = min(max(-(x * dx + y * dy) / (dx * dx + dy * dy + 1e-12), since[n]), 1.0)
-        least_ft[n] = math.sqrt((x + dx * time) ** 2 + (y + dy * time) ** 2)
-    return moved, least_ft
+        least[n] = math.sqrt((x + dx * time) ** 2 + (y + dy * time) ** 2)
+    return moved, least
+
+
+def _velocity(states: Floats, speeds: Floats) -> tuple[Floats, Floats]:
+    """The intruder's, in the ownship's frame. Sines in float32 are several times as fast."""
+    heading, speed = np.radians(states[:, _HEADING], dtype=np.float32), speeds[:, _INTRUDER]
+    return speed * np.cos(heading) - speeds[:, _OWN], speed * np.sin(heading)
+
+
+def _closest_time(states: Floats, dx: Floats, dy: Floats) -> Floats:
+    return np.asarray(-(states[:, _X] * dx + states[:, _Y] * dy) / (dx * dx + dy * dy + 1e-12))
 
 
 class HorizontalFlying:
     def __init__(self, system: System) -> None:
-        self._names = system.spec.networks.inputs
         own, intruder = (float(fastest) for _, fastest in system.speeds.values())
-        self.closure_ft = max(own + intruder, 1.0)
-        self.worth_ft = np.array([math.radians(_LEVER_SECONDS) * max(intruder, 1.0), 1.0, 1.0])
+        self._names = system.spec.networks.inputs
+        self._period = float(system.period)
+        self.closing = own + intruder or float(system.required_separation)
+        lever = _LEVER_SECONDS * (intruder or self.closing)
+        self.axis_lengths = np.array([math.radians(lever), 1.0, 1.0])
 
     def fly(self, states: Floats, course: Course, since: Floats) -> Flown:
-        return Flown(*_fly_all(states, course, since, 1.0))
+        return Flown(*_fly_all(states, course, since, self._period))
 
     def fly_back(self, later: Floats, course: Course, shares: Floats) -> Floats:
-        return _fly_all(later, course, np.zeros(len(later)), -1.0)[0]
+        return _fly_all(later, course, np.zeros(len(later)), -self._period)[0]
+
+    def coasted(self, states: Floats, speeds: Floats, seconds: Floats) -> Floats:
+        dx, dy = _velocity(states, speeds)
+        return states + np.column_stack([np.zeros(len(states)), dx * seconds, dy * seconds])
+
+    def seconds_to_closest(self, states: Floats, speeds: Floats) -> Floats:
+        return _closest_time(states, *_velocity(states, speeds))
 
     def wrapped(self, states: Floats) -> Floats:
         states = states.copy()
@@ -95,22 +116,21 @@ class HorizontalFlying:
     def corners(self, states: Floats, course: Course) -> Floats:
         return np.zeros((len(states), 0))
 
-    def separation_ft(self, states: Floats) -> Floats:
+    def separation(self, states: Floats) -> Floats:
         return np.sqrt(states[:, _X] ** 2 + states[:, _Y] ** 2)
 
-    def miss_ft(self, states: Floats, speeds: Floats, since: Floats, seconds: float) -> Floats:
-        heading, x, y = np.radians(states[:, _HEADING], dtype=np.float32), *states[:, _X:].T
-        dx = speeds[:, _INTRUDER] * np.cos(heading) - speeds[:, _OWN]
-        dy = speeds[:, _INTRUDER] * np.sin(heading)
-        time = np.clip(-(x * dx + y * dy) / (dx * dx + dy * dy + 1e-12), since, since + seconds)
-        return np.asarray(np.sqrt((x + dx * time) ** 2 + (y + dy * time) ** 2))
+    def miss(self, states: Floats, speeds: Floats, since: Floats, seconds: float) -> Floats:
+        dx, dy = _velocity(states, speeds)
+        time = np.clip(_closest_time(states, dx, dy), since, since + seconds)
+        x, y = states[:, _X] + dx * time, states[:, _Y] + dy * time
+        return np.asarray(np.sqrt(x * x + y * y))
 
     def inputs(self, sensed: Floats, speeds: Floats, tau: Floats) -> Floats:
         x, y = sensed[:, _X], sensed[:, _Y]
         columns = {"x": x, "y": y, "heading": np.radians(sensed[:, _HEADING])}
         columns |= {"own_speed": speeds[:, _OWN], "intruder_speed": speeds[:, _INTRUDER]}
         if "range" in self._names:
-            columns["range"] = self.separation_ft(sensed)
+            columns["range"] = self.separation(sensed)
         if "bearing" in self._names:
             columns["bearing"] = np.arctan2(y + 0.0, x)  # as in the replay, -0 counts as 0
         return np.column_stack([columns[name] for name in self._names])

@@ -18,7 +18,7 @@ _INTRUDER, _OWN, _H = PLANE, ROW, COLUMN
 # A change of rate is counted by the distance that it makes in this time.
 _LEVER_SECONDS = 8.0
 _SAME_RATE = 1e-7
-# Of the range of a rate.
+# A rate within this share of its range from a target or a limit is near it.
 _NEAR_SHARE = 0.05
 
 
@@ -52,6 +52,7 @@ class Rules(NamedTuple):
     stops: Flags  # at the target, on the way to it
     lowest: Floats  # for each axis
     highest: Floats
+    period: float
 
 
 def rules_of(system: System) -> Rules:
@@ -63,31 +64,36 @@ def rules_of(system: System) -> Rules:
         np.full(len(modes), not system.full_step),
         lowest,
         highest,
+        float(system.period),
     )
 
 
 @kernel
 def _fly_all(states: Floats, course: Course, since: Floats, rules: Rules) -> tuple[Floats, Floats]:
-    moved, least_ft = np.empty(states.shape), np.empty(len(states))
+    moved, least = np.empty(states.shape), np.empty(len(states))
+    period = rules.period
     for n in range(len(states)):
         intruder, own, h = states[n, _INTRUDER], states[n, _OWN], states[n, _H]
         mode = course.modes[n]
         direction, target = rules.direction[mode], rules.target[mode]
         if not rules.stops[mode] and direction * own < direction * target:
             direction = 0
-        own_next = next_rate(own, course.own[n], direction, target, np.inf)
+        own_next = next_rate(own, course.own[n] * period, direction, target, np.inf)
         own_next = min(max(own_next, rules.lowest[_OWN]), rules.highest[_OWN])
-        intruder_next = limited_rate(intruder + course.intruder[n], rules.highest[_INTRUDER])
-        h_next = next_h(h, own, own_next, intruder, intruder_next)
-        rate, change = intruder - own, intruder_next - own_next - intruder + own
+        intruder_next = intruder + course.intruder[n] * period
+        intruder_next = limited_rate(intruder_next, rules.highest[_INTRUDER])
+        h_next = h + period * next_h(0.0, own, own_next, intruder, intruder_next)
+        # From here on, time is a share of the step.
+        rate = period * (intruder - own)
+        change = period * (intruder_next - own_next) - rate
         begin = min(since[n], 1.0)
         turning = min(max(-rate / change, begin), 1.0) if change else begin
         first = h + rate * begin + change * begin**2 / 2
         extreme = h + rate * turning + change * turning**2 / 2
         moved[n, _INTRUDER], moved[n, _OWN], moved[n, _H] = intruder_next, own_next, h_next
         lowest, highest = min(min(first, extreme), h_next), max(max(first, extreme), h_next)
-        least_ft[n] = max(max(lowest, -highest), 0.0)
-    return moved, least_ft
+        least[n] = max(max(lowest, -highest), 0.0)
+    return moved, least
 
 
 class VerticalFlying:
@@ -96,8 +102,8 @@ class VerticalFlying:
         names = (*system.geometry.axes, "tau")
         self._columns = [names.index(name) for name in system.spec.networks.inputs]
         fastest = np.maximum(-self._rules.lowest, self._rules.highest)
-        self.closure_ft = max(float(fastest[:_H].sum()), 1.0)
-        self.worth_ft = np.array([_LEVER_SECONDS, _LEVER_SECONDS, 1.0])
+        self.closing = float(fastest[:_H].sum())
+        self.axis_lengths = np.array([_LEVER_SECONDS, _LEVER_SECONDS, 1.0])
 
     def fly(self, states: Floats, course: Course, since: Floats) -> Flown:
         return Flown(*_fly_all(states, course, since, self._rules))
@@ -112,11 +118,20 @@ class VerticalFlying:
         used = np.where(stopped, np.maximum(2 * shares - 1, 0)[:, None], 1.0)
         used[(beyond >= _SAME_RATE) & (rules.stops[course.modes] | (shares < 0.5)), _OWN] = 0
         earlier = later.copy()
-        earlier[:, :_H] -= used * np.column_stack([course.intruder, course.own])
+        earlier[:, :_H] -= used * rules.period * np.column_stack([course.intruder, course.own])
         miss = later - self.fly(earlier, course, np.ones(len(later))).states
         earlier[:, _H] += miss[:, _H]
         earlier[np.abs(miss[:, _INTRUDER]) + np.abs(miss[:, _OWN]) > 2 * _SAME_RATE] = np.nan
         return earlier
+
+    def coasted(self, states: Floats, speeds: Floats, seconds: Floats) -> Floats:
+        states = states.copy()
+        states[:, _H] += (states[:, _INTRUDER] - states[:, _OWN]) * seconds
+        return states
+
+    def seconds_to_closest(self, states: Floats, speeds: Floats) -> Floats:
+        rate = states[:, _INTRUDER] - states[:, _OWN]
+        return -states[:, _H] * rate / (rate * rate + 1e-12)
 
     def wrapped(self, states: Floats) -> Floats:
         return states
@@ -131,17 +146,18 @@ class VerticalFlying:
         return states
 
     def corners(self, states: Floats, course: Course) -> Floats:
-        rules, moved = self._rules, states[:, :_H] + np.column_stack([course.intruder, course.own])
+        rules = self._rules
+        moved = states[:, :_H] + rules.period * np.column_stack([course.intruder, course.own])
         direction, target = rules.direction[course.modes], rules.target[course.modes]
         met, passed = (direction * (rate - target) for rate in (states[:, _OWN], moved[:, _OWN]))
         to_limit = np.minimum(moved - rules.lowest[:_H], rules.highest[:_H] - moved)
         to_limit[(direction != 0) & (met >= 0), _OWN] = 0
         return np.column_stack([met, passed * (met < 0), to_limit])
 
-    def separation_ft(self, states: Floats) -> Floats:
+    def separation(self, states: Floats) -> Floats:
         return np.abs(states[:, _H])
 
-    def miss_ft(self, states: Floats, speeds: Floats, since: Floats, seconds: float) -> Floats:
+    def miss(self, states: Floats, speeds: Floats, since: Floats, seconds: float) -> Floats:
         rate = states[:, _INTRUDER] - states[:, _OWN]
         first, last = (states[:, _H] + rate * time for time in (since, since + seconds))
         return np.where(first * last > 0, np.minimum(np.abs(first), np.abs(last)), 0.0)

@@ -1,1 +1,1 @@
-"""The search for real encounters, and their exact replay. Private."""
+"""Flies concrete encounters in floating point, and searches among them for the closest. Private."""

@@ -1,174 +1,150 @@
-"""A system's networks at many points, in floating point. It guides; it proves nothing."""
+"""A system's controllers at many states at once, in floating point. It proves nothing."""
 
-from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from formal_cas._arrays import Floats, Ints
-from formal_cas._jit import hot, inlined
-from formal_cas.geometries.registry import flying_for
+from formal_cas._jit import kernel
+from formal_cas.problem.controllers.controller import Controller
 from formal_cas.problem.controllers.network import Network
 from formal_cas.problem.model.system import System
 from formal_cas.problem.network_set import NetworkSet
 from formal_cas.queries.bounds.box import float32_error
-from formal_cas.queries.bounds.forms import aligned_zeros
-from formal_cas.queries.bounds.simd import LANES, MOST_LANES, load, multiply_add, repeat, store
+from formal_cas.reach.meter import Heartbeat
+from formal_cas.reach.search import tuning
+from formal_cas.reach.search.stacked import stacked, stacked_outputs
+from formal_cas.reach.search.swarm import Swarm
 
-# A lead of this share of the top score, and this much more, survives float32 as a rule.
-_CLEAR_SHARE, _CLEAR_LEAD = 1e-6, 1e-8
 _ERROR_SAMPLES = 8
-_SUMS, _LIVE_VALUES = range(2)
 
 
 class Advice(NamedTuple):
     advisory: Ints
-    clearance: Floats  # the lead over the runner-up, where 1 is enough for rounding not to matter
+    clearance: Floats  # its lead over the runner-up, where 1 is enough for rounding not to matter
 
 
-class _Stack(NamedTuple):
-    """Networks of any shapes, end to end."""
+@kernel
+def _winners(scores: Floats, ties: Floats) -> tuple[Ints, Floats, Floats]:
+    """Each row's winner, its score and the runner-up's. A share from 0 to 1 decides a tie."""
+    winners = np.zeros(len(scores), dtype=np.int64)
+    bests, seconds = np.empty(len(scores)), np.empty(len(scores))
+    for n in range(len(scores)):
+        best, second, tied = -np.inf, -np.inf, 0
+        for advisory in range(scores.shape[1]):
+            second = max(second, min(best, scores[n, advisory]))
+            best = max(best, scores[n, advisory])
+        for advisory in range(scores.shape[1]):
+            tied += scores[n, advisory] == best
+        to_skip = min(int(ties[n] * tied), tied - 1)
+        for advisory in range(scores.shape[1]):
+            if scores[n, advisory] == best:
+                if to_skip == 0:
+                    winners[n] = advisory
+                to_skip -= 1
+        bests[n], seconds[n] = best, second
+    return winners, bests, seconds
 
-    rows: Floats  # for each layer, its biases and then the weights from each input
-    first_row: Ints  # for each layer
-    size: Ints
-    floor: Floats  # 0 under a ReLU
-    first_layer: Ints  # for each network, and one more
-    clear_lead: Floats
-    minimum: Floats  # [network, input]
-    maximum: Floats
-    scale: Floats
-    offset: Floats
+
+def _size(controller: Controller) -> tuple[int, int]:
+    """The products of one evaluation, and the most values that it holds at once."""
+    if not isinstance(controller, Network):
+        return tuning.OTHER_PRODUCTS, tuning.OTHER_VALUES
+    shapes = [layer.weights.shape for layer in controller.layers]
+    return sum(rows * columns for rows, columns in shapes), max(map(max, shapes))
 
 
-class _Scratch(NamedTuple):
-    values: Floats
-    live: Ints  # the neurons that are not zero
-
-
-def _stacked(networks: Sequence[Network], clear_leads: Sequence[float]) -> _Stack:
-    layers = [layer for network in networks for layer in network.layers]
-    first_row = np.cumsum([0, *(1 + layer.weights.shape[1] for layer in layers)])
-    widest = max(max(layer.weights.shape) for layer in layers)
-    rows = aligned_zeros(int(first_row[-1]), -(-widest // MOST_LANES) * MOST_LANES)
-    for first, layer in zip(first_row, layers, strict=False):
-        block = np.vstack([layer.biases, layer.weights.T])
-        rows[first : first + len(block), : block.shape[1]] = block
-
-    def of_inputs(name: str, absent: float = 0.0) -> Floats:
-        found = [[getattr(one, name) for one in network.inputs] for network in networks]
-        return np.array([[absent if one is None else float(one) for one in row] for row in found])
-
-    return _Stack(
-        rows,
-        first_row,
-        np.array([len(layer.biases) for layer in layers]),
-        np.array([0.0 if layer.relu else -np.inf for layer in layers]),
-        np.cumsum([0, *(len(network.layers) for network in networks)]),
-        np.array(clear_leads),
-        of_inputs("minimum", -np.inf),
-        of_inputs("maximum", np.inf),
-        of_inputs("scale"),
-        of_inputs("offset"),
+def _as_small_network(controller: Controller) -> Network | None:
+    is_small = _size(controller)[0] <= tuning.FAST_PRODUCTS
+    return (
+        controller if isinstance(controller, Network) and controller.is_plain and is_small else None
     )
 
 
-@inlined
-def _score(stack: _Stack, network: int, live: int, scratch: _Scratch) -> int:
-    """From mapped inputs in the scratch to scores there. Returns how many."""
-    values, neurons, size = scratch.values, scratch.live, 0
-    for layer in range(stack.first_layer[network], stack.first_layer[network + 1]):
-        first, size, floor = stack.first_row[layer], stack.size[layer], stack.floor[layer]
-        for column in range(0, size, LANES):
-            total = load(stack.rows, first, column)
-            for position in range(live):
-                outgoing = load(stack.rows, first + 1 + neurons[position], column)
-                total = multiply_add(repeat(values[_LIVE_VALUES, position]), outgoing, total)
-            store(values, _SUMS, column, total)
-        live = 0
-        for neuron in range(size):
-            neurons[np.uint64(live)] = neuron
-            values[_LIVE_VALUES, np.uint64(live)] = values[_SUMS, neuron]
-            live += values[_SUMS, neuron] > floor
-    return size
-
-
-@hot
-def _advise(
-    stack: _Stack, networks: Ints, inputs: Floats, ties: Floats, scratch: _Scratch, out: Advice
-) -> None:
-    values = scratch.values
-    for n in range(len(networks)):
-        network = networks[n]
-        for i in range(inputs.shape[1]):
-            clipped = min(max(inputs[n, i], stack.minimum[network, i]), stack.maximum[network, i])
-            values[_LIVE_VALUES, i] = clipped * stack.scale[network, i] + stack.offset[network, i]
-            scratch.live[i] = i
-        count = _score(stack, network, inputs.shape[1], scratch)
-        best, runner_up, tied = -np.inf, -np.inf, 0
-        for advisory in range(count):
-            runner_up = max(runner_up, min(best, values[_SUMS, advisory]))
-            best = max(best, values[_SUMS, advisory])
-        scratch.live[0] = 0
-        for advisory in range(count):
-            if values[_SUMS, advisory] == best:
-                scratch.live[tied] = advisory
-                tied += 1
-        out.advisory[n] = scratch.live[max(min(int(ties[n] * tied), tied - 1), 0)]
-        clear_lead = stack.clear_lead[network] + _CLEAR_SHARE * abs(best)
-        out.clearance[n] = (best - runner_up) / clear_lead
-
-
-def _float32_lead(network: Network, points: Floats) -> float:
-    """About the lead that a replay asks for under float32."""
+def _rounding_lead(controller: Controller, points: Floats) -> float:
+    """About the lead that a replay asks for where the arithmetic rounds."""
+    scores = controller.outputs(points)
+    if not (network := _as_small_network(controller)):
+        return tuning.ROUNDING_SHARE * float(np.nanmedian(np.abs(scores).max(axis=1)))
     boxes = [tuple((Fraction(value),) * 2 for value in point) for point in points.tolist()]
-    winners = network.outputs(points).argmax(axis=1).tolist()
-    errors = [float32_error(network, *pair) for pair in zip(boxes, winners, strict=True)]
-    return 2 * float(np.median(errors)) + _CLEAR_LEAD
+    pairs = zip(boxes, scores.argmax(axis=1).tolist(), strict=True)
+    return 2 * float(np.median([float32_error(network, *pair) for pair in pairs]))
 
 
 class Advisor:
-    def __init__(self, system: System, networks: NetworkSet) -> None:
-        by_tau = [
-            [networks.network(previous, tau) for previous in range(len(system.table))]
-            for tau in range(system.clock.horizon + 1)
-        ]
-        distinct = list(dict.fromkeys(network for row in by_tau for network in row))
-        places = {network: place for place, network in enumerate(distinct)}
-        self._places = np.array([[places[network] for network in row] for row in by_tau])
-        leads = [_CLEAR_LEAD] * len(distinct)
-        if system.spec.networks.arithmetic == "float32":
-            points = _typical_inputs(system)
-            leads = [_float32_lead(network, points) for network in distinct]
-        self._networks, self._stack = distinct, _stacked(distinct, leads)
+    """Its swarms hold sensed states, and `previous` has each one's previous advisory."""
 
-    def _asked(self, previous: Ints, tau: Floats) -> Ints:
-        return self._places[np.minimum(tau, len(self._places) - 1).astype(np.int64), previous]
+    def __init__(self, system: System, networks: NetworkSet, heartbeat: Heartbeat) -> None:
+        self._system, self._heartbeat = system, heartbeat
+        self.files = list({file.path: file for file in networks.files.values()}.values())
+        self._controllers = [file.controller for file in self.files]
+        places, clock = {file.path: place for place, file in enumerate(self.files)}, system.clock
+        indices = [clock.network_index(n * system.period) for n in range(clock.horizon_steps + 1)]
+        advisories = range(len(system.table))
+        # [τ in steps, previous advisory]: a place in `files`
+        self.places = np.array(
+            [[places[networks.files[one, index].path] for one in advisories] for index in indices]
+        )
+        sizes = [_size(one) for one in self._controllers]
+        self.products, values = (max(size[part] for size in sizes) for part in (0, 1))
+        self._batch = min(tuning.BATCH_PRODUCTS // self.products, tuning.BATCH_VALUES // values) + 1
+        small = [network for one in self._controllers if (network := _as_small_network(one))]
+        self._stack = stacked(small) if len(small) == len(self._controllers) else None
+        self._clear_leads = np.full(len(self.files), tuning.CLEAR_LEAD)
+        if networks.arithmetic.rounds:
+            points = self._typical_inputs()
+            self._clear_leads += [_rounding_lead(one, points) for one in self._controllers]
 
-    def clearances(self, inputs: Floats, previous: Ints, tau: Floats, advisory: Ints) -> Floats:
-        """[encounter, rival]: of the advisory given, whether it wins or not."""
-        asked = self._asked(previous, tau)
-        scores = np.empty((len(tau), self._places.shape[1]))
-        for place in np.unique(asked):
-            scores[asked == place] = self._networks[place].outputs(inputs[asked == place])
+    def _typical_inputs(self) -> Floats:
+        system, axes = self._system, len(self._system.space.domain)
+        sides = [*system.space.domain, *system.speeds.values(), (0, system.clock.horizon_steps)]
+        low, high = np.array(sides, dtype=np.float64).T
+        points = np.random.default_rng(0).uniform(low, high, (_ERROR_SAMPLES, len(sides)))
+        first = np.zeros(_ERROR_SAMPLES, dtype=np.int64)
+        swarm = Swarm(points[:, :axes] / 2, points[:, axes:-1], points[:, -1], first)
+        return np.nan_to_num(self.inputs(swarm, first))
+
+    def asked(self, swarm: Swarm, previous: Ints) -> Ints:
+        """For each encounter, the place in `files` of the controller that it asks."""
+        levels = np.minimum(swarm.tau_steps, len(self.places) - 1).astype(np.int64)
+        return self.places[levels, previous]
+
+    def inputs(self, swarm: Swarm, previous: Ints) -> Floats:
+        tau = swarm.tau_steps * float(self._system.period)
+        return self._system.observations.values(swarm.states, swarm.speeds, tau, previous)
+
+    def _scores(self, inputs: Floats, asked: Ints) -> Floats:
+        scores = np.zeros((len(asked), len(self._system.table)))
+        if self._stack:
+            for first in range(0, len(asked), self._batch):
+                part = slice(first, first + self._batch)
+                scores[part] = stacked_outputs(self._stack, asked[part], inputs[part])
+                self._heartbeat()
+            return scores
+        # Outside the domain an observation may have no value, and no controller is asked there.
+        has_values = np.isfinite(inputs).all(axis=1)
+        for place in np.unique(asked).tolist():
+            rows = np.flatnonzero((asked == place) & has_values)
+            for first in range(0, len(rows), self._batch):
+                some = rows[first : first + self._batch]
+                scores[some] = self._controllers[place].outputs(inputs[some])
+                self._heartbeat()
+        return scores
+
+    def advise(self, swarm: Swarm, previous: Ints, ties: Floats) -> Advice:
+        asked = self.asked(swarm, previous)
+        scores = self._scores(self.inputs(swarm, previous), asked)
+        advisory, best, second = _winners(scores, ties.astype(np.float64))
+        clear_leads = self._clear_leads.take(asked) + tuning.CLEAR_SHARE * np.abs(best)
+        with np.errstate(invalid="ignore"):  # Scores may overflow.
+            return Advice(advisory, (best - second) / clear_leads)
+
+    def clearances(self, swarm: Swarm, previous: Ints, advisory: Ints) -> Floats:
+        """[encounter, rival]: the lead of the advisory given, which is negative where it loses."""
+        asked = self.asked(swarm, previous)
+        scores = self._scores(self.inputs(swarm, previous), asked)
         is_own = np.arange(scores.shape[1]) == advisory[:, None]
-        own, rivals = scores[is_own, None], scores[~is_own].reshape(len(tau), -1)
-        clear_leads = self._stack.clear_lead[asked, None] + _CLEAR_SHARE * np.abs(own)
+        own, rivals = scores[is_own, None], scores[~is_own].reshape(len(asked), -1)
+        clear_leads = self._clear_leads[asked, None] + tuning.CLEAR_SHARE * np.abs(own)
         return np.asarray((own - rivals) / clear_leads)
-
-    def advise(self, inputs: Floats, previous: Ints, tau: Floats, ties: Floats) -> Advice:
-        """`inputs` are as `Flying.inputs` gives them. A share from 0 to 1 settles each tie."""
-        networks, width = self._asked(previous, tau), self._stack.rows.shape[1]
-        scratch = _Scratch(np.empty((2, width)), np.empty(width, dtype=np.int64))
-        advice = Advice(np.empty(len(tau), dtype=np.int64), np.empty(len(tau)))
-        _advise(self._stack, networks, inputs, ties.astype(np.float64), scratch, advice)
-        return advice
-
-
-def _typical_inputs(system: System) -> Floats:
-    sides = [*system.space.domain, *system.speeds.values(), (0, system.clock.horizon)]
-    low, high = np.array(sides, dtype=np.float64).T
-    points = np.random.default_rng(0).uniform(low, high, (_ERROR_SAMPLES, len(sides)))
-    states, speeds, tau = np.split(points, [len(system.space.domain), len(sides) - 1], axis=1)
-    return flying_for(system).inputs(states / 2, speeds, tau[:, 0])

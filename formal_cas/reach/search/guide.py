@@ -1,6 +1,7 @@
-"""The sets of a pass, as a map of where the close encounters lie."""
+"""What a round of passes tells the search: the sets, and paths of cells, that may come close."""
 
 import math
+from fractions import Fraction
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -12,14 +13,16 @@ from formal_cas.cells.grid import TICKS
 from formal_cas.cells.packing import unpack
 from formal_cas.geometries.proving import Stage
 from formal_cas.problem.model.axes import COLUMN, PLANE, ROW
-from formal_cas.problem.model.system import System
+from formal_cas.reach.abstraction import Abstraction
+from formal_cas.reach.chain import find_chain
 from formal_cas.reach.passes import Pass
 from formal_cas.reach.schedule import Layer
-from formal_cas.reach.search.arena import PLACES, Box, range_ft
+from formal_cas.reach.search import tuning
+from formal_cas.reach.search.airspace import PLACES, Box, range_of
+from formal_cas.reach.search.simulator import Simulator
 from formal_cas.reach.search.swarm import Swarm
 from formal_cas.reach.sets import Sets
 
-_MOST_KEPT_RUNS = 16_000_000
 _TAU_SLACK = 1e-9
 
 
@@ -36,21 +39,43 @@ class Guide(NamedTuple):
     distance: int
 
 
+class CellPath(NamedTuple):
+    """A way to a close approach that the cells allow. No real encounter need follow it."""
+
+    cells: Box  # each corner is [step, axis]
+    advisories: Ints  # that the controller may give between the cells
+    tau_steps: float  # at its start
+    pilot: int  # the pilot's state at its start
+
+
+def cell_path(
+    abstraction: Abstraction, done: Pass, distance: int, random: np.random.Generator
+) -> CellPath | None:
+    """A random one through the sets of the forward pass `done`, to within `distance` ticks."""
+    if not (links := find_chain(abstraction, done, distance, random)):
+        return None
+    cells = Box(*done.grid.corners(np.array([link.cell for link in links])))
+    low, high = _steps_of(abstraction.layers[links[0].position], abstraction.system.period)
+    advisories = np.array([link.move.advisory for link in links if link.move], dtype=np.int64)
+    return CellPath(cells, advisories, (low + high) / 2, links[0].state)
+
+
 class _Level(NamedTuple):
     phases: Floats  # [phase, least or most]: by how much τ is less than the level; ascending
     sets: list[Sets]  # of each phase
 
 
-def _level_of(layer: Layer) -> int:
-    return math.ceil(layer.tau[1] or layer.tau[0])
+def _steps_of(layer: Layer, period: Fraction) -> tuple[float, float]:
+    """The layer's least and greatest τ, in steps. With no greatest, the least stands for all."""
+    return float(layer.tau[0] / period), float((layer.tau[1] or layer.tau[0]) / period)
 
 
-def _unpack(guide: Guide, level: int) -> _Level:
-    """A sliver of encounters is elsewhere in each phase of τ, so phases are kept apart."""
+def _unpack(guide: Guide, period: Fraction, level: int) -> _Level:
+    """The phases of τ are kept apart, since a thin set lies somewhere else in each."""
     parts: dict[tuple[float, float], dict[int, list[Runs]]] = {}
     for layer, found in zip(guide.layers, guide.sets.layers, strict=True):
-        if _level_of(layer) == level:
-            low, high = float(layer.tau[0]), float(layer.tau[1] or layer.tau[0])
+        low, high = _steps_of(layer, period)
+        if math.ceil(high) == level:
             for state, packed in found.sets.items():
                 states = parts.setdefault((level - high, level - low), {})
                 states.setdefault(state, []).append(unpack(packed, guide.sets.grid))
@@ -59,36 +84,38 @@ def _unpack(guide: Guide, level: int) -> _Level:
     return _Level(np.array(phases).reshape(-1, 2), sets)
 
 
-class Atlas:
-    """Reads a guide a level of τ at a time."""
+class GuideSets:
+    """A guide's sets, unpacked for one level of τ at a time."""
 
-    def __init__(self, guide: Guide, system: System) -> None:
-        self._grid = guide.sets.grid
-        self._top = max(map(_level_of, guide.layers))
-        kept_levels = None if guide.sets.runs < _MOST_KEPT_RUNS else 4
-        self._unpacked = lru_cache(kept_levels)(partial(_unpack, guide))
+    def __init__(self, guide: Guide, simulator: Simulator) -> None:
+        system, self._pilot, self._grid = simulator.system, simulator.pilot, guide.sets.grid
+        self._top = max(math.ceil(_steps_of(layer, system.period)[1]) for layer in guide.layers)
+        self.pilots = {state for layer in guide.sets.layers for state in layer.sets}
+        fits = guide.sets.runs * tuning.GUIDE_BYTES_A_RUN < system.spec.limits.memory_gb * 10**9
+        self._unpacked = lru_cache(None if fits else 4)(partial(_unpack, guide, system.period))
         space = system.space
         has_window = space.radius and space.is_open
-        self._window_ft = self._grid.edges[ROW][-1] / TICKS if has_window else math.inf
+        self._window = self._grid.edges[ROW][-1] / TICKS if has_window else math.inf
 
     def _at(self, level: int) -> _Level:
         return self._unpacked(min(level, self._top))
 
     def covers(self, states: Floats) -> Flags:
-        return range_ft(states) < self._window_ft
+        return range_of(states) < self._window
 
     def holds(self, swarm: Swarm, level: int) -> Flags:
-        (phases, sets), held = self._at(level), np.zeros(len(swarm.tau), dtype=np.bool_)
+        (phases, sets), held = self._at(level), np.zeros(len(swarm.tau_steps), dtype=np.bool_)
         # A rate that has stopped on an edge belongs to the cell above, whichever way it rounded.
         keys = runs.keys_of(self._grid.locate(swarm.states + 0.25 / TICKS))
-        early = np.maximum(level - swarm.tau, 0)
+        early = np.maximum(level - swarm.tau_steps, 0)
         phase = phases[:, 1].searchsorted(early - _TAU_SLACK)
         phase[np.append(phases[:, 0], np.inf)[phase] > early + _TAU_SLACK] = len(phases)
-        groups = swarm.pilot * (len(phases) + 1) + phase
-        order = np.argsort(groups, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
+        order = np.lexsort((phase, swarm.pilot))
+        differs = (np.diff(swarm.pilot[order]) != 0) | (np.diff(phase[order]) != 0)
+        for rows in np.split(order, np.flatnonzero(differs) + 1):
             if len(rows) and phase[rows[0]] < len(phases):
-                cells = sets[phase[rows[0]]].get(int(swarm.pilot[rows[0]]), runs.EMPTY)
+                state = self._pilot.states[swarm.pilot[rows[0]]]
+                cells = sets[phase[rows[0]]].get(state, runs.EMPTY)
                 held[rows] = runs.holds(cells, keys[rows])
         return held
 
@@ -109,10 +136,10 @@ class Atlas:
         """About so many states from the cells that meet the box, with pilot states and τ."""
         (phases, sets), wanted_pilots = self._at(level), set(pilots.tolist())
         parts = {
-            (phase, state): self._part_in(cells, box)
+            (phase, row): self._part_in(cells, box)
             for phase, by_state in enumerate(sets)
             for state, cells in by_state.items()
-            if state in wanted_pilots
+            if (row := self._pilot.row(state)) in wanted_pilots
         }
         sizes = {group: runs.cell_count(cells) for group, cells in parts.items() if len(cells)}
         # The square root gives a small set more than its share.

@@ -1,7 +1,7 @@
 """Writes what a search found as `counterexample.json`, and keeps it only if it replays."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from formal_cas.problem.network_set import NetworkSet
 from formal_cas.problem.replay import encounter
 from formal_cas.problem.replay.record import FORMAT as FORMAT
 from formal_cas.problem.replay.record import ReplayError, decimal
+from formal_cas.reach.meter import Heartbeat
 from formal_cas.reach.search.simulator import Simulator
 from formal_cas.reach.search.swarm import Plans, taken
 
@@ -29,14 +30,6 @@ class Encounter:
     @property
     def rounded_up(self) -> float:
         return math.ceil(self.separation * 100) / 100
-
-    @property
-    def separation_ft(self) -> Fraction:
-        return self.separation
-
-    @property
-    def rounded_up_ft(self) -> float:
-        return self.rounded_up
 
 
 class Choice(NamedTuple):
@@ -58,7 +51,9 @@ class Script(NamedTuple):
     choices: Sequence[Choice]
 
 
-def document_of(system: System, script: Script) -> dict[str, Any]:
+def document_of(
+    system: System, script: Script, heartbeat: Heartbeat = lambda: None
+) -> dict[str, Any]:
     """The script as counterexample.json holds it, whether or not the model allows it."""
     geometry, names, motion = system.geometry, system.advisories, system.geometry.replaying(system)
 
@@ -72,6 +67,7 @@ def document_of(system: System, script: Script) -> dict[str, Any]:
     state, tau, pilot = ExactState(tuple(map(decimal, script.start))), decimal(script.tau), START
     steps = [record(state.values, tau)]
     for choice in script.choices:
+        heartbeat()
         move = system.pilot.moves(pilot, choice.advisory)[0]._replace(flown=choice.flown)
         steps[-1] |= {"advisory": names[move.issued], "flown": names[move.flown]}
         steps[-1] |= zip(geometry.control_names, (choice.own, choice.intruder), strict=True)
@@ -88,10 +84,10 @@ def replay(
     system: System,
     networks: NetworkSet,
     script: Script,
-    heartbeat: Callable[[], None] = lambda: None,
+    heartbeat: Heartbeat = lambda: None,
 ) -> Encounter | None:
     """The encounter, if the model allows all of it and the property applies at some instant."""
-    document = document_of(system, script)
+    document = document_of(system, script, heartbeat)
     try:
         return Encounter(document, encounter.replay(system, networks, document, heartbeat))
     except ReplayError:
@@ -101,15 +97,16 @@ def replay(
 def script_of(simulator: Simulator, plans: Plans, row: int) -> Script:
     """Fly a plan in floating point, to learn its advisories and controls."""
     system, plan = simulator.system, taken(plans, np.array([row]))
-    swarm, choices = plan.starts, []
-    for shares in plan.choices.T[: plan.steps[0]]:
+    choices = []
+    for swarm, shares in simulator.samples(plan):
         advisory = simulator.advise(swarm, shares).advisory
-        sensed = simulator.sensed(swarm.states, shares["sensed_x"], shares["sensed_y"])[0].tolist()
-        swarm, course, *_ = simulator.fly(swarm, advisory, shares)
+        course = simulator.course(swarm, advisory, shares)
         flown = system.table.index(system.flown(course.modes.item()))
-        controls = course.own.item(), course.intruder.item()
-        choices.append(
-            Choice(advisory.item(), flown, *controls, sensed if system.position_error else None)
+        sensed = (
+            simulator.sensed(swarm.states, shares)[0].tolist() if system.position_error else None
         )
+        controls = course.own.item(), course.intruder.item()
+        choices.append(Choice(advisory.item(), flown, *controls, sensed))
     start = plan.starts
-    return Script(start.states[0].tolist(), start.speeds[0].tolist(), start.tau.item(), choices)
+    tau = float(decimal(start.tau_steps.item()) * system.period)
+    return Script(start.states[0].tolist(), start.speeds[0].tolist(), tau, choices)

@@ -1,5 +1,11 @@
-"""Flies many concrete encounters at once, in floating point. It guides; it proves nothing."""
+"""Flies many concrete encounters at once, in floating point. It rounds, so it proves nothing.
 
+A step has three parts, and a disturbance belongs in just one: `sensed` is what the controller
+sees, `advise` is what it gives, and `course` is how both aircraft then fly.
+"""
+
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,137 +17,155 @@ from formal_cas.problem.model.axes import COLUMN, ROW
 from formal_cas.problem.model.pilot import COC
 from formal_cas.problem.model.system import System
 from formal_cas.problem.network_set import NetworkSet
+from formal_cas.reach.meter import Heartbeat
+from formal_cas.reach.search import tuning
 from formal_cas.reach.search.advisor import Advice, Advisor
-from formal_cas.reach.search.arena import PLACES, Arena, inward
-from formal_cas.reach.search.swarm import Choices, Plans, Swarm, taken
+from formal_cas.reach.search.airspace import PLACES, Airspace, Box, inward
+from formal_cas.reach.search.choices import Choices
+from formal_cas.reach.search.pilot_table import PilotTable
+from formal_cas.reach.search.swarm import Plans, Swarm, taken
 
-# A plan is flown this long past its closest approach, which a change may have moved.
-SPARE_SECONDS = 10
 # Just short of the whole sensor error, so that rounding cannot take it out of range.
 _ERROR_USED = 0.99999
-# Work is counted in the time of a second's flight, which is that of so many products in a network.
-_FLIGHT_PRODUCTS = 5000
-# What a batch costs however small it is, and what choosing among its encounters adds.
-_BATCH_WORK, _SORTING_BATCH_WORK, _SORTING_WORK = 300, 1200, 0.5
 
 
-class Second(NamedTuple):
+class Step(NamedTuple):
     after: Swarm
     course: Course
-    least_ft: Floats  # infinite where the property does not apply
-    goes_on: Flags
-
-
-class _PilotTable(NamedTuple):
-    previous: Ints  # [state]
-    next_state: Ints  # [state, advisory]; -1 for a state that is never reached
-    mode: Ints  # [state, advisory, delay less the least]
-
-
-def _pilot_table(system: System) -> _PilotTable:
-    pilot, states = system.pilot, system.pilot.states()
-    delays, count = range(pilot.delay[0], pilot.delay[1] + 1), len(system.table)
-    previous = np.array([pilot.previous(state) for state in range(states[-1] + 1)])
-    next_state = np.full((len(previous), count), -1)
-    mode = np.zeros((len(previous), count, len(delays)), dtype=np.int64)
-    for state in states:
-        for advisory in range(count):
-            moves = [pilot.move(state, advisory, delay) for delay in delays]
-            next_state[state, advisory] = moves[0].next_state
-            mode[state, advisory] = [system.mode(move) for move in moves]
-    return _PilotTable(previous, next_state, mode)
-
-
-def _share_of(low: Floats, high: Floats, shares: Floats) -> Floats:
-    return np.minimum(np.maximum((low + (high - low) * shares).round(PLACES), low), high)
+    least: Floats  # the least separation in the step; infinite where the property does not apply
+    goes_on: Flags  # the encounter has not ended
 
 
 class Simulator:
-    def __init__(self, system: System, networks: NetworkSet) -> None:
-        self.system, self.arena = system, Arena(system)
-        self.flying, self.advisor = flying_for(system), Advisor(system, networks)
-        self.pilot = _pilot_table(system)
+    """`heartbeat` is called for every batch of encounters, and may be replaced at any time."""
+
+    def __init__(
+        self, system: System, networks: NetworkSet, heartbeat: Heartbeat = lambda: None
+    ) -> None:
+        self.system, self.heartbeat = system, heartbeat
+        self.airspace, self.flying = Airspace(system), flying_for(system)
+        self.advisor = Advisor(system, networks, self._beat)
+        self.pilot = PilotTable(system, self._beat)
+        # The clearance that a replay needs. In exact arithmetic even a tie will do.
+        self.least_clearance = tuning.CLEAR * networks.arithmetic.rounds
+        self.period, self.required = float(system.period), float(system.required_separation)
         self.always = system.spec.property.when == "always"
-        modes = range(int(self.pilot.mode.max()) + 1)
+        self.spare_steps = self.steps_in(tuning.SPARE_SECONDS)
+        self.most_steps = system.spec.property.horizon or math.inf
+        modes = range(len(system.table) * (1 + system.full_step))
         self.own_controls = inward(system.flown(mode).control for mode in modes)
         self.intruder_control = inward([system.intruder_control])
         self._error = _ERROR_USED * float(system.position_error)
-        products = sum(layer.weights.size for layer in networks.network(COC, 0).layers)
-        self._second_work = 1 + products / _FLIGHT_PRODUCTS
+        evaluation = self.advisor.products / tuning.PRODUCTS_A_WORK
+        self._step_work = 1 + evaluation
+        self._batch_work = tuning.BATCH_WORK + tuning.BATCH_READS * evaluation
+
+    def _beat(self) -> None:
+        self.heartbeat()
+
+    def steps_in(self, seconds: float) -> int:
+        return math.ceil(round(seconds / self.period, PLACES))
 
     def affordable(self, work: float) -> int:
-        """About how many encounters so much work flies for a second, and never very few."""
-        return int(max(work, _BATCH_WORK) / self._second_work) + 1
+        """About how many encounters so much work flies for a step: one worthwhile batch or more."""
+        return int(max(work, self._batch_work) / self._step_work) + 1
 
     def work(self, count: int) -> float:
-        """Of flying so many encounters for a second."""
-        return _BATCH_WORK + count * self._second_work
+        """The work of flying so many encounters for a step."""
+        return self._batch_work + count * self._step_work
 
     def sorting_work(self, count: int) -> float:
-        """Of flying them, and then choosing which to go on with."""
-        return self.work(count) + _SORTING_BATCH_WORK + count * _SORTING_WORK
+        """The work of flying them for a step, and then choosing which to go on with."""
+        return self.work(count) + tuning.SORTING_BATCH_WORK + count * tuning.SORTING_WORK
 
-    def sensed(self, states: Floats, x_shares: Floats, y_shares: Floats) -> Floats:
+    def sensed(self, states: Floats, choices: Choices) -> Floats:
         if not self._error:
             return states
-        error_ft, sensed = self._error * self.flying.separation_ft(states), states.copy()
-        sensed[:, ROW] += (2.0 * x_shares - 1) * error_ft
-        sensed[:, COLUMN] += (2.0 * y_shares - 1) * error_ft
+        error, sensed = self._error * self.flying.separation(states), states.copy()
+        sensed[:, ROW] += (2.0 * choices["sensed_x"] - 1) * error
+        sensed[:, COLUMN] += (2.0 * choices["sensed_y"] - 1) * error
         return sensed
 
     def advise(self, swarm: Swarm, choices: Choices) -> Advice:
-        sensed = self.sensed(swarm.states, choices["sensed_x"], choices["sensed_y"])
-        inputs = self.flying.inputs(sensed, swarm.speeds, swarm.tau)
-        previous = self.pilot.previous[swarm.pilot]
-        advice = self.advisor.advise(inputs, previous, swarm.tau, choices["tie"])
-        if self.arena.is_endless:
-            beyond = ~self.arena.holds(swarm.states)
+        sensed = swarm._replace(states=self.sensed(swarm.states, choices))
+        advice = self.advisor.advise(sensed, self.pilot.previous(swarm.pilot), choices["tie"])
+        if self.airspace.is_endless:
+            beyond = ~self.airspace.holds(swarm.states)
             advice.advisory[beyond], advice.clearance[beyond] = COC, np.inf
         return advice
 
-    def course(self, swarm: Swarm, advisory: Ints, choices: Choices) -> Course:
-        delays = self.pilot.mode.shape[2]
-        delay = np.minimum((choices["delay"] * delays).astype(np.int64), delays - 1)
-        modes = self.pilot.mode[swarm.pilot, advisory, delay]
-        low, high = self.own_controls
-        own = _share_of(low[modes], high[modes], choices["own"])
+    def course(self, swarm: Swarm, advisory: Ints, choices: Choices, short: bool = True) -> Course:
+        """With `short`, controls are short decimals within their ranges, as a replay needs."""
+
+        def share_of(box: Box, shares: Floats) -> Floats:
+            value = box.low + (box.high - box.low) * shares
+            return (
+                np.minimum(np.maximum(value.round(PLACES), box.low), box.high) if short else value
+            )
+
+        options = self.pilot.moves(swarm.pilot, advisory)[1]
+        count, modes = options.shape[1], options[:, 0]
+        if count > 1:
+            option = np.minimum((choices["delay"] * count).astype(np.int64), count - 1)
+            modes = options[np.arange(len(option)), option]
+        own = share_of(taken(self.own_controls, modes), choices["own"])
         return Course(
-            modes, own, _share_of(*self.intruder_control, choices["intruder"]), swarm.speeds
+            modes, own, share_of(self.intruder_control, choices["intruder"]), swarm.speeds
         )
 
-    def fly(self, swarm: Swarm, advisory: Ints, choices: Choices) -> Second:
-        course = self.course(swarm, advisory, choices)
-        since = np.zeros_like(swarm.tau) if self.always else swarm.tau
-        states, least_ft = self.flying.fly(swarm.states, course, since)
-        goes_on = self.arena.goes_on(states)
-        tau = np.maximum((swarm.tau - 1).round(PLACES), 0.0)
-        after = Swarm(states, swarm.speeds, tau, self.pilot.next_state[swarm.pilot, advisory])
-        least_ft[(since > 1) | ((since == 1) & ~goes_on)] = np.inf
-        return Second(after, course, least_ft, goes_on)
+    def judged_from(self, swarm: Swarm) -> Floats:
+        """In how many steps the property begins to apply."""
+        return np.zeros_like(swarm.tau_steps) if self.always else swarm.tau_steps
 
-    def separation_ft(self, swarm: Swarm) -> Floats:
+    def fly(self, swarm: Swarm, advisory: Ints, choices: Choices) -> Step:
+        self.heartbeat()
+        course, since = self.course(swarm, advisory, choices), self.judged_from(swarm)
+        states, least = self.flying.fly(swarm.states, course, since)
+        goes_on = self.airspace.goes_on(states)
+        tau_steps = np.maximum((swarm.tau_steps - 1).round(PLACES), 0.0)
+        after = Swarm(states, swarm.speeds, tau_steps, self.pilot.moves(swarm.pilot, advisory)[0])
+        least[(since > 1) | ((since == 1) & ~goes_on)] = np.inf
+        return Step(after, course, least, goes_on)
+
+    def step(self, swarm: Swarm, choices: Choices) -> Step:
+        return self.fly(swarm, self.advise(swarm, choices).advisory, choices)
+
+    def separation(self, swarm: Swarm) -> Floats:
         """Infinite where the property does not apply."""
-        applies = self.always | (swarm.tau == 0)
-        return np.where(applies, self.flying.separation_ft(swarm.states), np.inf)
+        return np.where(self.judged_from(swarm) == 0, self.flying.separation(swarm.states), np.inf)
+
+    def miss(self, swarm: Swarm, seconds: float) -> Floats:
+        """The least separation in straight flight, in the first seconds of the property."""
+        since = self.judged_from(swarm) * self.period
+        return self.flying.miss(swarm.states, swarm.speeds, since, seconds)
+
+    def samples(self, plans: Plans) -> Iterator[tuple[Swarm, Choices]]:
+        """For each step, the state and the choices of the plans that have yet to come closest."""
+        swarm, rows = plans.starts, np.arange(len(plans.steps))
+        for step in range(plans.steps.max(initial=0)):
+            left = plans.steps[rows] > step
+            swarm, rows = taken(swarm, left), rows[left]
+            yield swarm, plans.choices[rows, step]
+            swarm = self.step(swarm, plans.choices[rows, step]).after
 
     def flown(self, plans: Plans, least_clearance: float) -> tuple[Plans, float]:
-        """The plans with the figures that they do reach, and the work that this took.
+        """The plans with the separations that they really reach, and the work that this took.
 
-        An encounter is cut off where an advisory's clearance is less.
+        An encounter is cut off at the first advisory whose clearance is less than the least.
         """
-        swarm, least_ft, work = plans.starts, self.separation_ft(plans.starts), 0.0
-        steps, flying = np.zeros_like(plans.steps), np.arange(len(least_ft))
+        swarm, least, work = plans.starts, self.separation(plans.starts), 0.0
+        steps, flying = np.zeros_like(plans.steps), np.arange(len(least))
         for step, column in enumerate(plans.choices.T[: self.system.spec.property.horizon]):
             if not len(flying):
                 break
             choices = column.take(flying)
             advice = self.advise(swarm, choices)
-            second = self.fly(swarm, advice.advisory, choices)
+            flown = self.fly(swarm, advice.advisory, choices)
             clear = advice.clearance >= least_clearance
-            closer = clear & (second.least_ft < least_ft[flying])
-            least_ft[flying[closer]], steps[flying[closer]] = second.least_ft[closer], step + 1
-            goes_on = clear & second.goes_on & (step < plans.steps[flying] + SPARE_SECONDS)
-            swarm, work = second.after, work + self.work(len(flying))
+            closer = clear & (flown.least < least[flying])
+            least[flying[closer]], steps[flying[closer]] = flown.least[closer], step + 1
+            goes_on = clear & flown.goes_on & (step < plans.steps[flying] + self.spare_steps)
+            swarm, work = flown.after, work + self.work(len(flying))
             if not goes_on.all():
                 swarm, flying = taken(swarm, goes_on), flying[goes_on]
-        return plans._replace(steps=steps, least_ft=least_ft), work
+        return plans._replace(steps=steps, least=least), work

@@ -1,22 +1,16 @@
-import numpy as np
 import pytest
 
-from formal_cas.reach.search.guide import Atlas
-from formal_cas.reach.search.sampling import Means
-from formal_cas.reach.search.simulator import Simulator
-from tests.support.proving import no_tick
+from formal_cas._threads import Threads
+from formal_cas.reach.search.finder import Finder
 from tests.support.systems import write_network
 
 
 @pytest.fixture
-def means_for():
-    def means(problem, guide=None, work=500_000):
-        simulator = Simulator(problem.system, problem.networks)
-        atlas = Atlas(guide, problem.system) if guide else None
-        speeds, random = simulator.arena.speeds(None), np.random.default_rng(0)
-        return Means(simulator, atlas, speeds, work, random, no_tick)
+def context_for():
+    def context(goal, guide=None, work=500_000):
+        return Finder(goal.system, goal.networks, Threads(1)).context(guide, work)
 
-    return means
+    return context
 
 
 @pytest.fixture(scope="session")

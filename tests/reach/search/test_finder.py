@@ -41,6 +41,21 @@ def test_the_checker_accepts_what_is_found(tiny, disc, tmp_path, name, overrides
     assert_checker_accepts(problem, finder.closest, tmp_path)
 
 
+@pytest.mark.parametrize(
+    ("name", "overrides", "is_unsafe"),
+    [
+        ("vertical-unsafe", ("model.period=0.25", "pilot.delay=0.5"), True),
+        ("vertical-safe", ("model.period=2", 'model.tau="integer"'), False),
+        ("horizontal-unsafe", ("model.period=0.2", "property.horizon=225"), True),
+        ("disc", ("model.period=0.1", 'model.tau="zero"', "pilot.delay=1"), True),
+    ],
+)
+def test_what_is_found_at_any_period_replays(tiny, disc, name, overrides, is_unsafe):
+    finder = searched(problem_of(disc if name == "disc" else tiny[name], *overrides))
+    assert finder.found_nmac == is_unsafe
+    assert len(finder.closest.document["steps"]) > 1
+
+
 def test_an_nmac_that_hangs_on_a_tie_counts_in_exact_arithmetic_only(tmp_path):
     spec = write_vertical(tmp_path)
     for path in tmp_path.glob("*.nnet"):
@@ -58,15 +73,15 @@ def test_the_result_depends_on_the_seed_and_not_on_the_threads(tiny):
     assert found(1, jobs=1) == found(1, jobs=3) != found(2, jobs=1)
 
 
-def test_a_tick_that_raises_ends_the_search_and_loses_nothing(tiny):
+def test_a_heartbeat_that_raises_ends_the_search_and_loses_nothing(tiny):
     finder = searched(problem_of(tiny["horizontal-safe"]))
     closest = finder.closest
 
-    def tick():
+    def heartbeat():
         raise TimeoutError
 
     with pytest.raises(TimeoutError):
-        finder.search(None, 3, tick)
+        finder.search(None, 3, heartbeat)
     assert finder.closest is closest
 
 

@@ -4,9 +4,10 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from formal_cas.reach.search.choices import nominal_choices
 from formal_cas.reach.search.replay import Choice, Script, replay, script_of
 from formal_cas.reach.search.simulator import Simulator
-from formal_cas.reach.search.swarm import Plans, Swarm, nominal_choices
+from formal_cas.reach.search.swarm import Plans, Swarm
 from tests.support.encounters import assert_checker_accepts
 from tests.support.proving import problem_of
 
@@ -22,7 +23,7 @@ def replayed(spec, script, *overrides):
 def test_the_property_applies_from_the_instant_at_which_tau_is_zero(tiny):
     # h goes from −1570 by 40 a second, and is 10 when τ reaches 0 after 39.5 s.
     encounter = replayed(tiny["vertical-unsafe"], Script((0, -40, -1570), (), 39.5, [LEVEL] * 40))
-    assert encounter.separation_ft == 10
+    assert encounter.separation == 10
     assert encounter.document["steps"][-1] == {
         "state": {"h": 30, "own_rate": -40, "intruder_rate": 0, "tau": 0}
     }
@@ -31,7 +32,7 @@ def test_the_property_applies_from_the_instant_at_which_tau_is_zero(tiny):
 def test_the_least_separation_can_lie_inside_a_step(tiny):
     script = Script((0, 1.5, 100), (), 0, [LEVEL._replace(own=-3.0)])
     encounter = replayed(tiny["vertical-unsafe"], script, "initial.tau=0")
-    assert encounter.separation_ft == 100 - Fraction(3, 8)
+    assert encounter.separation == 100 - Fraction(3, 8)
 
 
 @pytest.mark.parametrize(
@@ -147,5 +148,5 @@ def test_the_known_acas_xu_encounters_replay_to_their_figures(
     plans = Plans(start, nominal_choices(600)[None], np.array([600]), np.zeros(1))
     script = script_of(simulator, simulator.flown(plans, 0.0)[0], 0)
     encounter = replay(problem.system, problem.networks, script)
-    assert float(encounter.separation_ft) == pytest.approx(least_ft, abs=0.005)
+    assert float(encounter.separation) == pytest.approx(least_ft, abs=0.005)
     assert_checker_accepts(problem, encounter, tmp_path)

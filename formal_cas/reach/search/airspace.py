@@ -1,4 +1,7 @@
-"""Where encounters start and run, in floating point and a little on the safe side."""
+"""Where encounters start and run, in floating point.
+
+Starts are short decimals just inside their ranges, so that an exact replay accepts them.
+"""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -14,6 +17,7 @@ from formal_cas.problem.model.pilot import START
 from formal_cas.problem.model.system import System
 from formal_cas.reach.search.swarm import Swarm
 
+# Decimal places of a start and of a control.
 PLACES = 6
 
 
@@ -32,8 +36,11 @@ class Box(NamedTuple):
         box.low[axis], box.high[axis] = max(low, self.low[axis]), min(high, self.high[axis])
         return box
 
+    def evenly(self, count: int, random: np.random.Generator) -> Floats:
+        return random.uniform(self.low, self.high, (count, len(self.low)))
+
     def sample(self, count: int, random: np.random.Generator) -> Floats:
-        """The ends are favoured, as a rate that has stopped lies on one."""
+        """Some lie on each end, as a rate that has stopped does."""
         shares = np.clip(1.1 * random.random((count, self.low.shape[-1])) - 0.05, 0.0, 1.0)
         return self.low + (self.high - self.low) * shares
 
@@ -48,12 +55,12 @@ def inward(intervals: Iterable[Interval]) -> Box:
     return Box(*np.reshape(ends, (-1, 2)).T.copy())
 
 
-def range_ft(states: Floats, centre_ft: float = 0.0) -> Floats:
-    return np.sqrt((states[:, ROW] - centre_ft) ** 2 + states[:, COLUMN] ** 2)
+def range_of(states: Floats, centre: float = 0.0) -> Floats:
+    return np.sqrt((states[:, ROW] - centre) ** 2 + states[:, COLUMN] ** 2)
 
 
-class Arena:
-    """A *level* is τ rounded up."""
+class Airspace:
+    """τ is counted in steps here. A *level* is such a τ, rounded up to a whole number."""
 
     def __init__(self, system: System) -> None:
         self._system, space, clock = system, system.space, system.clock
@@ -61,20 +68,23 @@ class Arena:
         self.radius = float(space.radius or 0)
         self.is_endless = bool(self.radius and space.is_open)  # no encounter ever leaves
         self.start_box = inward(space.start_box) if space.start_box else None
-        self.start_tau = inward([clock.start])
-        self.greatest_tau = math.inf if clock.greatest is None else clock.greatest
-        # The latest level at which an encounter can start.
-        self.top_level = self.greatest_tau if space.is_open else math.ceil(clock.start[1])
+        first, last = (end / system.period for end in clock.start)
+        self.start_tau = inward([(first, last)])
+        self.top_tau = math.inf if clock.greatest is None else int(clock.greatest / system.period)
+        # The greatest τ; or, where there is none, the τ above which the controller is the same.
+        self.last_tau = clock.horizon_steps
+        # The highest level at which an encounter can start.
+        self.top_level = self.top_tau if space.is_open else math.ceil(last)
         self._room, self._speeds = inward(space.domain), inward(system.speeds.values())
         self.entry_boxes = []
-        width_ft = float(space.entry.nominal) - 10.0**-PLACES
+        width = float(space.entry.nominal) - 10.0**-PLACES
         for axis in space.entry.axes if space.is_open and not self.radius else ():
             low, high = self._room.low[axis], self._room.high[axis]
-            self.entry_boxes.append(self._room.cut(axis, low, low + width_ft))
-            self.entry_boxes.append(self._room.cut(axis, high - width_ft, high))
+            self.entry_boxes.append(self._room.cut(axis, low, low + width))
+            self.entry_boxes.append(self._room.cut(axis, high - width, high))
 
     def speeds(self, part: Mapping[str, tuple[int, int]] | None) -> Box:
-        """Those of a part, in ticks, that the system allows."""
+        """The system's speeds; or those of them within a part, which is given in ticks."""
         if part is None:
             return self._speeds
         return inward(
@@ -83,16 +93,16 @@ class Arena:
         )
 
     def holds(self, states: Floats) -> Flags:
-        return range_ft(states) <= self.radius if self.radius else self.domain.holds(states)
+        return range_of(states) <= self.radius if self.radius else self.domain.holds(states)
 
     def goes_on(self, states: Floats) -> Flags:
         return np.isfinite(states[:, ROW]) if self.is_endless else self.holds(states)
 
-    def around(self, distance_ft: float) -> Box:
+    def around(self, distance: float) -> Box:
         """Holds the states of the domain that are within this distance."""
         box = self.domain
         for axis in self._system.space.entry.axes:
-            box = box.cut(axis, -distance_ft, distance_ft)
+            box = box.cut(axis, -distance, distance)
         return box
 
     def taus(self, level: int, count: int, random: np.random.Generator) -> Floats:
@@ -110,40 +120,40 @@ class Arena:
         states = swarm.states
         is_fresh: Flags = swarm.pilot == START
         if self.is_endless:
-            return is_fresh & (range_ft(states) > self.radius + 10.0**-PLACES)
+            return is_fresh & (range_of(states) > self.radius + 10.0**-PLACES)
         found = np.zeros(len(states), dtype=np.bool_)
         if self.start_box:
-            found = self.start_box.holds(states) & self.start_tau.holds(swarm.tau[:, None])
+            found = self.start_box.holds(states) & self.start_tau.holds(swarm.tau_steps[:, None])
         if hole := self._system.space.hole:
-            found &= range_ft(states, float(hole.centre)) >= float(hole.radius)
+            found &= range_of(states, float(hole.centre)) >= float(hole.radius)
         for box in self.entry_boxes:
             found |= box.holds(states)
         return found & is_fresh & self.holds(states)
 
     def ranges_of_start(self, start: Swarm) -> tuple[Box, Box]:
-        """Of the state and of τ: a single start stays one within them, unless it crosses a rim."""
-        tau = Box(start.tau, start.tau)
-        if self._system.clock.continuous and (level := np.ceil(start.tau)):
+        """The ranges of state and of τ in which one start stays a start, but for `rims`."""
+        tau = Box(start.tau_steps, start.tau_steps)
+        if self._system.clock.continuous and (level := np.ceil(start.tau_steps)):
             tau = Box(level - 1 + 10.0**-PLACES, level)
-        if self.start_box and self.start_tau.holds(start.tau[:, None]):
+        if self.start_box and self.start_tau.holds(start.tau_steps[:, None]):
             return self.start_box, tau.cut(0, self.start_tau.low[0], self.start_tau.high[0])
         anywhere = Box(*np.outer([-np.inf, np.inf], np.ones_like(self.domain.low)))
         return next((box for box in self.entry_boxes if box.holds(start.states)), anywhere), tau
 
-    def rims_ft(self, samples: Floats) -> Floats:
-        """How far one encounter is from the disc's rim, and its start from the hole's."""
-        rims_ft = np.ones((len(samples), 2))
+    def rims(self, samples: Floats) -> Floats:
+        """How far one encounter's samples are outside the disc, and its start outside the hole."""
+        rims = np.ones((len(samples), 2))
         if self.radius:
-            rims_ft[:, 0] = range_ft(samples) - self.radius
+            rims[:, 0] = range_of(samples) - self.radius
         if hole := self._system.space.hole:
-            rims_ft[:1, 1] = range_ft(samples[:1], float(hole.centre)) - float(hole.radius)
-        return rims_ft
+            rims[:1, 1] = range_of(samples[:1], float(hole.centre)) - float(hole.radius)
+        return rims
 
     def snapped(self, swarm: Swarm) -> Swarm:
         """As short decimals, and within the ranges that a start may have."""
         states = np.round(swarm.states, PLACES)
         if not self.is_endless:
             states = states.clip(*(self.start_box or self._room))
-        tau = np.round(swarm.tau, PLACES if self._system.clock.continuous else 0)
-        tau = tau.clip(*((0, self.greatest_tau) if self._system.space.is_open else self.start_tau))
+        tau = np.round(swarm.tau_steps, PLACES if self._system.clock.continuous else 0)
+        tau = tau.clip(*((0, self.top_tau) if self._system.space.is_open else self.start_tau))
         return Swarm(states, np.round(swarm.speeds, PLACES).clip(*self._speeds), tau, swarm.pilot)
