@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from formal_cas._api.proving import verify as verify
     from formal_cas._api.published import fetch as fetch
     from formal_cas._api.repairing import repair as repair
+    from formal_cas._api.simulating import simulate as simulate
     from formal_cas._api.synthesis import plot_policy as plot_policy
     from formal_cas._api.synthesis import table as table
     from formal_cas._api.synthesis import train as train
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from formal_cas.studies.margin import Margin as Margin
     from formal_cas.studies.margin import Probe as Probe
     from formal_cas.studies.regress import Comparison as Comparison
+    from formal_cas.studies.simulation import Simulation as Simulation
 
     __version__: str
 else:
@@ -51,6 +53,7 @@ else:
             "_api.proving": ("margin", "region", "regress", "sweep", "sweep_map", "verify"),
             "_api.published": ("fetch",),
             "_api.repairing": ("repair",),
+            "_api.simulating": ("simulate",),
             "_api.synthesis": ("plot_policy", "table", "train"),
             "checker": ("Checked", "Rejected"),
             "errors": ("InputError", "ToolError"),
@@ -60,6 +63,7 @@ else:
             "repairing.outcome": ("Repair",),
             "studies.margin": ("Margin", "Probe"),
             "studies.regress": ("Comparison",),
+            "studies.simulation": ("Simulation",),
             "proof.verdict": ("Verdict",),
             "report.reading.safe_region": ("SafeRegion", "read_region"),
         }.items()

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import formal_cas
-from formal_cas.cli import folders, networks, proving, published, repairing, synthesis
+from formal_cas.cli import folders, networks, proving, published, repairing, simulating, synthesis
 from formal_cas.cli.progress import warnings_shown
 from formal_cas.cli.terminal import show
 from formal_cas.errors import InputError
@@ -44,7 +44,7 @@ def _top(
 for _command in (
     *(proving.verify, networks.query, proving.sweep, proving.margin, proving.region),
     *(folders.check, folders.report, proving.regress, synthesis.table, synthesis.train),
-    *(repairing.repair, published.fetch, folders.init),
+    *(repairing.repair, simulating.simulate, published.fetch, folders.init),
 ):
     app.command()(_command)
 plot.command("policy")(synthesis.plot_policy)

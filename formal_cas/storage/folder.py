@@ -31,7 +31,14 @@ from formal_cas.storage.manifest import (
 _WORK = ".formal-cas-unfinished"
 _JOURNAL = "arriving.json"
 # The file that says what kind of result a folder holds.
-_KINDS = ("verdict.json", "region.json", "sweep.json", "fetched.json", "repair.json")
+_KINDS = (
+    "verdict.json",
+    "region.json",
+    "sweep.json",
+    "fetched.json",
+    "repair.json",
+    "simulation.json",
+)
 
 
 def require_writable(folder: Path, kind: str, names: Iterable[str] = ()) -> None:
