@@ -3,7 +3,7 @@
 from pathlib import PurePosixPath
 
 from formal_cas.errors import InputError
-from formal_cas.problem.network_set import file_name
+from formal_cas.problem.network_set import NetworkSet, file_name
 from formal_cas.problem.spec.loading import dump_spec
 from formal_cas.proof.goal import Goal
 
@@ -16,12 +16,17 @@ def _stored_pattern(pattern: str) -> str:
 
 
 def input_files(goal: Goal) -> dict[str, bytes]:
-    settings = goal.spec.networks
+    return spec_and_networks(goal.networks)
+
+
+def spec_and_networks(networks: NetworkSet) -> dict[str, bytes]:
+    system = networks.system
+    settings = system.spec.networks
     pattern = _stored_pattern(settings.files)
     stored = settings.model_copy(update={"files": pattern})
-    files = {"spec.toml": dump_spec(goal.spec.model_copy(update={"networks": stored})).encode()}
-    for (previous, tau_index), loaded in goal.networks.files.items():
-        name = PurePosixPath(file_name(goal.system, pattern, previous, tau_index))
+    files = {"spec.toml": dump_spec(system.spec.model_copy(update={"networks": stored})).encode()}
+    for (previous, tau_index), loaded in networks.files.items():
+        name = PurePosixPath(file_name(system, pattern, previous, tau_index))
         (_, network), *beside = loaded.files.items()
         for path, content in [(name, network), *((name.parent / n, data) for n, data in beside)]:
             if files.setdefault(str(path), content) != content:

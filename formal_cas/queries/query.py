@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import Literal, TypeAlias
 
 from formal_cas.problem.controllers.network import Layer, Network
+from formal_cas.problem.rules.case import Comparison, lead_over
 from formal_cas.queries.bounds.box import Box, float32_error
 
 # Raw inputs, in the network's order.
@@ -24,9 +25,34 @@ class Query:
     box: Box
     advisory: int
 
+    @property
+    def comparisons(self) -> tuple[Comparison, ...]:
+        """The advisory's lead over each output, its own too."""
+        count = self.network.output_count
+        return tuple(lead_over(rival, self.advisory, count) for rival in range(count))
+
     def __str__(self) -> str:
-        sides = " × ".join(f"[{low}, {high}]" for low, high in self.box)
-        return f"output {self.advisory} of network {self.network.digest[:12]} in {sides}"
+        return f"output {self.advisory} of {_place(self)}"
+
+
+@dataclass(frozen=True)
+class LinearQuery:
+    """Do the outputs meet all these comparisons somewhere in the closed box?"""
+
+    network: Network
+    box: Box
+    comparisons: tuple[Comparison, ...]
+
+    def __str__(self) -> str:
+        return f"the comparisons of {_place(self)}"
+
+
+AnyQuery: TypeAlias = Query | LinearQuery
+
+
+def _place(query: AnyQuery) -> str:
+    sides = " × ".join(f"[{low}, {high}]" for low, high in query.box)
+    return f"network {query.network.digest[:12]} in {sides}"
 
 
 def with_head_start(query: Query) -> tuple[Query, Fraction] | None:
@@ -51,7 +77,7 @@ def with_head_start(query: Query) -> tuple[Query, Fraction] | None:
 class SolverSettings:
     """`effort` scales the solvers' budgets of work, which are meant to run out before `seconds`.
 
-    `seconds` limits each solver call, and the whole of an `answer_box`.
+    `seconds` limits each solver call, and the whole of a search that cuts a box.
     """
 
     milp: MilpSolver = "highs"

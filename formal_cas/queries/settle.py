@@ -4,8 +4,7 @@ import time
 from dataclasses import replace
 
 from formal_cas.errors import ToolError
-from formal_cas.queries.box_answer import BoxAnswer, Engine, answer_box
-from formal_cas.queries.query import Point, Query, Result, SolverCall, SolverSettings
+from formal_cas.queries.query import AnyQuery, Point, Query, Result, SolverCall, SolverSettings
 from formal_cas.queries.solvers.evidence import build_evidence, node_count
 from formal_cas.queries.solvers.milp import require_solver
 from formal_cas.queries.solvers.reduced import reduce_query
@@ -13,13 +12,10 @@ from formal_cas.queries.solvers.solving import Settled, ask_milp, ask_z3, solve
 from formal_cas.queries.witness import find_witness
 
 __all__ = [
-    "BoxAnswer",
-    "Engine",
     "Query",
     "Settled",
     "SolverCall",
     "SolverSettings",
-    "answer_box",
     "cross_check",
     "find_witness",
     "require_solver",
@@ -31,7 +27,7 @@ _CROSS_CHECK_EFFORT = 0.1
 _ZOOM = 8
 
 
-def settle(query: Query, settings: SolverSettings) -> Settled:
+def settle(query: AnyQuery, settings: SolverSettings) -> Settled:
     """The MILP, then Z3. An exclusion stands only with evidence that checks without them."""
     settled = solve(query, settings, milp_first=True)
     if settled.outcome != "excluded":
@@ -52,8 +48,11 @@ def cross_check(
 ) -> tuple[SolverCall, ...]:
     """Solve again, by the MILP and by Z3, a query that is known to be excluded or to occur.
 
-    Only an exact result can contradict the claim, and then this raises ToolError.
+    Only an exact result can contradict the claim, and then this raises ToolError. There are no
+    calls for a network with a smooth activation.
     """
+    if not query.network.is_piecewise_linear:
+        return ()
     settings = replace(settings, effort=settings.effort * _CROSS_CHECK_EFFORT)
     reduced = reduce_query(query)
     milp_call, milp_witness = ask_milp(query, reduced, settings)

@@ -12,6 +12,8 @@ FORMAT = 1
 MANIFEST = "manifest.json"
 PROOF_FILES = (MANIFEST, "spec.toml", "verdict.json", "proof.log.jsonl", "summary.json")
 REGION_FILES = (MANIFEST, "spec.toml", "region.json", "region.bin")
+# A folder has one of these, which says what it is about.
+_STATEMENTS = {"spec.toml", "property.vnnlib"}
 _MOST_BYTES = 2**24
 
 
@@ -33,7 +35,7 @@ def read_manifest(folder: Path) -> tuple[dict[str, str], set[str]] | None:
         if path.is_symlink() or not path.is_file() or path.stat().st_size > _MOST_BYTES:
             return None
         document = json.loads(path.read_bytes())
-        if document["format"] == FORMAT and "spec.toml" in document["files"]:
+        if document["format"] == FORMAT and _STATEMENTS & document["files"].keys():
             return dict(document["files"].items()), set(document.get("kept", ()))
     except (OSError, ValueError, TypeError, KeyError, AttributeError, RecursionError):
         pass
@@ -47,7 +49,7 @@ def own_files(folder: Path) -> set[str]:
     hashes, kept = manifest
     present = {n for n in hashes.keys() - kept if is_plain(folder, n) and (folder / n).is_file()}
     # A changed spec or network is somebody's edit. Any other changed file is damage, to repair.
-    inputs = {name for name in present if name == "spec.toml" or name.startswith("networks/")}
+    inputs = {name for name in present if name in _STATEMENTS or name.startswith("networks/")}
     edited = {name for name in inputs if file_sha256(folder / name) != hashes[name]}
     drawings = {name for name in DRAWINGS if is_own_drawing(folder / name)}
     attributes = {ATTRIBUTES} if has_own_attributes(folder, hashes) else set()

@@ -60,9 +60,14 @@ def exact_outputs(network, point):
             sum((Fraction(w) * v for w, v in zip(row, values, strict=True)), Fraction(bias))
             for row, bias in zip(layer.weights, layer.biases, strict=True)
         ]
-        if layer.relu:
-            values = [max(value, 0) for value in values]
+        slopes = map(Fraction, layer.alphas)
+        values = [v if v >= 0 else slope * v for v, slope in zip(values, slopes, strict=True)]
     return values
+
+
+def winners(network, point):
+    outputs = exact_outputs(network, point)
+    return {advisory for advisory, output in enumerate(outputs) if output == max(outputs)}
 
 
 def is_witness(network, box, advisory, point):

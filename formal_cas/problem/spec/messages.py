@@ -52,6 +52,8 @@ def explain_invalid(error: ValidationError) -> tuple[str, str]:
     match fault["loc"]:
         case ("advisories", int(place), *_):
             cause = f"in advisory {place + 1}, {cause}"
+        case ("rules", int(place), *_):
+            cause = f"in rule {place + 1}, {cause}"
     return key, cause
 
 

@@ -17,6 +17,7 @@ from pydantic import (
 from formal_cas.errors import InputError
 from formal_cas.problem.spec.places import Places
 from formal_cas.problem.spec.requirements import Requirements
+from formal_cas.problem.spec.rules import StatedRules
 from formal_cas.problem.spec.values import (
     AdvisoryName,
     AnyCase,
@@ -189,6 +190,8 @@ class Spec(_Section):
     grid: Grid = Grid()
     solver: Solver = Solver()
     limits: Limits = Limits()
+    # Only `formal-cas rules` reads these. No dump has them, so no verdict or cache depends on them.
+    rules: StatedRules = Field(default=(), exclude=True)
 
     _path: Path = PrivateAttr(default=Path("spec.toml"))
     _places: Places = PrivateAttr(default_factory=Places)

@@ -10,18 +10,23 @@ whole box is >= 0, and else inactive if its maximum is <= 0.
     branch  {"neuron": [layer, index], "inactive": NODE, "active": NODE}
     leaf    {"path": [multiplier, ...], "rivals": [multiplier, ...]}
 
-A branch decides an unknown ReLU of the first layer that has one; `layer` counts ReLU layers only.
-Its active side assumes form >= 0, and its inactive side -form >= 0. A leaf weights each assumption
-above it, root first. Once all phases are known it may also weight, for each output b,
-output[advisory] - output[b] >= 0. The weighted sum is negative throughout the box.
+A branch decides an unknown ReLU, leaky or not, of the first layer that has one; `layer` counts only
+the layers with an activation. Its active side assumes form >= 0, and its inactive side -form >= 0.
+A leaf weights each assumption above it, root first. Once all phases are known, `rivals` may also
+weight each of the query's comparisons. The weighted sum is negative throughout the box.
 """
 
 import time
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
-from formal_cas.queries.exact import exact_layers
-from formal_cas.queries.query import Query, SolverSettings
+import numpy as np
+
+from formal_cas._arrays import Flags
+from formal_cas._interrupts import check_in
+from formal_cas.problem.controllers.activations import Kind
+from formal_cas.problem.controllers.exact import exact_layers
+from formal_cas.queries.query import AnyQuery, SolverSettings
 from formal_cas.queries.solvers.exact_forms import Forms, UnitBox
 from formal_cas.queries.solvers.farkas import Form, refute, refute_exactly
 
@@ -37,9 +42,9 @@ class _NoEvidenceError(Exception):
 
 
 def build_evidence(
-    query: Query, settings: SolverSettings, node_budget: int = NODE_BUDGET
+    query: AnyQuery, settings: SolverSettings, node_budget: int = NODE_BUDGET
 ) -> Evidence | None:
-    """None if the advisory occurs, or if the nodes or the time ran out."""
+    """None if the query is feasible, or if the nodes or the time ran out."""
     inputs = UnitBox(query.network, query.box).mapped_inputs()
     try:
         return _Tree(query, settings, node_budget).from_layer(0, inputs, ())
@@ -54,9 +59,10 @@ def node_count(evidence: Evidence) -> int:
 
 
 class _Tree:
-    def __init__(self, query: Query, settings: SolverSettings, node_budget: int) -> None:
-        *self._hidden, last = exact_layers(query.network)
-        self._leads = last.leads(query.advisory)
+    def __init__(self, query: AnyQuery, settings: SolverSettings, node_budget: int) -> None:
+        *self._hidden, self._last = exact_layers(query.network)
+        self._bends = [layer.source.kinds != Kind.PASS for layer in self._hidden]
+        self._comparisons = query.comparisons
         self._settings = settings
         self._nodes_left = node_budget - 1
         self._deadline = time.monotonic() + settings.seconds
@@ -64,39 +70,41 @@ class _Tree:
     def from_layer(self, depth: int, inputs: Forms, path: tuple[Form, ...]) -> Evidence:
         """The subtree in which all phases before layer `depth` are known."""
         for index in range(depth, len(self._hidden)):
-            inputs = inputs.through(self._hidden[index])
-            if self._hidden[index].relu:
-                least, greatest = inputs.extremes()
-                inputs.rows[greatest <= 0] = 0
-                unknown = ((least < 0) & (greatest > 0)).nonzero()[0].tolist()
-                if unknown:
-                    return self._branch(index, inputs, unknown, path)
-        leads = inputs.through(self._leads)
+            sums = inputs.through(self._hidden[index])
+            least, greatest = sums.extremes()
+            unknown = np.flatnonzero(self._bends[index] & (least < 0) & (greatest > 0)).tolist()
+            if unknown:
+                return self._branch(index, sums, least >= 0, unknown, path)
+            inputs = sums.activated(self._hidden[index], least >= 0)
+        leads = inputs.through(self._last).compared(self._comparisons)
         forms = [*path, *((row, leads.denominator) for row in leads.rows)]
-        multipliers = refute(forms) or refute_exactly(forms, self._settings)
+        strict = [len(path) + k for k, one in enumerate(self._comparisons) if one.strict]
+        multipliers = refute(forms) or refute_exactly(forms, self._settings, strict)
         if multipliers is None:
             raise _NoEvidenceError
         return _leaf(multipliers, len(path))
 
     def _branch(
-        self, depth: int, forms: Forms, unknown: Sequence[int], path: tuple[Form, ...]
+        self, depth: int, sums: Forms, active: Flags, unknown: Sequence[int], path: tuple[Form, ...]
     ) -> Evidence:
-        """Decide the first of a layer's unknown ReLUs. Rows of the inactive ones are zero."""
+        """Decide the first of a layer's unknown ReLUs. `active` has the phases of the known."""
+        check_in()
         self._nodes_left -= 2
         if self._nodes_left < 0 or len(path) >= _DEPTH_LIMIT or time.monotonic() > self._deadline:
             raise _NoEvidenceError
         neuron, *others = unknown
-        node: Evidence = {"neuron": [sum(layer.relu for layer in self._hidden[:depth]), neuron]}
-        silenced = Forms(forms.rows.copy(), forms.denominator)
-        silenced.rows[neuron] = 0
-        for side, sign, decided in (("inactive", -1, silenced), ("active", 1, forms)):
-            longer = (*path, (sign * forms.rows[neuron], forms.denominator))
+        node: Evidence = {"neuron": [sum(bool(one.any()) for one in self._bends[:depth]), neuron]}
+        for side, sign in (("inactive", -1), ("active", 1)):
+            longer = (*path, (sign * sums.rows[neuron], sums.denominator))
+            decided = active.copy()
+            decided[neuron] = sign > 0
             if multipliers := refute(longer):
                 node[side] = _leaf(multipliers, len(longer))
             elif others:
-                node[side] = self._branch(depth, decided, others, longer)
+                node[side] = self._branch(depth, sums, decided, others, longer)
             else:
-                node[side] = self.from_layer(depth + 1, decided, longer)
+                outputs = sums.activated(self._hidden[depth], decided)
+                node[side] = self.from_layer(depth + 1, outputs, longer)
         return node
 
 

@@ -10,10 +10,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from formal_cas._arrays import Floats
+from formal_cas._arrays import Flags, Floats
+from formal_cas.problem.controllers.exact import ExactLayer, Integers, over_one_denominator
 from formal_cas.problem.controllers.network import Network
+from formal_cas.problem.rules.case import Comparison
 from formal_cas.queries.bounds.box import Box
-from formal_cas.queries.exact import ExactLayer, Integers, over_one_denominator
 from formal_cas.queries.query import Point
 
 
@@ -25,10 +26,25 @@ class Forms:
     denominator: int
 
     def through(self, layer: ExactLayer) -> "Forms":
-        """The layer's values before its ReLU, if these forms are its inputs."""
+        """The layer's values before its activation, if these forms are its inputs."""
         rows = layer.weights @ self.rows
         rows[:, 0] += layer.biases * self.denominator
         return Forms(rows, self.denominator * layer.denominator)
+
+    def activated(self, layer: ExactLayer, active: Flags) -> "Forms":
+        """The neurons' outputs, with each one that is not `active` on its lower, or α, side."""
+        alphas, unit = over_one_denominator(layer.source.alphas.tolist())
+        alphas[active] = unit
+        return Forms(self.rows * alphas[:, None], self.denominator * unit)
+
+    def compared(self, comparisons: Sequence[Comparison]) -> "Forms":
+        """The left side of each comparison, if these forms are the outputs."""
+        entries = [value for one in comparisons for value in (one.constant, *one.coefficients)]
+        numerators, unit = over_one_denominator(entries)
+        table = numerators.reshape(len(comparisons), 1 + len(self.rows))
+        rows = table[:, 1:] @ self.rows
+        rows[:, 0] += table[:, 0] * self.denominator
+        return Forms(rows, self.denominator * unit)
 
     def extremes(self) -> tuple[Integers, Integers]:
         """The numerators of each form's minimum and maximum."""

@@ -1,7 +1,9 @@
 """Farkas multipliers: a short proof that some forms cannot all be >= 0 in the unit box.
 
 If a sum of the forms with non-negative weights is negative throughout the box, then at every point
-one of the forms is. Solvers only suggest the weights; each set returned has been checked exactly.
+one of the forms is. Some forms may be *strict*, and have to be above 0. If one of those has weight,
+a sum that is never positive will do. Solvers only suggest the weights; each set returned has been
+checked exactly.
 """
 
 import math
@@ -12,7 +14,7 @@ from typing import TypeAlias
 import numpy as np
 
 from formal_cas._interrupts import on_a_new_thread
-from formal_cas.queries.exact import Integers
+from formal_cas.problem.controllers.exact import Integers
 from formal_cas.queries.query import SolverSettings
 from formal_cas.queries.solvers.exact_forms import Forms, as_floats, magnitude
 from formal_cas.queries.solvers.smt import linear_term, satisfy
@@ -25,12 +27,14 @@ _PRECISIONS = (0, 4, 8, 16, 32, 64, 128)
 _NEGLIGIBLE_DUAL = 1e-12
 
 
-def refutes(forms: Sequence[Form], multipliers: Sequence[int]) -> bool:
-    """Whether the weighted sum is negative throughout the unit box."""
+def refutes(forms: Sequence[Form], multipliers: Sequence[int], strict: Sequence[int] = ()) -> bool:
+    """Whether the weighted sum shows a contradiction. `strict` lists places in `forms`."""
     common = math.lcm(*(denominator for _, denominator in forms))
     weights = [m * (common // below) for m, (_, below) in zip(multipliers, forms, strict=True)]
     total = np.array([weights], dtype=object) @ np.array([row for row, _ in forms])
-    return min(multipliers) >= 0 and bool(Forms(total, common).extremes()[1][0] < 0)
+    greatest = Forms(total, common).extremes()[1][0]
+    may_be_zero = any(multipliers[place] for place in strict)
+    return min(multipliers) >= 0 and bool(greatest < 0 or (greatest == 0 and may_be_zero))
 
 
 def refute(forms: Sequence[Form]) -> list[int] | None:
@@ -73,7 +77,9 @@ def refute(forms: Sequence[Form]) -> list[int] | None:
     return _shortened(forms, weights)
 
 
-def refute_exactly(forms: Sequence[Form], settings: SolverSettings) -> list[int] | None:
+def refute_exactly(
+    forms: Sequence[Form], settings: SolverSettings, strict: Sequence[int] = ()
+) -> list[int] | None:
     """Multipliers from Z3, for forms that miss each other by less than floats resolve.
 
     The unknowns are the weights, then a bound on what each coordinate can add to their sum.
@@ -84,21 +90,29 @@ def refute_exactly(forms: Sequence[Form], settings: SolverSettings) -> list[int]
     for i, column in enumerate(slopes, start=len(forms)):
         assertions.append(f"(>= x{i} {linear_term(np.array([0, *column], dtype=object))})")
     greatest = np.array([0, *constants, *[1] * len(slopes)], dtype=object)
-    assertions.append(f"(<= {linear_term(greatest)} (- 1))")
+    strict_weight = " ".join(f"x{place}" for place in strict)
+    assertions.append(f"(<= {linear_term(greatest)} 0)")
+    assertions.append(f"(<= {linear_term(greatest)} (+ 0 (- 1) {strict_weight}))")
     solution = satisfy(assertions, count, settings)
     if solution.result != "feasible":
         return None
-    return _shortened(forms, solution.position[: len(forms)])
+    return _shortened(forms, solution.position[: len(forms)], strict)
 
 
-def _shortened(forms: Sequence[Form], row_weights: Sequence[Fraction]) -> list[int] | None:
+def _shortened(
+    forms: Sequence[Form], row_weights: Sequence[Fraction], strict: Sequence[int] = ()
+) -> list[int] | None:
     """Small whole multipliers that refute the forms, near to given weights of their numerators."""
     weights = [weight * below for weight, (_, below) in zip(row_weights, forms, strict=True)]
     least = min((weight for weight in weights if weight > 0), default=None)
     if least is None:
         return None
-    for bits in _PRECISIONS:
-        multipliers = [round(weight / least * 2**bits) for weight in weights]
-        if refutes(forms, multipliers):
+    # Where the sum only reaches 0, nothing but the exact weights will do.
+    for unit in (
+        *(2**bits / least for bits in _PRECISIONS),
+        math.lcm(*(w.denominator for w in weights)),
+    ):
+        multipliers = [round(weight * unit) for weight in weights]
+        if refutes(forms, multipliers, strict):
             return multipliers
     return None

@@ -10,7 +10,7 @@ l < 0 < u, has the output y = u x_k and a binary a, which is 1 where it is activ
     y <= z - l (1 - a)
     x_k <= a
 
-For each rival output, with g(x) the advisory's lead over it, and one margin m in [0, 1]:
+For each comparison g(x) >= 0, such as an advisory's lead over a rival, and one margin m in [0, 1]:
 
     g >= m
     maximise m
@@ -30,7 +30,7 @@ from typing import Any
 
 from formal_cas._interrupts import on_a_new_thread
 from formal_cas.errors import InputError
-from formal_cas.queries.exact import Integers
+from formal_cas.problem.controllers.exact import Integers
 from formal_cas.queries.query import Solution, SolverSettings
 from formal_cas.queries.solvers.exact_forms import as_floats, magnitude
 from formal_cas.queries.solvers.reduced import ReducedQuery

@@ -14,9 +14,11 @@ from fractions import Fraction
 import numpy as np
 
 from formal_cas._arrays import Floats
+from formal_cas._interrupts import check_in
+from formal_cas.problem.controllers.activations import Kind
+from formal_cas.problem.controllers.exact import ExactLayer, Integers, exact_layers
 from formal_cas.queries.bounds.box import neuron_bounds
-from formal_cas.queries.exact import Integers, exact_layers
-from formal_cas.queries.query import Query
+from formal_cas.queries.query import AnyQuery
 from formal_cas.queries.solvers.exact_forms import Forms, UnitBox
 
 
@@ -40,43 +42,55 @@ class ReducedQuery:
     unit_box: UnitBox
     relus: tuple[OpenRelu, ...]
     leads: tuple[Integers, ...]
+    strict: tuple[bool, ...]  # for each of `leads`, whether it must be above 0
 
     @property
     def variable_count(self) -> int:
         return self.unit_box.dimensions + len(self.relus)
 
 
-def reduce_query(query: Query) -> ReducedQuery:
+def reduce_query(query: AnyQuery) -> ReducedQuery:
+    """The network must be piecewise linear."""
     unit_box = UnitBox(query.network, query.box)
     forms = unit_box.mapped_inputs()
     relus: list[OpenRelu] = []
     *hidden, last = exact_layers(query.network)
     for layer, bounds in zip(hidden, neuron_bounds(query.network, query.box)[:-1], strict=True):
-        forms = forms.through(layer)
-        if layer.relu:
-            forms, opened = _rectify(forms, *bounds)
-            relus += opened
-    leads = forms.through(last.leads(query.advisory))
-    # A rival that can never be ahead constrains nothing.
-    contested = leads.rows[leads.extremes()[0] < 0]
-    return ReducedQuery(unit_box, tuple(relus), tuple(contested))
+        check_in()
+        forms, opened = _rectify(forms.through(layer), layer, *bounds)
+        relus += opened
+    leads = forms.through(last).compared(query.comparisons)
+    strict = np.array([one.strict for one in query.comparisons], dtype=np.bool_)
+    # A comparison that is met everywhere constrains nothing.
+    contested = (leads.extremes()[0] < 0) | strict
+    return ReducedQuery(
+        unit_box, tuple(relus), tuple(leads.rows[contested]), tuple(strict[contested].tolist())
+    )
 
 
-def _rectify(forms: Forms, lows: Floats, highs: Floats) -> tuple[Forms, list[OpenRelu]]:
-    """The forms after their ReLUs, with a new variable for each whose sign is open."""
+def _rectify(
+    forms: Forms, layer: ExactLayer, lows: Floats, highs: Floats
+) -> tuple[Forms, list[OpenRelu]]:
+    """The forms after their activations, with a new variable for each whose sign is open.
+
+    A leaky ReLU of z is α z + (1 − α) max(z, 0).
+    """
     least, greatest = forms.extremes()
-    rows = forms.rows.copy()
+    active = layer.source.kinds == Kind.PASS
     opened: dict[int, OpenRelu] = {}
-    for neuron, form in enumerate(forms.rows):
-        low, high = least[neuron], greatest[neuron]
+    for neuron in np.flatnonzero(~active).tolist():
+        form, low, high = forms.rows[neuron], least[neuron], greatest[neuron]
         if low < 0 < high and math.isfinite(lows[neuron]) and math.isfinite(highs[neuron]):
             low = max(low, math.floor(Fraction(lows[neuron]) * forms.denominator))
             high = min(high, math.ceil(Fraction(highs[neuron]) * forms.denominator))
-        if low < 0:
-            rows[neuron] = 0
+        active[neuron] = low >= 0
         if low < 0 < high:
             opened[neuron] = OpenRelu(len(form) - 1 + len(opened), form, low, high)
-    rows = np.hstack([rows, np.zeros((len(rows), len(opened)), dtype=object)])
+    after = forms.activated(layer, active)
+    rows = np.hstack([after.rows, np.zeros((len(after.rows), len(opened)), dtype=object)])
     for neuron, relu in opened.items():
-        rows[neuron, 1 + relu.variable] = relu.high
-    return Forms(rows, forms.denominator), list(opened.values())
+        rest = 1 - Fraction(layer.source.alphas[neuron])
+        rows[neuron, 1 + relu.variable] = int(
+            rest * relu.high * after.denominator / forms.denominator
+        )
+    return Forms(rows, after.denominator), list(opened.values())

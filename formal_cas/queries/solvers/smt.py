@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from formal_cas._interrupts import on_a_new_thread
-from formal_cas.queries.exact import Integers
+from formal_cas.problem.controllers.exact import Integers
 from formal_cas.queries.query import Solution, SolverSettings
 from formal_cas.queries.solvers.reduced import ReducedQuery
 
@@ -27,7 +27,10 @@ def solve_smt(reduced: ReducedQuery, settings: SolverSettings) -> Solution:
             before, after = linear_term(relu.form), f"(* {relu.high} x{relu.variable})"
             assertions.append(f"(>= {after} {before})")
             assertions.append(f"(or (<= {after} {before}) (<= x{relu.variable} 0))")
-        assertions += [f"(>= {linear_term(lead)} 0)" for lead in reduced.leads]
+        assertions += [
+            f"({'>' if strict else '>='} {linear_term(lead)} 0)"
+            for lead, strict in zip(reduced.leads, reduced.strict, strict=True)
+        ]
         solution = satisfy(assertions, reduced.variable_count, settings)
     except Exception as error:  # Z3's own, or Python's refusal to print a vast integer
         return Solution("error", f"{type(error).__name__}: {error}")

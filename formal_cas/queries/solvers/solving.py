@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from formal_cas.errors import ToolError
-from formal_cas.queries.query import Point, Query, SolverCall, SolverSettings
+from formal_cas.queries.query import AnyQuery, Point, SolverCall, SolverSettings
 from formal_cas.queries.solvers.evidence import Evidence
 from formal_cas.queries.solvers.milp import solve_milp
 from formal_cas.queries.solvers.reduced import ReducedQuery, reduce_query
@@ -27,8 +27,13 @@ class Settled:
     calls: tuple[SolverCall, ...] = ()
 
 
-def solve(query: Query, settings: SolverSettings, milp_first: bool) -> Settled:
-    """The MILP if asked for, then Z3 unless the MILP gave a witness or no answer at all."""
+def solve(query: AnyQuery, settings: SolverSettings, milp_first: bool) -> Settled:
+    """The MILP if asked for, then Z3 unless the MILP gave a witness or no answer at all.
+
+    Neither is asked about a network with a smooth activation, which they cannot state.
+    """
+    if not query.network.is_piecewise_linear:
+        return Settled("open")
     reduced = reduce_query(query)
     calls: tuple[SolverCall, ...] = ()
     if milp_first:
@@ -47,7 +52,7 @@ def solve(query: Query, settings: SolverSettings, milp_first: bool) -> Settled:
 
 
 def ask_milp(
-    query: Query, reduced: ReducedQuery, settings: SolverSettings
+    query: AnyQuery, reduced: ReducedQuery, settings: SolverSettings
 ) -> tuple[SolverCall, Point | None]:
     start = time.monotonic()
     solution = solve_milp(reduced, settings)
@@ -60,7 +65,7 @@ def ask_milp(
 
 
 def ask_z3(
-    query: Query, reduced: ReducedQuery, settings: SolverSettings
+    query: AnyQuery, reduced: ReducedQuery, settings: SolverSettings
 ) -> tuple[SolverCall, Point | None]:
     start = time.monotonic()
     solution = solve_smt(reduced, settings)

@@ -3,9 +3,9 @@
 from fractions import Fraction
 
 import numpy as np
+from formal_cas.checker.intervals import hull
 
 from formal_cas.checker import network as checker
-from formal_cas.checker.intervals import hull
 from formal_cas.checker.rejection import FlawError
 from formal_cas.errors import InputError
 from formal_cas.problem.controllers.loading import load_network

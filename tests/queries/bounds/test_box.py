@@ -6,8 +6,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from formal_cas.queries.bounds.box import float32_error, neuron_bounds, possible_advisories
-from formal_cas.queries.exact import winners
-from tests.support.networks import box_of, exact_outputs, network_of, random_box, random_network
+from tests.support.networks import (
+    box_of,
+    exact_outputs,
+    network_of,
+    random_box,
+    random_network,
+    winners,
+)
 
 
 @settings(max_examples=40)

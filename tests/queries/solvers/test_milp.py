@@ -7,10 +7,11 @@ import pytest
 
 from formal_cas.errors import InputError
 from formal_cas.queries.query import Query, SolverSettings
-from formal_cas.queries.settle import answer_box, settle
+from formal_cas.queries.settle import settle
 from formal_cas.queries.solvers.evidence import build_evidence
 from formal_cas.queries.solvers.milp import require_solver, solve_milp
 from formal_cas.queries.solvers.reduced import reduce_query
+from tests.support.cases import answer_box
 from tests.support.networks import box_of, is_witness, network_of, random_network
 
 SQUARE = box_of((-1, 1), (-1, 1))

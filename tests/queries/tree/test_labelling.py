@@ -8,11 +8,10 @@ from formal_cas.cells.grid import TICKS, Grid
 from formal_cas.geometries.cell_inputs import CellInputs, StageInputs
 from formal_cas.geometries.proving import Stage
 from formal_cas.problem.controllers.network import InputMap
-from formal_cas.queries.exact import winners
 from formal_cas.queries.tree.labelling import Judge, Tree
 from formal_cas.queries.tree.nodes import Effort
 from tests.support.cells import flags_of, runs_of
-from tests.support.networks import network_of, random_network
+from tests.support.networks import network_of, random_network, winners
 from tests.support.proving import system_of
 
 # 70 columns pass the end of a word.
