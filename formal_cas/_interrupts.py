@@ -8,17 +8,17 @@ import _thread
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
-from contextvars import ContextVar
+from contextlib import suppress
 from functools import wraps
 from typing import ParamSpec, TypeVar
+
+from formal_cas.problem.heartbeat import check_in as check_in
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 _REPEAT_SECONDS = 0.1
-_watcher: ContextVar[Callable[[], None]] = ContextVar("watcher", default=lambda: None)
 
 
 def interruptible(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
@@ -76,21 +76,6 @@ class _Watch:
                 _thread.interrupt_main()
             elif self._interrupt:  # Only a real signal wakes a thread that waits for a lock.
                 signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
-
-
-@contextmanager
-def watched_by(heartbeat: Callable[[], None]) -> Iterator[None]:
-    """Inside, on this thread, `check_in` calls the heartbeat, so a limit can end a solver."""
-    token = _watcher.set(heartbeat)
-    try:
-        yield
-    finally:
-        _watcher.reset(token)
-
-
-def check_in() -> None:
-    """Long work calls this now and then. It raises if the work is to stop."""
-    _watcher.get()()
 
 
 def on_a_new_thread(work: Callable[[], _Result], cancel: Callable[[], None]) -> _Result:

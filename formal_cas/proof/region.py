@@ -17,6 +17,7 @@ from formal_cas.cells.runs import EMPTY, cell_count, union, without
 from formal_cas.cells.stencil import Stencil, whole_plane
 from formal_cas.geometries.proving import Stage
 from formal_cas.geometries.registry import stepping_for
+from formal_cas.problem.heartbeat import watched_by
 from formal_cas.problem.model.pilot import START
 from formal_cas.problem.model.registry import system_for
 from formal_cas.problem.network_set import NetworkSet
@@ -117,7 +118,8 @@ class _Refiner:
             # cells fit them better, or if one of them really leads to an NMAC.
             if not self._starts_left(finer, self._fresh_cells(done, finer, heartbeat)):
                 return
-            finder.search(None, 1, heartbeat)
+            with watched_by(heartbeat):
+                finder.search(None, 1, heartbeat)
             if finder.found_nmac:
                 return
 

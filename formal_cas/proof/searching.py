@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from formal_cas._interrupts import watched_by
 from formal_cas._threads import Threads
+from formal_cas.problem.heartbeat import watched_by
 from formal_cas.proof.budget import LimitReached
 from formal_cas.proof.goal import Goal
 from formal_cas.proof.lengths import rounded

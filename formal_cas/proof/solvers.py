@@ -9,10 +9,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from formal_cas._interrupts import watched_by
 from formal_cas.cells.grid import TICKS
 from formal_cas.cells.runs import cells_of
 from formal_cas.geometries.cell_inputs import network_box
+from formal_cas.problem.heartbeat import watched_by
 from formal_cas.proof.goal import Goal
 from formal_cas.queries.bounds.box import open_relus
 from formal_cas.queries.query import CrossChecks, with_head_start

@@ -54,9 +54,11 @@ def none_found(goal: Goal, decision: Decision) -> bool:
     return may_miss_tau_zero(goal, decision) and decision.searches > 0 and not decision.closest
 
 
-def _has_near_edge(system: System) -> bool:
+def _may_leave_while_near(system: System) -> bool:
     """Whether the domain's edge comes nearer to the ownship than the required separation."""
     space, required = system.space, system.required_separation
+    if system.spec.property.when == "always" or system.clock.greatest == 0:
+        return False  # Being that near would be an NMAC, which the proof excludes.
     if space.radius is not None:
         return space.radius < required
     sides = [space.domain[axis] for axis in space.entry.axes]
@@ -75,4 +77,4 @@ def caveats(goal: Goal, decision: Decision) -> list[str]:
             "The search found no encounter that reaches τ = 0 in the domain, so the property may "
             "never apply."
         )
-    return found + [results.may_leave_while_near(goal.system)] * _has_near_edge(goal.system)
+    return found + [results.may_leave_while_near(goal.system)] * _may_leave_while_near(goal.system)

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from formal_cas.problem.controllers.activations import BITS, Kind, enclose
 from formal_cas.problem.controllers.controller import Span
+from formal_cas.problem.heartbeat import check_in
 
 if TYPE_CHECKING:
     from formal_cas.problem.controllers.network import AnyLayer, Network
@@ -55,6 +56,7 @@ def over_one_denominator(values: Sequence[Fraction | float]) -> tuple[Integers, 
 def exact_layers(network: "Network") -> tuple[ExactLayer, ...]:
     layers = []
     for layer in network.layers:
+        check_in()
         table = np.column_stack([layer.biases, layer.weights])
         numerators, denominator = over_one_denominator(table.ravel().tolist())
         rows = numerators.reshape(table.shape)
@@ -116,6 +118,7 @@ def _as_integers(spans: Sequence[Span]) -> tuple[Integers, Integers, int]:
 def _sums(
     layer: ExactLayer, low: Integers, high: Integers, denominator: int
 ) -> tuple[Integers, Integers, int]:
+    check_in()
     centre = layer.weights @ (low + high) + layer.biases * (2 * denominator)
     radius = np.abs(layer.weights) @ (high - low) if (low != high).any() else 0
     return centre - radius, centre + radius, 2 * denominator * layer.denominator
