@@ -10,7 +10,6 @@ from formal_cas.problem.model.pilot import COC, Move
 from formal_cas.problem.model.system import System
 from formal_cas.problem.network_set import NetworkSet
 from formal_cas.problem.replay import domain
-from formal_cas.problem.replay.inputs import readings
 from formal_cas.problem.replay.record import Record, ReplayError, advisory, exact, require
 
 
@@ -49,25 +48,24 @@ def _sure_advisories(
         return
     previous = system.pilot.previous(view.pilot)
     controller = networks.controller(previous, view.tau)
-    for boxes in readings(system, _sensed(system, view, step)):
+    sensed = _sensed(system, view.state, step)
+    # At a jump, such as a heading of ±180°, the model allows several readings of one state.
+    for boxes in system.observations.readings(sensed, view.speeds, view.tau, previous):
         winners = (controller.sure_winners(box, networks.arithmetic) for box in boxes)
         yield from sorted(frozenset.intersection(*winners))
 
 
-def _sensed(system: System, view: View, step: Record) -> dict[str, Interval]:
-    """Each variable as the sensors give it. It is the true one unless the step says otherwise."""
-    axes, box = system.geometry.axes, view.state.box
-    exactly = dict(zip(system.speeds, view.speeds, strict=True)) | {"tau": view.tau}
-    sensed = dict(zip(axes, box, strict=True)) | {key: (v, v) for key, v in exactly.items()}
-    if (given := step.get("sensed")) is None:
-        return sensed
+def _sensed(system: System, state: ExactState, step: Record) -> list[Interval]:
+    """The state as the sensors give it. It is the true one unless the step says otherwise."""
+    sensed, given = list(state.box), step.get("sensed") or {}
     positions = system.geometry.replaying(system).positions
-    squared_range = sum(max(box[axis][0], -box[axis][1], 0) ** 2 for axis in positions)
-    for name in (axes[axis] for axis in positions if axes[axis] in given):
-        value, (low, high) = exact(given, name), sensed[name]
-        require(
-            max(value - low, high - value) ** 2 <= system.position_error**2 * squared_range,
-            f"sensed {name} is further from the true one than sensor.position_error allows",
-        )
-        sensed[name] = value, value
+    squared_range = sum(max(sensed[axis][0], -sensed[axis][1], 0) ** 2 for axis in positions)
+    for axis in positions:
+        if (name := system.geometry.axes[axis]) in given:
+            value, (low, high) = exact(given, name), sensed[axis]
+            require(
+                max(value - low, high - value) ** 2 <= system.position_error**2 * squared_range,
+                f"sensed {name} is further from the true one than sensor.position_error allows",
+            )
+            sensed[axis] = value, value
     return sensed

@@ -193,3 +193,12 @@ def test_a_vertical_table_has_its_own_targets_and_limits(tmp_path, row, before, 
     steps[0] |= {"advisory": "Go", "flown": "Go", "accel": 8, "intruder_accel": 0}
     networks = {"a.nnet": [([[0], [0]], [0, 1])]}
     assert Case(tmp_path, spec, networks, {"steps": steps}).replay() == ends[1][0]
+
+
+def test_the_controller_is_given_its_observations(tmp_path):
+    """Port while 100 sin(heading) > 50 - 100 [prev is Port], so it goes on once begun."""
+    keys = INSIDE | {"networks.inputs": ["100 * sin(heading) + 100 * (prev == 'Port') - 50"]}
+    keys |= {"domain.range": 9000}
+    expect(fly(tmp_path, keys, (5, 5, 31, 0), ["Port"] * 4 + ["Starboard"]), None)
+    expect(fly(tmp_path, keys, (5, 5, 31, 0), ["Port"] * 5), "step 4: the network does not lead")
+    expect(fly(tmp_path, keys, (5, 5, 29, 0), ["Port"]), "step 0: the network does not lead")
