@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from enum import Enum, auto
 
+from formal_cas.geometries.automaton import automaton_of
 from formal_cas.proof.goal import Goal
 from formal_cas.proof.pieces import Piece
 from formal_cas.proof.rounds import Dropped, Round, Runner, Task, is_stalled
@@ -50,7 +51,7 @@ class Attempt:
         if self.is_papers_turn:
             return Task(piece.stage, None, self._goal.farthest, ("forward",))
         directions: tuple[Direction, ...] = "backward", "forward"
-        states = self._goal.system.pilot.state_count
+        states = automaton_of(self._goal.system).state_count
         if piece.last is None and states > tuning.MOST_STATES_GOING_BACK:
             directions = "forward", *directions
         return Task(

@@ -8,8 +8,8 @@ import numpy as np
 
 from formal_cas.cells.grid import Grid
 from formal_cas.cells.packing import compress
+from formal_cas.geometries.automaton import automaton_of
 from formal_cas.problem.model.clock import TauRange
-from formal_cas.problem.model.pilot import START
 from formal_cas.problem.model.system import System
 from formal_cas.proof.pieces import Piece
 from formal_cas.proof.rounds import Round
@@ -60,7 +60,8 @@ class _Writer:
         self._holding = cache(lambda phases: holding_layers(plan_layers(system, phases), layers))
         passes = [one for done in proof.all_rounds() for one in done.passes]
         states = {state for one in passes for layer in one.layers for state in layer.sets}
-        self.numbers = {state: str(place) for place, state in enumerate(sorted({START, *states}))}
+        start = automaton_of(system).start
+        self.numbers = {state: str(place) for place, state in enumerate(sorted({start, *states}))}
 
     def _network(self, policy: StoredPolicy | None) -> dict[str, Any] | None:
         if policy is None:
@@ -107,16 +108,25 @@ class _Writer:
         return {"rounds": list(map(self._round, piece.rounds)), "split": split}
 
 
+def _state_record(system: System, state: int) -> dict[str, Any]:
+    automaton, pilot = automaton_of(system), system.pilot
+    own, *equipped = (
+        {"history": pilot.history(one.pilot), "reversals": pilot.reversals(one.pilot)}
+        | ({"missed": pilot.missed(one.pilot)} if pilot.dropped else {})
+        | ({"turn_rate": one.lag_range} if automaton.lag_ranges else {})
+        for one in automaton.aircraft(state)
+    )
+    return {**own, "intruder": equipped[0]} if equipped else own
+
+
 def certificate_files(system: System, proof: Piece, settling_steps: int) -> dict[str, bytes]:
-    writer, pilot = _Writer(system, proof), system.pilot
+    writer, lagging = _Writer(system, proof), automaton_of(system).lag_ranges
     index = {
         "format": FORMAT,
         "tau_phases": tau_phases(proof),
         "settling_steps": settling_steps,
-        "pilot_states": [
-            {"history": pilot.history(state), "reversals": pilot.reversals(state)}
-            for state in writer.numbers
-        ],
+        "pilot_states": [_state_record(system, state) for state in writer.numbers],
+        **({"turn_rates": [list(map(str, one)) for one in lagging]} if lagging else {}),
         "layers": [
             {"tau": tau_record(one.tau), "next": one.next, "starts": one.starts, "entry": one.entry}
             for one in writer.layers

@@ -5,6 +5,7 @@ from fractions import Fraction
 from functools import cached_property
 
 from formal_cas.cells.grid import ticks_above, ticks_below
+from formal_cas.geometries.automaton import automaton_of
 from formal_cas.geometries.proving import Stage
 from formal_cas.geometries.registry import gridding_for
 from formal_cas.problem.model.axes import COLUMN
@@ -31,10 +32,10 @@ class Goal:
         self.lattice = lattice_of(system.units)
         self.required = self.distance(system.required_separation)
         self.is_auto = spec.grid.preset == "auto"
-        if system.pilot.state_count > MOST_PILOT_STATES:
+        if (states := automaton_of(system).state_count) > MOST_PILOT_STATES:
             spec.refuse(
                 "pilot.delay",
-                f"it gives the pilot {system.pilot.state_count:,} states, and a proof can have "
+                f"it gives the pilot {states:,} states, and a proof can have "
                 f"{MOST_PILOT_STATES:,}; shorten it",
             )
         self.farthest = self._farthest()
@@ -84,7 +85,7 @@ class Goal:
                 )
 
     def _check_memory(self, stage: Stage) -> None:
-        grid, states = stage.grid, self.system.pilot.state_count
+        grid, states = stage.grid, automaton_of(self.system).state_count
         words = grid.lines * -(-grid.shape[COLUMN] // 64)
         needed_gb = (PROGRAM_BYTES + _BYTES_A_WORD * words * states) / 1e9
         if needed_gb > self.spec.limits.memory_gb:

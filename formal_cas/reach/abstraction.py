@@ -1,18 +1,18 @@
 """The closed loop on one stage: sets of cells, stepped by the advisories that they can give."""
 
 from collections.abc import Callable, Iterable
-from functools import cache, cached_property, partial
-from typing import NamedTuple, TypeAlias
+from functools import cache, partial
+from typing import TypeAlias
 
 from formal_cas._arrays import Runs
 from formal_cas._threads import Threads
 from formal_cas.cells.runs import EMPTY, common, union
+from formal_cas.geometries.automaton import Way, automaton_of
 from formal_cas.geometries.cell_inputs import CellInputs, StageInputs
 from formal_cas.geometries.proving import Stage
 from formal_cas.geometries.registry import stepping_for
 from formal_cas.problem.controllers.network import Network
 from formal_cas.problem.model.clock import TauRange
-from formal_cas.problem.model.pilot import START
 from formal_cas.problem.network_set import NetworkSet
 from formal_cas.queries.tree.labelling import Judge
 from formal_cas.queries.tree.nodes import Effort
@@ -25,19 +25,13 @@ from formal_cas.reach.sets import Sets, each, gathered, key_count
 Slot: TypeAlias = tuple[TauRange, int]
 
 
-class Way(NamedTuple):
-    """How a step is taken: the pilot state after it, and the mode flown."""
-
-    next_state: int
-    mode: int
-
-
 class Abstraction:
     """Some methods look only `among` given sets. `among=None` means every cell of every state."""
 
     def __init__(self, networks: NetworkSet, stage: Stage, threads: Threads, meter: Meter) -> None:
         self.networks, self.system = networks, networks.system
         self.stage, self.grid, self.threads, self.meter = stage, stage.grid, threads, meter
+        self.automaton = automaton_of(self.system)
         self.layers = plan_layers(self.system, stage.tau_phases)
         self.stepping = stepping_for(self.system, stage)
         self.ways = self.stepping.ways()
@@ -68,19 +62,15 @@ class Abstraction:
         """For each advisory that the network may give."""
         if state not in self._ways_from:
             self.meter.beat()
-            system = self.system
             self._ways_from[state] = [
-                tuple(
-                    Way(move.next_state, system.mode(move))
-                    for move in system.pilot.moves(state, advisory)
-                )
-                for advisory in range(len(system.table))
+                tuple(dict.fromkeys(one.way for one in each))
+                for each in self.automaton.transitions(state)
             ]
         return self._ways_from[state]
 
-    @cached_property
+    @property
     def all_states(self) -> list[int]:
-        return self.system.pilot.states()
+        return self.automaton.states
 
     def in_room(self, cells: Runs) -> Runs:
         return self.ways.room.part_of(cells) if self.ways.room else cells
@@ -95,7 +85,7 @@ class Abstraction:
     def seeds(self, layer: Layer, among: Sets | None) -> Sets:
         """The cells in which encounters begin."""
         ways_in = [(self.ways.entry, self.ways.entry_states)] * layer.entry
-        ways_in += [(self.ways.starts, (START,))] * layer.starts
+        ways_in += [(self.ways.starts, (self.automaton.start,))] * layer.starts
         parts = (
             (state, stencil.part_of(None if among is None else among.get(state, EMPTY)))
             for stencil, states in ways_in

@@ -18,6 +18,7 @@ from numpy.random import Generator
 from formal_cas._arrays import Runs
 from formal_cas.cells.growing import GrowingSet
 from formal_cas.cells.runs import EMPTY, cell_count, cells_of, common, keys_at, sample_keys, without
+from formal_cas.geometries.automaton import Transition
 from formal_cas.problem.model.pilot import Move, Pilot
 from formal_cas.reach import sets, tuning
 from formal_cas.reach.abstraction import Abstraction
@@ -108,14 +109,14 @@ def _successor(
 
 def _steps(
     abstraction: Abstraction, level: _Level, state: int, cell: Runs, random: Generator
-) -> Iterator[tuple[Move, Runs]]:
-    system, among = abstraction.system, level.following.cells if level.following else {}
+) -> Iterator[tuple[Transition, Runs]]:
+    among = level.following.cells if level.following else {}
     giving = abstraction.giving({state: cell}, abstraction.layers[level.position])[state]
     for advisory in np.flatnonzero(list(map(len, giving))).tolist():
-        for move in system.pilot.moves(state, advisory):
-            targets = among.get(move.next_state, EMPTY)
-            if len(target := _successor(abstraction, cell, system.mode(move), targets, random)):
-                yield move, target
+        for step in abstraction.automaton.transitions(state)[advisory]:
+            targets = among.get(step.way.next_state, EMPTY)
+            if len(target := _successor(abstraction, cell, step.way.mode, targets, random)):
+                yield step, target
 
 
 def find_chain(
@@ -132,9 +133,9 @@ def find_chain(
             return [*chain, link]
         if not (steps := list(_steps(abstraction, level, state, cell, random))):
             return []
-        move, cell = steps[random.integers(len(steps))]
-        chain.append(link._replace(move=move))
-        level, state = level.following, move.next_state
+        step, cell = steps[random.integers(len(steps))]
+        chain.append(link._replace(move=step.move))
+        level, state = level.following, step.way.next_state
 
 
 def reversal_loops(chain: list[Link], pilot: Pilot) -> list[list[int]]:

@@ -18,11 +18,12 @@ from formal_cas.cells.grid import Grid
 from formal_cas.cells.images import regridding
 from formal_cas.cells.runs import EMPTY, cell_count, cells_of, common, holds, keys_at, union
 from formal_cas.errors import ToolError
+from formal_cas.geometries.automaton import Way
 from formal_cas.geometries.registry import stepping_for
 from formal_cas.problem.model.pilot import Pilot
 from formal_cas.problem.model.system import System
 from formal_cas.reach import sets, tuning
-from formal_cas.reach.abstraction import Abstraction, Way
+from formal_cas.reach.abstraction import Abstraction
 from formal_cas.reach.closeness import close_part
 from formal_cas.reach.limit_set import Limit
 from formal_cas.reach.meter import Meter

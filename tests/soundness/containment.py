@@ -72,10 +72,10 @@ class Walk:
         return one.found(position, pilot, sample.state)
 
     def _flyable(self, history):
-        """The previous advisory, and which of this history may be flown in each step to come."""
-        least, most = self.loop.delays[0], self.loop.delays[-1]
-        ahead = (history[max(least - step, 0) : most - step + 1] for step in range(1, most + 1))
-        return history[0], *map(frozenset, ahead)
+        """The advisories too new to be flown, and the age of each other one's latest issue."""
+        waiting = max(self.loop.delays[0] - 1, 0)
+        older = history[waiting:]
+        return history[:waiting], frozenset((one, older.index(one)) for one in older)
 
     def _is_in_room(self, state):
         in_window = not self._window_ft or self.loop.separation(state) <= self._window_ft

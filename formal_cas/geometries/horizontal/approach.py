@@ -1,7 +1,7 @@
 """The cells from which the intruder may come close between two samples. Sound.
 
 In the frame of the step's start the intruder stays near a straight line, at the velocity for the
-middle of its cell. Turns, and the widths of the cell's headings and of the speeds, add a stray.
+middle of its cell. Turns, gusts and the widths of the headings and the speeds add a stray.
 """
 
 import math
@@ -32,7 +32,7 @@ class Approach(NamedTuple):
 def approach_for(grid: Grid, flight: Flight) -> Approach:
     edges = grid.edges[PLANE]
     own_turn, intruder_turn = (max(-low, high) for low, high in flight[:2])
-    own, intruder = (sum(speed) / 2 for speed in flight[2:])
+    own, intruder = (sum(speed) / 2 for speed in flight[2:4])
     widths = np.diff(edges).astype(np.float64)
     swerve = flight.intruder_speed[1] * (intruder_turn + widths) + flight.own_speed[1] * float(
         own_turn

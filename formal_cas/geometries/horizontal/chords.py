@@ -29,6 +29,7 @@ class Flight(NamedTuple):
     intruder_turn: Ticks
     own_speed: Ticks
     intruder_speed: Ticks
+    gust: Ticks = (0, 0)  # along any one direction
 
 
 def _sinc_at(radians: Floats) -> Floats:
@@ -96,11 +97,11 @@ def displacements(headings: Ints, flight: Flight) -> Floats:
     y = np.stack([left[0] + own_left[0], left[1] + own_left[1]], axis=1)
     bounds = np.stack([x, y], axis=1)
     exact = np.zeros(bounds.shape, dtype=np.bool_)
-    if flight.own_turn == (0, 0):
+    if flight.own_turn == flight.gust == (0, 0):
         # A bound that is truly 0 is not widened, or a set would creep by a cell each step.
         exact[:, 1] = y == 0
         if flight.own_speed == (0, 0):
             exact[:, 0] = x == 0
         elif intruder == (0, 0) and flight.intruder_speed[1] == flight.own_speed[0]:
             exact[:, 0, 1] = _holds(*course, 0)
-    return np.where(exact, 0.0, bounds + np.array([-SLACK, SLACK]))
+    return np.where(exact, 0.0, bounds + np.array([-SLACK, SLACK]) + flight.gust)

@@ -20,6 +20,7 @@ from formal_cas.cells.grid import (
     stepped,
     ticks_above,
 )
+from formal_cas.geometries.automaton import automaton_of
 from formal_cas.geometries.box_cells import named_grid, start_edges
 from formal_cas.geometries.proving import Stage
 from formal_cas.problem.model.axes import COLUMN, PLANE, ROW
@@ -60,10 +61,11 @@ class HorizontalGridding:
         self._system = system
         self._speeds = {key: outward(speed) for key, speed in system.speeds.items()}
         self._required = ticks_above(system.required_separation)
-        controls = (system.intruder_control, *(advisory.control for advisory in system.table))
-        self._is_exact = all(low == high for low, high in controls)
-        widest = max(one.control[1] - one.control[0] for one in system.table)
-        self._turn_range = widest * system.period
+        automaton = automaton_of(system)
+        controls = [automaton.controls(mode) for mode in range(automaton.mode_count)]
+        self._is_exact = all(low == high for both in controls for low, high in both)
+        widths = sorted(high - low for (low, high), _ in controls)
+        self._turn_range = widths[len(widths) // 2 if automaton.lag_ranges else -1] * system.period
 
     def preset(self) -> Stage:
         if self._system.spec.grid.preset == "coarse":

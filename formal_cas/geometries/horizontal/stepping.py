@@ -12,13 +12,14 @@ from formal_cas.cells.grid import TICKS, in_a_step
 from formal_cas.cells.images import Move
 from formal_cas.cells.runs import common, union
 from formal_cas.cells.stencil import Stencil, as_far_as, nearer_than, sides_from
+from formal_cas.geometries.automaton import automaton_of
 from formal_cas.geometries.box_cells import box_cells, entry_cells
 from formal_cas.geometries.horizontal.approach import approach_for, close_part
 from formal_cas.geometries.horizontal.chords import Flight
 from formal_cas.geometries.horizontal.turning import turning_move
 from formal_cas.geometries.proving import Stage, Ways
 from formal_cas.problem.model.axes import PLANE, ROW
-from formal_cas.problem.model.pilot import COC, START
+from formal_cas.problem.model.pilot import COC
 from formal_cas.problem.model.system import System
 
 # By which circles are widened or narrowed, to the safe side. Rounding is far less.
@@ -31,7 +32,7 @@ def _half_chords(radius: float, gaps: Floats) -> Floats:
 
 def _flight(system: System, stage: Stage, mode: int) -> Flight:
     speeds = ((Fraction(low, TICKS), Fraction(high, TICKS)) for low, high in stage.speeds.values())
-    rates = system.flown(mode).control, system.intruder_control, *speeds
+    rates = *automaton_of(system).controls(mode), *speeds, (-system.gust, system.gust)
     return Flight(*(in_a_step(rate, system.period) for rate in rates))
 
 
@@ -54,10 +55,11 @@ def _new_moves(stage: Stage, flight: Flight, backward: bool) -> list[Move]:
 class HorizontalStepping:
     def __init__(self, system: System, stage: Stage) -> None:
         self._system, self._grid = system, stage.grid
-        flights = [_flight(system, stage, mode) for mode in range(len(system.table))]
+        self._automaton = automaton_of(system)
+        flights = [_flight(system, stage, mode) for mode in range(self._automaton.mode_count)]
         self._moves = [cache(partial(_new_moves, stage, flight)) for flight in flights]
         self._approaches = [approach_for(stage.grid, flight) for flight in flights]
-        self._fastest = flights[0].own_speed[1] + flights[0].intruder_speed[1]
+        self._fastest = sum(most for _, most in flights[0][2:])
         strays = (approach.stray.max() for approach in self._approaches)
         self.closure = self._fastest + math.ceil(max(strays)) + TICKS
         self.links = sum(_link_count(stage, flight) for flight in flights)
@@ -99,19 +101,20 @@ class HorizontalStepping:
 
     def ways(self) -> Ways:
         """On a disc the grid is a window, and all that lies outside it counts as a start."""
-        grid, space, pilot = self._grid, self._system.space, self._system.pilot
+        grid, space, automaton = self._grid, self._system.space, self._automaton
         if space.radius is None:
             entry = Stencil(grid, entry_cells(grid, space)) if space.is_open else None
-            return Ways(None, self._starts(None), entry, (START,))
+            return Ways(None, self._starts(None), entry, (automaton.start,))
         window, radius = int(grid.edges[ROW][-1]), space.radius * TICKS
         room = self._within(window)
         if not space.is_open:
             return Ways(Stencil(grid, room), self._starts(room), None, ())
         inner = min(window, math.floor(radius)) - self._fastest
         rim = common(room, self._beyond(float(inner)))
-        states = (
-            state
-            for state in pilot.states()
-            if window < radius or (pilot.previous(state) == COC and not pilot.reversals(state))
-        )
+        states = (one for one in automaton.states if window < radius or self._is_from_outside(one))
         return Ways(Stencil(grid, room), None, Stencil(grid, rim), tuple(states), max(inner, 0))
+
+    def _is_from_outside(self, state: int) -> bool:
+        """Beyond the disc, every aircraft is issued the first advisory."""
+        pilot, pilots = self._system.pilot, (one.pilot for one in self._automaton.aircraft(state))
+        return all(pilot.previous(one) == COC and not pilot.reversals(one) for one in pilots)

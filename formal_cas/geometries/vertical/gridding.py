@@ -24,7 +24,7 @@ from formal_cas.problem.model.units import from_feet, to_feet
 _MOST_PHASES = 32
 _SLIVER = Fraction(1, 1000)
 # Of a first grid: about how many cells the axes of the intruder's rate, the ownship's and h have.
-_FIRST_CELLS = {"level": (1, 100, 3000), "moving": (7, 24, 700)}
+_FIRST_CELLS = {"level": (1, 100, 3000), "moving": (7, 24, 700), "equipped": (24, 24, 700)}
 
 
 class VerticalGridding:
@@ -67,11 +67,13 @@ class VerticalGridding:
         held = [one.target for one in self._system.table if one.target is not None]
         around = [outward((rate, rate)) for rate in (*held, *self._system.space.domain[ROW])]
         slivers = [edge for below, above in around for edge in (below, above + 1)]
-        return grid.with_edges([(), slivers, ()]).with_edges(start_edges(self._system.space))
+        planes = slivers if self._system.is_equipped else ()
+        return grid.with_edges([planes, slivers, ()]).with_edges(start_edges(self._system.space))
 
     def first(self, distance: int, reach: int) -> Stage:
         edges, domain = [], self._system.space.domain
-        counts = _FIRST_CELLS["moving" if domain[PLANE][1] else "level"]
+        kind = "equipped" if self._system.is_equipped else "moving"
+        counts = _FIRST_CELLS[kind if domain[PLANE][1] else "level"]
         # Rounding to cells widens a set in each step, so shorter steps need narrower cells.
         foot, share = (
             from_feet(Fraction(1), self._system.units),

@@ -11,6 +11,7 @@ import numpy as np
 from formal_cas._arrays import Flags, Ints
 from formal_cas.cells.grid import Grid, cells_holding, in_a_step, outward, times
 from formal_cas.cells.images import Links, ranged_links
+from formal_cas.geometries.automaton import automaton_of
 from formal_cas.problem.model.axes import PLANE, ROW, Interval
 from formal_cas.problem.model.system import System
 
@@ -78,18 +79,25 @@ def _free_response(accel: Interval, period: Fraction, limits: Interval) -> Respo
     return Response(in_a_step(accel, period), floor, ceiling)
 
 
-def intruder_pieces(system: System, grid: Grid) -> list[Pieces]:
-    response = _free_response(system.intruder_control, system.period, system.space.domain[PLANE])
-    return pieces_of(grid.edges[PLANE], response)
-
-
-def own_pieces(system: System, grid: Grid, mode: int) -> list[Pieces]:
+def _advised_response(system: System, mode: int) -> Response:
+    """Of an aircraft in this mode of its own."""
     advisory = system.flown(mode)
     response = _free_response(advisory.control, system.period, system.space.domain[ROW])
     if advisory.target is not None and (mode >= len(system.table) or not system.full_step):
         target = outward((advisory.target, advisory.target))
         response = Response(*response[:3], advisory.direction, target, not system.full_step)
-    return pieces_of(grid.edges[ROW], response)
+    return response
+
+
+def mode_pieces(system: System, grid: Grid, mode: int) -> tuple[list[Pieces], list[Pieces]]:
+    """Those of the intruder's rates, and those of the ownship's."""
+    own, *equipped = (
+        _advised_response(system, m) for m in automaton_of(system).aircraft_modes(mode)
+    )
+    free = _free_response(system.intruder_control, system.period, system.space.domain[PLANE])
+    return pieces_of(grid.edges[PLANE], equipped[0] if equipped else free), pieces_of(
+        grid.edges[ROW], own
+    )
 
 
 def _links(edges: Ints, pieces: Pieces, period: Fraction) -> Links:
@@ -124,8 +132,7 @@ def _link_count(edges: Ints, pieces: list[Pieces]) -> int:
 
 def link_counts(system: System, grid: Grid) -> Ints:
     """[mode, PLANE or ROW]: no fewer than `links_of` gives, without making them."""
-    planes = _link_count(grid.edges[PLANE], intruder_pieces(system, grid))
-    modes = range(len(system.table) * (1 + system.full_step))
+    modes = range(automaton_of(system).mode_count)
     return np.array(
-        [(planes, _link_count(grid.edges[ROW], own_pieces(system, grid, mode))) for mode in modes]
+        [list(map(_link_count, grid.edges, mode_pieces(system, grid, m))) for m in modes]
     )

@@ -14,17 +14,16 @@ from formal_cas.cells.grid import Grid, ticks_above, times
 from formal_cas.cells.images import Move, linked_move
 from formal_cas.cells.runs import cells_of, narrowed
 from formal_cas.cells.stencil import Stencil, columns_meeting, nearer_than
+from formal_cas.geometries.automaton import automaton_of
 from formal_cas.geometries.box_cells import box_cells, entry_cells
 from formal_cas.geometries.proving import Stage, Ways
 from formal_cas.geometries.vertical.rates import (
     Pieces,
-    intruder_pieces,
     link_counts,
     links_of,
-    own_pieces,
+    mode_pieces,
 )
-from formal_cas.problem.model.axes import COLUMN, PLANE, ROW
-from formal_cas.problem.model.pilot import START
+from formal_cas.problem.model.axes import COLUMN, ROW
 from formal_cas.problem.model.system import System
 
 # In ticks. Far more than the rounding of any height at a time inside the step.
@@ -32,11 +31,16 @@ _SLACK = 0.01
 _RISE_OR_FALL = np.array([1, -1])[:, None, None]
 
 
+def _gust(system: System) -> int:
+    """The most that it changes h in a step."""
+    return ticks_above(system.gust * system.period)
+
+
 def _new_move(system: System, grid: Grid, mode: int, backward: bool) -> Move:
-    planes = links_of(grid.edges[PLANE], intruder_pieces(system, grid), system.period)
-    rows = links_of(grid.edges[ROW], own_pieces(system, grid, mode), system.period)
+    pieces = zip(grid.edges, mode_pieces(system, grid, mode), strict=False)
+    planes, rows = (links_of(edges, its_pieces, system.period) for edges, its_pieces in pieces)
     # The ownship's climb lowers h.
-    rows = rows._replace(shifts=-rows.shifts[:, ::-1])
+    rows = rows._replace(shifts=-rows.shifts[:, ::-1] + _gust(system) * np.array([-1, 1]))
     if backward:
         planes, rows = planes.reversed(), rows.reversed()
     return linked_move(planes, rows, grid, grid)
@@ -53,8 +57,8 @@ def _extreme_rates(pieces: list[Pieces], cells: int) -> Ints:
     return rates
 
 
-def _own_rates(system: System, grid: Grid, mode: int) -> Ints:
-    return _extreme_rates(own_pieces(system, grid, mode), grid.shape[ROW])
+def _mode_rates(system: System, grid: Grid, mode: int) -> list[Ints]:
+    return list(map(_extreme_rates, mode_pieces(system, grid, mode), grid.shape))
 
 
 def _greatest_rise(before: Ints, after: Ints, since: Fraction) -> Floats:
@@ -75,12 +79,12 @@ class VerticalStepping:
     def __init__(self, system: System, stage: Stage) -> None:
         self._system, self._grid = system, stage.grid
         intruder, own, _ = system.space.domain
-        self.closure = ticks_above((intruder[1] + max(-own[0], own[1])) * system.period) + 4
+        self.closure = (
+            ticks_above((intruder[1] + max(-own[0], own[1]) + system.gust) * system.period) + 4
+        )
         self.links = int(link_counts(system, self._grid).sum())
         self._move = cache(partial(_new_move, system, self._grid))
-        self._own_rates = cache(partial(_own_rates, system, self._grid))
-        pieces = intruder_pieces(system, self._grid)
-        self._intruder_rates = _extreme_rates(pieces, self._grid.shape[PLANE])
+        self._rates = cache(partial(_mode_rates, system, self._grid))
 
     def image(self, cells: Runs, mode: int) -> Runs:
         return self._move(mode, False)(cells)
@@ -97,9 +101,13 @@ class VerticalStepping:
         if not len(cells):
             return cells
         lines = cells_of(cells[::2])
-        own = self._own_rates(mode).take(lines[:, ROW], axis=-1)
-        intruder = self._intruder_rates[:, ::-1].take(lines[:, PLANE], axis=-1)
-        before, after = times((intruder - own) * _RISE_OR_FALL, self._system.period, up=True)
+        intruder, own = (
+            rates.take(lines[:, axis], axis=-1) for axis, rates in enumerate(self._rates(mode))
+        )
+        # Where the intruder's cell has two pieces too, each goes with each of the ownship's.
+        closing = (intruder[:, ::-1, :, None] - own[:, :, None]).reshape(2, 2, -1, len(lines))
+        rising = times(closing * _RISE_OR_FALL, self._system.period, up=True)
+        before, after = rising + _gust(self._system)
         rise, fall = _greatest_rise(before, after, since).max(axis=1)
         edges = self._grid.edges[COLUMN]
         return narrowed(cells, *columns_meeting(edges, -distance - rise, distance + fall))
@@ -108,4 +116,4 @@ class VerticalStepping:
         grid, space = self._grid, self._system.space
         starts = Stencil(grid, *box_cells(grid, space.start_box)) if space.start_box else None
         entry = Stencil(grid, entry_cells(grid, space)) if space.is_open else None
-        return Ways(None, starts, entry, (START,))
+        return Ways(None, starts, entry, (automaton_of(self._system).start,))

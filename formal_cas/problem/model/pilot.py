@@ -1,10 +1,10 @@
-"""The pilot as a finite automaton: advisory history, delay and the single-reversal rule.
+"""The pilot as a finite automaton: advisory history, delay, reversals and missed decisions.
 
-A state is a number: twice the history, written in base `advisories` with the newest as its
-lowest digit, plus the reversals counted. An encounter starts in state 0.
+A state is a number. Its digits, from the lowest, are the reversals counted, the decisions just
+missed in a row, and the advisories issued, newest first. An encounter starts in state 0.
 
-Histories that let the pilot fly the same advisories, now and later, share one state. So the count
-of states grows slowly with a long range of delays.
+Of the advisories that are old enough to be flown, only the latest issue of each is remembered. So
+the count of states grows slowly with a long range of delays.
 """
 
 import math
@@ -19,7 +19,7 @@ START = 0
 class Move(NamedTuple):
     """What can follow when the controller gives `advisory`."""
 
-    advisory: int
+    advisory: int  # the previous one, if the decision is missed
     issued: int
     flown: int
     repeats: bool  # the issued advisory is the previous one
@@ -33,6 +33,7 @@ class Pilot:
     single_reversal: bool
     preventive: tuple[int, ...] = ()  # leaving one of these advisories is no reversal
     merges_histories: bool = True  # False for certificates of formats 1 and 2, which list them all
+    dropped: int = 0  # the most decisions in a row that may be missed
 
     @property
     def memory(self) -> int:
@@ -49,20 +50,33 @@ class Pilot:
         base, older = len(self.senses), self.memory - self._waiting
         # In the older part of a merged history, each advisory has at most one unbroken run.
         runs = sum(math.perm(base, n) * math.comb(older - 1, n - 1) for n in range(1, base + 1))
-        return int(base**self._waiting) * runs * (2 if self.single_reversal else 1)
+        return int(base**self._waiting) * runs * (1 + self.single_reversal) * (1 + self.dropped)
+
+    @property
+    def _counts(self) -> int:
+        """How many values the digits below the history can take."""
+        return 2 * (1 + self.dropped)
+
+    @property
+    def state_limit(self) -> int:
+        """Every state is a number below this."""
+        return self._counts * int(len(self.senses) ** self.memory)
 
     def previous(self, state: int) -> int:
-        return state // 2 % len(self.senses)
+        return state // self._counts % len(self.senses)
 
     def history(self, state: int) -> list[int]:
         """The advisories issued, newest first."""
         base = len(self.senses)
-        return [state // 2 // base**age % base for age in range(self.memory)]
+        return [state // self._counts // base**age % base for age in range(self.memory)]
 
     def reversals(self, state: int) -> int:
         return state % 2
 
-    def state_of(self, history: list[int], reversals: int) -> int:
+    def missed(self, state: int) -> int:
+        return state % self._counts // 2
+
+    def state_of(self, history: list[int], reversals: int, missed: int = 0) -> int:
         """The state of a history of `memory` advisories.
 
         Once an advisory is old enough to be flown, an earlier issue of it allows nothing more, and
@@ -75,7 +89,7 @@ class Pilot:
         state = 0
         for advisory in reversed(merged):
             state = state * len(self.senses) + advisory
-        return 2 * state + reversals
+        return self._counts * state + 2 * missed + reversals
 
     def is_reversal(self, previous: int, advisory: int) -> bool:
         return previous not in self.preventive and self.senses[previous] * self.senses[advisory] < 0
@@ -96,12 +110,20 @@ class Pilot:
         """One for each advisory that the delay lets the pilot fly."""
         return _moves(self, state, advisory)
 
+    def missed_moves(self, state: int) -> tuple[Move, ...]:
+        """What can follow when a decision is missed, and the previous advisory is issued again."""
+        if self.missed(state) == self.dropped:
+            return ()
+        count, moves = self.missed(state) + 1, self.moves(state, self.previous(state))
+        return tuple(move._replace(next_state=move.next_state + 2 * count) for move in moves)
+
     def states(self) -> list[int]:
         """All that some sequence of advisories leads to."""
         found, unexplored = {START}, [START]
         while unexplored:
             state = unexplored.pop()
             following = {self.move(state, a, 0).next_state for a in range(len(self.senses))}
+            following |= {move.next_state for move in self.missed_moves(state)}
             unexplored += following - found
             found |= following
         return sorted(found)

@@ -12,4 +12,7 @@ _READERS = {"vertical": read_vertical, "horizontal": read_horizontal}
 
 def system_for(spec: Spec) -> System:
     """Raises InputError where the spec makes no sense."""
+    if not spec.intruder.equipped:
+        keys = "intruder.files", "intruder.coordination"
+        spec.refuse_keys(*keys, where="unless intruder.equipped is true")
     return with_observations(_READERS[spec.system](spec))

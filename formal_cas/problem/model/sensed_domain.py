@@ -18,14 +18,18 @@ def sensed_domain(system: System) -> dict[str, Interval]:
     """A range for each variable, with angles in radians. Past τ's, no observation changes."""
     box = dict(zip(system.geometry.axes, system.space.domain, strict=True)) | dict(system.speeds)
     box["tau"] = Fraction(0), Fraction(system.clock.horizon)
+    errors = dict(zip(system.geometry.axes, system.sensor_errors, strict=True))
+    if system.is_equipped and system.speeds:  # The intruder is given them exchanged.
+        slowest, fastest = zip(*system.speeds.values(), strict=True)
+        box |= dict.fromkeys(system.speeds, (min(slowest), max(fastest)))
     if "x" in box:
         corner = size(box["x"])[1] ** 2 + size(box["y"])[1] ** 2
         farthest = system.space.radius or root((corner, corner))[1]
         error = system.position_error * farthest
-        box |= {name: (box[name][0] - error, box[name][1] + error) for name in "xy"}
-        box["range"] = Fraction(0), farthest + error
+        errors = {name: errors[name] + error for name in "xy"}
+        box["range"] = Fraction(0), farthest + sum(errors.values())
         box["heading"] = box["bearing"] = -PI[1], PI[1]
-    return box
+    return box | {name: (box[name][0] - off, box[name][1] + off) for name, off in errors.items()}
 
 
 def _most_tau(system: System) -> Fraction:

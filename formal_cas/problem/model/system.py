@@ -13,6 +13,7 @@ from formal_cas.problem.model.pilot import Move, Pilot
 from formal_cas.problem.model.space import Space
 from formal_cas.problem.observations.observations import Observations, read_observations
 from formal_cas.problem.spec.schema import Spec
+from formal_cas.problem.words.stated import Setting
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,9 @@ class Geometry:
     control_names: tuple[str, str]  # the ownship's, the intruder's
     units: Mapping[str, str]  # of each axis, control and possible input of a network
     default_separation: int
+    conflicting_senses: int  # the product of the senses of two aircraft's advisories that conflict
     replaying: Callable[["System"], Replaying]
-    assumptions: Callable[["System"], list[str]]
+    assumptions: Callable[["System"], list[Setting]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,13 @@ class System:
         senses = tuple(advisory.sense for advisory in self.table)
         preventive = tuple(place for place, one in enumerate(self.table) if one.preventive)
         least, most = (int(Fraction(delay) / self.period) for delay in self.spec.pilot.delay)
-        return Pilot(senses, (least, most), self.spec.pilot.single_reversal, preventive)
+        return Pilot(
+            senses,
+            (least, most),
+            self.spec.pilot.single_reversal,
+            preventive,
+            dropped=self.spec.sensor.dropped,
+        )
 
     @property
     def required_separation(self) -> Fraction:
@@ -65,8 +73,8 @@ class System:
 
     @property
     def step_length(self) -> Fraction:
-        """How far both aircraft together fly in a step, at their greatest `speeds`."""
-        return self.period * sum(fastest for _, fastest in self.speeds.values())
+        """How far both aircraft together fly in a step, at their greatest `speeds` and gust."""
+        return self.period * (sum(fastest for _, fastest in self.speeds.values()) + self.gust)
 
     @property
     def units(self) -> str:
@@ -80,6 +88,32 @@ class System:
     @property
     def position_error(self) -> Fraction:
         return Fraction(self.spec.sensor.position_error)
+
+    @property
+    def sensor_errors(self) -> tuple[Fraction, ...]:
+        """For each axis, how far the sensed value may be off, on top of `position_error`."""
+        return tuple(Fraction(getattr(self.spec.sensor.error, axis)) for axis in self.geometry.axes)
+
+    @property
+    def gust(self) -> Fraction:
+        """The greatest speed at which the air moves the intruder against the ownship."""
+        return Fraction(self.spec.model.gust)
+
+    @property
+    def turn_response(self) -> Fraction:
+        """The share of the way from the last step's turn rate to the new control that is flown."""
+        return self.period / max(Fraction(self.spec.model.turn_lag), self.period)
+
+    @property
+    def is_equipped(self) -> bool:
+        """Whether the intruder runs a controller too. If so, `intruder_control` plays no part."""
+        return self.spec.intruder.equipped
+
+    def open_to_intruder(self, issued: int) -> tuple[int, ...]:
+        """The advisories that an equipped intruder may choose, after the ownship issues this."""
+        leads = self.spec.intruder.coordination == "ownship_leads"
+        barred = leads * self.table[issued].sense * self.geometry.conflicting_senses
+        return tuple(at for at, one in enumerate(self.table) if not barred or one.sense != barred)
 
     @property
     def full_step(self) -> bool:

@@ -1,6 +1,7 @@
 """The keys of a spec file. Numbers are exact decimals. docs/spec.md says what each key means."""
 
 from decimal import Decimal
+from functools import reduce
 from pathlib import Path
 from typing import Annotated, Any, Literal, NoReturn
 
@@ -46,15 +47,18 @@ from formal_cas.problem.spec.values import (
 
 FORMAT = 1
 MOST_DELAY = 6
+MOST_DROPPED = 50
 MOST_ADVISORIES = 32
 GREATEST_TAU = 500
 # Left out of a resolved spec at their defaults, so that records made without them still match.
 _OPTIONAL_KEYS = {
-    "": ("requirements", "units"),
+    "": ("requirements", "units", "intruder"),
     "networks": ("tau_rounding", "arithmetic"),
-    "model": ("period",),
+    "model": ("period", "intruder_turn", "gust", "turn_lag"),
+    "sensor": ("error", "dropped"),
 }
 
+_Error = Annotated[Number, Field(ge=0, le=10_000)]
 _Delay = Annotated[Seconds, at_most(MOST_DELAY)]
 Taus = Annotated[tuple[Whole, ...], Field(min_length=1), AfterValidator(ascending)]
 
@@ -102,6 +106,9 @@ class Model(_Section):
     intruder_accel: Annotated[Number, Field(ge=0, le=1000)] = Decimal(0)
     own_speed: Speeds = (Decimal(200), Decimal(200))
     intruder_speed: Speeds = (Decimal(185), Decimal(185))
+    intruder_turn: Range = (Decimal(0), Decimal(0))
+    gust: Annotated[Number, Field(ge=0, le=1000)] = Decimal(0)
+    turn_lag: Annotated[Number, Field(ge=0, le=60)] = Decimal(0)
     accel: ControlRanges = {}
     turn: ControlRanges = {}
 
@@ -115,8 +122,25 @@ class Pilot(_Section):
     response: Annotated[Literal["stop_at_target", "full_step"], AnyCase] = "stop_at_target"
 
 
+class SensorError(_Section):
+    h: _Error = Decimal(0)
+    own_rate: _Error = Decimal(0)
+    intruder_rate: _Error = Decimal(0)
+    x: _Error = Decimal(0)
+    y: _Error = Decimal(0)
+    heading: Annotated[Number, Field(ge=0, le=90)] = Decimal(0)
+
+
 class Sensor(_Section):
     position_error: Annotated[Number, Field(ge=0, le=1)] = Decimal(0)
+    error: SensorError = SensorError()
+    dropped: Annotated[Whole, Field(le=MOST_DROPPED)] = 0
+
+
+class Intruder(_Section):
+    equipped: Switch = False
+    files: FilePattern | None = None
+    coordination: Annotated[Literal["none", "ownship_leads"], AnyCase] = "none"
 
 
 class Circle(_Section):
@@ -185,6 +209,7 @@ class Spec(_Section):
     model: Model = Model()
     pilot: Pilot = Pilot()
     sensor: Sensor = Sensor()
+    intruder: Intruder = Intruder()
     initial: Initial | None = None
     property: Property = Property()
     grid: Grid = Grid()
@@ -223,10 +248,10 @@ class Spec(_Section):
         """Stop at a bad value of the dotted `key`, naming the line or the `--set` that gave it."""
         raise InputError(f"{self._path}{self._places.describe(key)}: {key}: {cause}")
 
-    def refuse_keys(self, *keys: str) -> None:
+    def refuse_keys(self, *keys: str, where: str = "") -> None:
         """Stop if any of these dotted keys, which this system lacks, differs from its default."""
         for key in keys:
-            section_name, name = key.split(".")
-            section = getattr(self, section_name)
+            *tables, name = key.split(".")
+            section: Any = reduce(getattr, tables, self)
             if section and getattr(section, name) != type(section).model_fields[name].default:
-                self.refuse(key, f"has no meaning for the {self.system} system")
+                self.refuse(key, f"has no meaning {where or f'for the {self.system} system'}")

@@ -26,6 +26,7 @@ HORIZONTAL = Geometry(
         **{"own_speed": "ft/s", "intruder_speed": "ft/s", "turn": "°/s", "intruder_turn": "°/s"},
     },
     default_separation=500,
+    conflicting_senses=-1,  # so that both turn left, or both turn right
     replaying=HorizontalReplaying,
     assumptions=assumptions,
 )
@@ -46,6 +47,7 @@ def _one_step(
     low, high = first.control
     turn = max(-low, high) * PI[1] / 180
     speed = sum(fastest for _, fastest in speeds.values()) + corner * turn
+    speed += Fraction(spec.model.gust)
     return math.ceil(speed * Fraction(spec.model.period))
 
 
@@ -88,11 +90,24 @@ def _space(
     return space
 
 
+def _intruder_turns(spec: Spec, space: Space) -> Interval:
+    if spec.intruder.equipped:
+        spec.refuse_keys("model.intruder_turn", where="for an equipped intruder")
+        if not space.radius:
+            spec.refuse("intruder.equipped", "needs domain.range, so that both have one domain")
+    (low, high), delta = _interval(spec.model.intruder_turn), Fraction(spec.model.delta)
+    limit = _TABLE_RULES.limit / Fraction(spec.model.period)
+    if max(-low, high) + delta > limit:
+        spec.refuse("model.intruder_turn", f"with δ, it must stay within ±{float(limit):g}")
+    return low - delta, high + delta
+
+
 def read_horizontal(spec: Spec) -> System:
     spec.refuse_keys(
         *("model.intruder_rate", "model.intruder_accel", "model.accel", "pilot.response"),
         *("initial.h", "initial.own_rate", "initial.intruder_rate", "domain.h", "domain.own_rate"),
         *("grid.h", "grid.own_rate", "grid.intruder_rate", "grid.tau_phases"),
+        *("sensor.error.h", "sensor.error.own_rate", "sensor.error.intruder_rate"),
     )
     if spec.model.tau == "integer":
         spec.refuse(
@@ -109,7 +124,7 @@ def read_horizontal(spec: Spec) -> System:
     require_own_values(spec, *sides, "model.own_speed", "model.intruder_speed")
     speeds = {key: _interval(getattr(spec.model, key)) for key in ("own_speed", "intruder_speed")}
     domain, table = domain_of(spec, built_in.DOMAIN), read_table(spec, _TABLE_RULES)
-    space, delta = _space(spec, domain, speeds, table[0]), Fraction(spec.model.delta)
+    space = _space(spec, domain, speeds, table[0])
     greatest = None if space.radius else domain["tau"]
     clock = read_clock(spec, greatest, may_be_continuous=False, network_taus=taus)
-    return System(spec, HORIZONTAL, table, space, clock, (-delta, delta), speeds)
+    return System(spec, HORIZONTAL, table, space, clock, _intruder_turns(spec, space), speeds)

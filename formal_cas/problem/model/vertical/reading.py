@@ -26,6 +26,7 @@ VERTICAL = Geometry(
         **{"accel": "ft/s²", "intruder_accel": "ft/s²"},
     },
     default_separation=100,
+    conflicting_senses=1,  # so that one climbs and the other descends
     replaying=VerticalReplaying,
     assumptions=assumptions,
 )
@@ -45,8 +46,16 @@ def _space(spec: Spec, domain: dict[str, Any]) -> Space:
             f"expected [low, high] that holds 0, within ±{_FASTEST_RATE} {spec.units}/s",
         )
     intruder, nominal = Fraction(spec.model.intruder_rate), Fraction(domain["entry"])
+    if spec.intruder.equipped:
+        motion = "model.intruder_rate", "model.intruder_accel"
+        spec.refuse_keys(*motion, where="for an equipped intruder")
+        for name, (low, high) in (("h", h), ("own_rate", own)):
+            if low != -high:
+                spec.refuse(f"domain.{name}", "must be symmetric about 0 for an equipped intruder")
+        intruder = own[1]
     box = ((-intruder, intruder), own, h)
-    one_step = (max(-own[0], own[1]) + intruder) * Fraction(spec.model.period)
+    fastest = max(-own[0], own[1]) + intruder + Fraction(spec.model.gust)
+    one_step = fastest * Fraction(spec.model.period)
     entry = Entry((COLUMN,), nominal, max(nominal, one_step))
     return Space(box, None, entry, spec.initial is None, read_start_box(spec, VERTICAL.axes, box))
 
@@ -57,6 +66,8 @@ def read_vertical(spec: Spec) -> System:
         *("networks.taus", "networks.tau_rounding", "domain.x", "domain.y", "domain.range"),
         *("initial.x", "initial.y", "initial.heading", "initial.outside_circle"),
         *("grid.x", "grid.y", "grid.heading", "sensor.position_error"),
+        *("model.intruder_turn", "model.turn_lag"),
+        *("sensor.error.x", "sensor.error.y", "sensor.error.heading"),
     )
     if spec.pilot.response == "full_step" and spec.pilot.delay != (0, 0):
         spec.refuse("pilot.response", "full_step is defined only for pilot.delay = 0")

@@ -1,0 +1,141 @@
+"""All that a proof tracks beside the cell: each aircraft's pilot, and its range of lagging turns.
+
+A state is one number. The ownship's pilot is its lowest digits, so `system.pilot` can read it. A
+*mode* says how both aircraft fly a step. With no lag and no equipped intruder, states and modes
+are just those of `system.pilot` and `system.mode`.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+from formal_cas.geometries.lag import LagRanges
+from formal_cas.problem.model.axes import Interval
+from formal_cas.problem.model.pilot import START, Move
+from formal_cas.problem.model.system import System
+
+
+class Way(NamedTuple):
+    """How a step is taken: the state after it, and the mode flown."""
+
+    next_state: int
+    mode: int
+
+
+class IntruderChoice(NamedTuple):
+    """After `previous`, the intruder's controller has `advisory` as the best of `allowed`."""
+
+    previous: int
+    allowed: tuple[int, ...]
+    advisory: int
+
+
+class Transition(NamedTuple):
+    way: Way
+    move: Move  # the ownship's
+    needs: IntruderChoice | None  # None if it does not depend on what the intruder senses
+
+
+class Aircraft(NamedTuple):
+    """One aircraft's part of a state."""
+
+    pilot: int
+    lag_range: int  # a place in `Automaton.lag_ranges`; 0 with no lag
+
+
+class Automaton:
+    def __init__(self, system: System) -> None:
+        self._system, self._pilot = system, system.pilot
+        self._lag = LagRanges(system) if system.turn_response < 1 else None
+        self.lag_ranges = self._lag.ranges if self._lag else []
+        self._modes = len(self.lag_ranges) or len(system.table) * (1 + system.full_step)
+        self._limit = self._pilot.state_limit * max(len(self.lag_ranges), 1)
+        self._aircraft_count = 1 + system.is_equipped
+        self.mode_count = int(self._modes**self._aircraft_count)
+        self._transitions: dict[int, list[tuple[Transition, ...]]] = {}
+        first = Aircraft(START, self._lag.start if self._lag else 0)
+        self.start = self._state([first] * self._aircraft_count)
+
+    @property
+    def state_count(self) -> int:
+        """At most this many states can be reached."""
+        each = self._pilot.state_count * max(len(self.lag_ranges), 1)
+        return int(each**self._aircraft_count)
+
+    def aircraft(self, state: int) -> list[Aircraft]:
+        """The ownship's part, and then an equipped intruder's."""
+        parts = (state % self._limit, state // self._limit)[: self._aircraft_count]
+        return [Aircraft(*divmod(part, self._pilot.state_limit)[::-1]) for part in parts]
+
+    def _state(self, aircraft: list[Aircraft]) -> int:
+        parts = (one.pilot + self._pilot.state_limit * one.lag_range for one in aircraft)
+        return sum(part * self._limit**place for place, part in enumerate(parts))
+
+    def aircraft_modes(self, mode: int) -> list[int]:
+        """The ownship's own mode, and then an equipped intruder's."""
+        return [mode % self._modes, mode // self._modes][: self._aircraft_count]
+
+    def controls(self, mode: int) -> tuple[Interval, Interval]:
+        """The ranges of the ownship's control and of the intruder's."""
+        own, *other = (
+            self.lag_ranges[one] if self._lag else self._system.flown(one).control
+            for one in self.aircraft_modes(mode)
+        )
+        return own, other[0] if other else self._system.intruder_control
+
+    def _flying(self, aircraft: Aircraft, move: Move) -> tuple[Aircraft, int]:
+        """What the move makes of one aircraft, and its own mode."""
+        if not self._lag:
+            return Aircraft(move.next_state, 0), self._system.mode(move)
+        place = self._lag.after(aircraft.lag_range, move.flown)
+        return Aircraft(move.next_state, place), place
+
+    def _following(self, state: int, move: Move) -> Iterator[Transition]:
+        own, *equipped = self.aircraft(state)
+        own, mode = self._flying(own, move)
+        if not equipped:
+            yield Transition(Way(self._state([own]), mode), move, None)
+            return
+        pilot, allowed = equipped[0].pilot, self._system.open_to_intruder(move.issued)
+        answers = [
+            (answer, IntruderChoice(self._pilot.previous(pilot), allowed, advisory))
+            for advisory in allowed
+            for answer in self._pilot.moves(pilot, advisory)
+        ]
+        for answer, needs in (*answers, *((one, None) for one in self._pilot.missed_moves(pilot))):
+            intruder, its_mode = self._flying(equipped[0], answer)
+            way = Way(self._state([own, intruder]), mode + self._modes * its_mode)
+            yield Transition(way, move, needs)
+
+    def transitions(self, state: int) -> list[tuple[Transition, ...]]:
+        """For each advisory that the ownship's controller may give. Any of them may be missed."""
+        if state not in self._transitions:
+            pilot = self.aircraft(state)[0].pilot
+            self._transitions[state] = [
+                tuple(
+                    transition
+                    for move in self._pilot.moves(pilot, advisory) + self._pilot.missed_moves(pilot)
+                    for transition in self._following(state, move)
+                )
+                for advisory in range(len(self._system.table))
+            ]
+        return self._transitions[state]
+
+    @cached_property
+    def states(self) -> list[int]:
+        """All that some sequence of advisories leads to."""
+        if not (self._lag or self._system.is_equipped):
+            return self._pilot.states()
+        found, unexplored = {self.start}, [self.start]
+        while unexplored:
+            following = self.transitions(unexplored.pop())
+            new = {one.way.next_state for each in following for one in each} - found
+            unexplored += new
+            found |= new
+        return sorted(found)
+
+
+@lru_cache(maxsize=2)
+def automaton_of(system: System) -> Automaton:
+    """Every round of a proof asks for the same one."""
+    return Automaton(system)
