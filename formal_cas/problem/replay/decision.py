@@ -59,7 +59,7 @@ def _sensed(system: System, state: ExactState, step: Record) -> list[Interval]:
     """The state as the sensors give it. It is the true one unless the step says otherwise."""
     sensed, given = list(state.box), step.get("sensed") or {}
     positions = system.geometry.replaying(system).positions
-    squared_range = sum(max(sensed[axis][0], -sensed[axis][1], 0) ** 2 for axis in positions)
+    squared_range = sum(max(sensed[a][0], -sensed[a][1], Fraction(0)) ** 2 for a in positions)
     for axis in positions:
         if (name := system.geometry.axes[axis]) in given:
             value, (low, high) = exact(given, name), sensed[axis]
