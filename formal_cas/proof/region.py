@@ -15,10 +15,10 @@ from formal_cas.cells.images import regridding
 from formal_cas.cells.packing import pack, unpack
 from formal_cas.cells.runs import EMPTY, cell_count, union, without
 from formal_cas.cells.stencil import Stencil, whole_plane
+from formal_cas.geometries.automaton import automaton_of
 from formal_cas.geometries.proving import Stage
 from formal_cas.geometries.registry import stepping_for
 from formal_cas.problem.heartbeat import watched_by
-from formal_cas.problem.model.pilot import START
 from formal_cas.problem.model.registry import system_for
 from formal_cas.problem.network_set import NetworkSet
 from formal_cas.problem.spec.schema import Initial, Spec
@@ -89,10 +89,10 @@ class _Refiner:
         layers = plan_layers(system, stage.tau_phases)
         holding = holding_layers(layers, plan_layers(system, done.stage.tau_phases))
         carry = regridding(done.grid, stage.grid) if done.stage.key != stage.key else None
-        found = [EMPTY] * len(layers)
+        found, start = [EMPTY] * len(layers), automaton_of(system).start
         for position, layer in zip(holding, done.layers, strict=True):
             heartbeat()
-            cells = unpack(layer.sets[START], done.grid) if START in layer.sets else EMPTY
+            cells = unpack(layer.sets[start], done.grid) if start in layer.sets else EMPTY
             found[position] = union([found[position], carry(cells) if carry else cells])
         return found
 
