@@ -1,10 +1,16 @@
 import json
 import os
+import random
 import shutil
+from itertools import combinations
 
 import pytest
 
 from formal_cas.checker import check
+from formal_cas.checker.reading import subject
+from formal_cas.checker.reading.folder import BLOCK_BYTES, Folder
+from formal_cas.checker.rejection import FlawError
+from formal_cas.problem.network_set import NetworkSet
 from tests.checker.folders import (
     DATA,
     INDEX,
@@ -126,3 +132,39 @@ def test_a_later_format_is_rejected(example, name):
     if name != "manifest.json":
         seal(example)
     assert_rejected(example, "files", f"{name}: (99 is not|.*format)")
+
+
+@pytest.mark.parametrize("name", ["spec.toml", LOG, "networks/3.nnet"])
+@pytest.mark.parametrize("ends", [(b"\n", b"\r\n"), (b"\r\n", b"\n")])
+def test_changed_line_ends_are_named_as_the_cause(example, name, ends):
+    content = (example / name).read_bytes()
+    (example / name).write_bytes(content.replace(b"\n", ends[0]))
+    write_manifest(example)
+    (example / name).write_bytes(content.replace(b"\n", ends[1]))
+    assert_rejected(example, "files", f"{name}: its hash .* line ends .* core.autocrlf")
+    (example / name).write_bytes(content.replace(b"\n", ends[1]) + b"#")
+    assert_rejected(example, "files", "is not the manifest's$")
+
+
+def test_a_part_of_a_file_is_the_one_that_was_hashed(example):
+    content = random.Random(0).randbytes(3 * BLOCK_BYTES + 5)
+    (example / DATA).write_bytes(content)
+    write_manifest(example)
+    blocks = Folder(example).in_blocks(DATA)
+    ends = [0, 1, BLOCK_BYTES - 1, BLOCK_BYTES, 2 * BLOCK_BYTES + 1, len(content)]
+    assert all(blocks[a:b] == content[a:b] for a, b in combinations(ends, 2))
+    (example / DATA).write_bytes(content[::-1])
+    with pytest.raises(FlawError, match="changed while"):
+        blocks[7:9]
+
+
+def test_a_network_that_is_swapped_while_it_is_read_is_noticed(example, monkeypatch):
+    def swapped(system):
+        file, content = example / "networks/3.nnet", (example / "networks/3.nnet").read_bytes()
+        file.write_bytes(content.replace(b"-150", b"-151"))
+        networks = NetworkSet(system)
+        file.write_bytes(content)
+        return networks
+
+    monkeypatch.setattr(subject, "NetworkSet", swapped)
+    assert_rejected(example, "files", "3.nnet changed while")

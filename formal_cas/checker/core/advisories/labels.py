@@ -20,7 +20,7 @@ from formal_cas.checker.core.advisories.leaves import (
     first_unproved,
     walk_for,
 )
-from formal_cas.checker.core.advisories.tree import Tree, box_of
+from formal_cas.checker.core.advisories.tree import MAX_DEPTH, Tree, box_of
 from formal_cas.checker.core.advisories.views import (
     ABOVE,
     BELOW,
@@ -75,7 +75,8 @@ class NetworkLabels:
                 is_default = np.array_equal(getattr(part, field.name), field.default)  # type: ignore[arg-type]
                 require_covered(is_default, f"a network with {field.name}")
         for kind in sorted({kind for layer in network.layers for kind in layer.kinds.tolist()}):
-            require_covered(kind in ACTIVATIONS, f"the activation {Kind(kind).name.lower()}")
+            name = next((one.name.lower() for one in Kind if one == kind), kind)
+            require_covered(kind in ACTIVATIONS, f"the activation {name}")
 
     def __init__(
         self, networks: NetworkSet, network: Network, answers: Answers, fixed: dict[str, Interval]
@@ -157,7 +158,8 @@ class NetworkLabels:
             raise FlawError(f"its box does not hold each view of {self._describe(strips[at])}")
 
     def _test(self, tree: Tree, strips: Strips) -> None:
-        room = np.empty((WORKSPACE_STRIPS, 6), np.uint32)
+        # No level of the tree needs more room than the strips take again.
+        room = np.empty((min(WORKSPACE_STRIPS, (MAX_DEPTH + 2) * len(strips)), 6), np.uint32)
         at = NO_ROOM
         if len(strips) <= len(room) // 2:
             room[: len(strips)] = strips
