@@ -28,7 +28,7 @@ class Folder:
         )
         with reading("manifest.json"):
             with _opened(self._inside("manifest.json"), MAX_TEXT_BYTES) as file:
-                content = file.read(MAX_TEXT_BYTES)
+                content = file.read()
             manifest, self.sha256 = parse_json(content), _sha256(content)
             whole(manifest["format"], 1, 1)
             self.hashes = typed(manifest["files"], dict)

@@ -22,7 +22,7 @@ from formal_cas.checker.core.geometries.interface import Manoeuvre
 from tests.checker.folders import TICKS, system_from
 from tests.checker.proofs import Proof, labels, layer, members_of, packed, piece, round_of
 
-PERIODS = ["1", "1", "0.02", "0.3", "2", "0.1234567"]
+PERIODS = ["1", "1", "0.02", "0.3", "2", "1.234567"]
 NETWORKS = 'networks = { files = "networks/net.nnet", inputs = ["%s"] }\n'
 
 

@@ -65,7 +65,7 @@ def test_the_sets_of_one_period_do_not_do_for_a_longer_one(proof, tmp_path):
 @pytest.mark.parametrize(
     ("change", "obligation", "message"),
     [
-        ({0: {"next": [2]}}, "steps", "no layer that follows layer 0 .* τ = 0.2"),
+        ({1: {"tau": ["0", "1/10"]}}, "steps", "no layer that follows layer 0 .* τ = 0.2"),
         ({0: {"tau": ["3/10", "39/100"]}}, "starts", "τ = 0.4"),
         ({1: {"tau": ["0", "1/5"], "next": []}}, "starts", "lasts long enough"),
     ],
