@@ -4,7 +4,7 @@
 
 Only a test in which a `require` fails can notice that it is gone. So the tests run once to find
 those, and then again for each `require`, quickest first, in a forked process that skips it. No
-source is changed, so nothing is compiled again.
+source is changed, so nothing is compiled again. Tests that run the verifier are slow, and left out.
 """
 
 import argparse
@@ -21,39 +21,49 @@ import pytest
 from _pytest.runner import runtestprotocol
 
 from formal_cas.checker import rejection
+from formal_cas.checker.core.cells.grid import Grid
 
 PACKAGE = Path(rejection.__file__).parent
+CHECKS = ("require", "require_covered", "require_none")
+WITHOUT_VERIFIER = ("-k", "not test_verdict and not of_the_verifier and not tools_own_command")
 # Without a limit on sizes, a forgery may take all the memory or time that there is.
 MAX_BYTES, SPARE_SECONDS = 2**32, 20
 
 
 def requires(file):
     calls = (node for node in ast.walk(ast.parse(file.read_bytes())) if isinstance(node, ast.Call))
-    named = (call for call in calls if getattr(call.func, "id", None) == "require")
-    return sorted((file.name, call.lineno) for call in named)
+    named = (
+        (call, getattr(call.func, "id", None) or getattr(call.func, "attr", "")) for call in calls
+    )
+    places = ((str(file), call.lineno) for call, name in named if name in CHECKS)
+    return sorted(places)
 
 
 class Mutants:
-    """A pytest plugin. A place is a file's name and a line."""
+    """A pytest plugin. A place is a file's path and a line."""
 
     def __init__(self, places):
         self.places, self.outcomes = places, {}
         self._removed, self._test = None, None
         self._failed_in, self._seconds = defaultdict(set), defaultdict(float)
-        original = rejection.require
+        paths = (file.relative_to(PACKAGE).with_suffix("") for file in PACKAGE.rglob("[!_]*.py"))
+        modules = [import_module(".".join(["formal_cas.checker", *path.parts])) for path in paths]
+        for holder in (*modules, Grid):
+            for name in filter(vars(holder).__contains__, CHECKS):
+                setattr(holder, name, self._removable(getattr(holder, name)))
 
-        def require(condition, otherwise):
-            if not condition:
+    def _removable(self, original):
+        def check(*arguments):
+            try:
+                original(*arguments)
+            except rejection.FlawError:
                 caller = sys._getframe(1)
-                place = (Path(caller.f_code.co_filename).name, caller.f_lineno)
+                place = (caller.f_code.co_filename, caller.f_lineno)
                 self._failed_in[place].add(self._test)
                 if place != self._removed:
-                    original(condition, otherwise)
+                    raise
 
-        modules = [import_module(f"formal_cas.checker.{f.stem}") for f in PACKAGE.glob("[!_]*.py")]
-        for module in modules:
-            if getattr(module, "require", None) is original:
-                module.require = require
+        return check
 
     def pytest_runtest_setup(self, item):
         self._test = item
@@ -88,17 +98,17 @@ class Mutants:
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("files", nargs="*", help="names in formal_cas/checker; by default all")
+    parser.add_argument("files", nargs="*", help="paths in formal_cas/checker; by default all")
     parser.add_argument("--tests", nargs="+", default=[str(Path(__file__).parent)])
     options = parser.parse_args()
-    files = [PACKAGE / name for name in options.files] or sorted(PACKAGE.glob("*.py"))
+    files = [PACKAGE / name for name in options.files] or sorted(PACKAGE.rglob("*.py"))
     mutants = Mutants([place for file in files for place in requires(file)])
-    if pytest.main(["-q", "--tb=line", *options.tests], plugins=[mutants]):
+    if pytest.main(["-q", "--tb=line", *WITHOUT_VERIFIER, *options.tests], plugins=[mutants]):
         return "The tests must pass before anything is removed."
     for (name, line), outcome in mutants.outcomes.items():
         if outcome != "noticed":
-            source = (PACKAGE / name).read_text(encoding="utf-8").split("\n")[line - 1]
-            print(f"{name}:{line}: {outcome}: {source.strip()}")
+            source = Path(name).read_text(encoding="utf-8").split("\n")[line - 1]
+            print(f"{Path(name).relative_to(PACKAGE)}:{line}: {outcome}: {source.strip()}")
     survivors = list(mutants.outcomes.values()).count("SURVIVED")
     print(f"Of {len(mutants.outcomes)} removals, {survivors} went unnoticed.")
     return int(survivors > 0)

@@ -52,14 +52,15 @@ def _of_a_proof(system: System, found: Findings) -> list[str]:
         "No advisory that the certificate leaves out can occur.",
         "Each pass is closed under a step, inside the pass before it.",
     ]
+    least = figures[LEAST].length if LEAST in figures else system.required_separation
     if found.applies is not False:
-        least = figures[LEAST].length if LEAST in figures else system.required_separation
         distance = quantity(least, system.units)
         lines.append(f"The separation is at least {distance} whenever the property applies.")
     for key, sentence in ((AT_TAU0, results.at_tau0), (CONVERGED, results.after_settling)):
         if key in figures:
             # These two are stored in feet only, and have many decimals in another unit.
-            lines.append(sentence(system, Fraction(floor(figures[key].length * 1000), 1000)))
+            rounded = Fraction(floor(figures[key].length * 1000), 1000)
+            lines.append(sentence(system, max(rounded, least)))
     return lines
 
 

@@ -49,9 +49,12 @@ def assert_refused(subject, feature):
 
 @pytest.mark.parametrize("place", ["", "model", "domain", "initial", "advisories"])
 @pytest.mark.parametrize(
-    ("default", "value"), [(0, 1), (None, Weather()), (Weather(), Weather(wind=1)), ((), (Weather(),))]
+    ("default", "value"),
+    [(0, 1), (None, Weather()), (Weather(), Weather(wind=1)), ((), (Weather(),))],
 )
-def test_a_new_key_is_refused_and_compared_unless_it_has_its_default(subject, place, default, value):
+def test_a_new_key_is_refused_and_compared_unless_it_has_its_default(
+    subject, place, default, value
+):
     usual, changed = (with_key(subject.system, place, default, one) for one in (default, value))
     subject.networks.system = usual
     check_coverage(subject.networks)

@@ -100,7 +100,9 @@ class Flight:
         rng, state = self.rng, []
         for axis, (low, high) in zip(self.edges, box or self.system.space.domain, strict=True):
             edge = Fraction(rng.choice(axis), TICKS)
-            state.append(edge if low <= edge <= high and rng.random() < 0.3 else pick(rng, low, high))
+            state.append(
+                edge if low <= edge <= high and rng.random() < 0.3 else pick(rng, low, high)
+            )
         return state
 
     def cell(self, state, edges=None):
@@ -151,7 +153,9 @@ class Flight:
         return clear and self.system.space.holds([0, *state[1:]])
 
     def manoeuvre(self):
-        return Manoeuvre(self.rng.randrange(3), not self.system.full_step or self.rng.random() < 0.5)
+        return Manoeuvre(
+            self.rng.randrange(3), not self.system.full_step or self.rng.random() < 0.5
+        )
 
 
 def holds(bands, cell):

@@ -64,7 +64,11 @@ def test_an_encounter_that_replays_shows_how_far_it_gets(tmp_path, steps, reache
         {"h": 800 + 50 * k, "own_rate": -50, "intruder_rate": 0, "tau": max(3 - k, 0)}
         for k in range(steps + 1)
     ]
-    encounter = {"format": 1, "system": "vertical", "steps": [{"state": s, **flown} for s in states]}
+    encounter = {
+        "format": 1,
+        "system": "vertical",
+        "steps": [{"state": s, **flown} for s in states],
+    }
     (proof.write(tmp_path) / "closest.json").write_text(json.dumps(encounter))
     seal(tmp_path)
     assert (check(tmp_path).separation_at_tau0_ft == 100) == reaches

@@ -71,7 +71,9 @@ def test_padding_is_hashed_as_a_stream(folder):
 
 def test_the_starts_of_a_huge_grid_are_not_listed_to_see_that_a_set_lacks_them(folder):
     edges = {"heading": (-180, 180), "x": (-10000, 40000), "y": (-25000, 25000)}
-    grid = {n: np.diff(np.linspace(*ticks(*e), 4001, dtype=int), prepend=0) for n, e in edges.items()}
+    grid = {
+        n: np.diff(np.linspace(*ticks(*e), 4001, dtype=int), prepend=0) for n, e in edges.items()
+    }
     layers = [layer(0, 80, [0], starts=True, entry=True)]
     Proof(TURNS, NETWORKS, layers, piece(round_of(grid, "forward"))).write(folder)
     assert peak_of(lambda: assert_rejected(folder, "starts", "lacks the start")) < 20 * MEGABYTE
