@@ -119,5 +119,5 @@ def test_a_new_activation_or_field_of_a_layer_is_refused(subject):
 
 def test_a_new_kind_of_controller_rejects_the_folder(subject):
     with_controller(subject, lambda network: Oracle(network.inputs, network.layers))
-    with pytest.raises(Rejected, match="'coverage' is broken: .* obligation for a crystal ball"):
+    with pytest.raises(Rejected, match=r"'coverage' is broken: .* obligation for a crystal ball"):
         check_verdict(subject, 1, print)

@@ -257,7 +257,7 @@ def test_no_certificate_proves_a_collision_safe(tmp_path, geometry, seed):
     rounds = [a_round([rng.choice(["forward", "backward"])]) for _ in range(rng.randrange(3))]
     networks = {"net.nnet": [([[0], [0]], [1, 0])]}
     proof = Proof(spec, networks, layers, piece(*rounds, a_round(["forward"]))).solved(tmp_path)
-    with pytest.raises(Rejected, match="'separation' is broken.* holds cell"):
+    with pytest.raises(Rejected, match=r"'separation' is broken.* holds cell"):
         check(proof.write(tmp_path), jobs=1)
     proof.passes[-1]["sets"] = [{} for _ in layers]
     with pytest.raises(Rejected, match="lacks the start"):

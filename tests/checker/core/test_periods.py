@@ -112,7 +112,7 @@ def test_a_witness_holds_in_both_of_its_units(tmp_path, key):
 
 @pytest.mark.parametrize(
     ("name", "other", "message"),
-    [("format-2/delay", 3, "repeats"), ("format-3/safe", 2, "reaches")],
+    [("format-2/delay", 3, "repeats"), ("format-3/safe", 2, "after DES, COC, DES")],
 )
 def test_only_format_3_merges_the_pilots_histories(tmp_path, name, other, message):
     """The verifier wrote both, with a delay of three steps."""

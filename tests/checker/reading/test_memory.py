@@ -16,6 +16,7 @@ from tests.checker.proofs import Proof, layer, piece, round_of, ticks
 from tests.checker.reading.test_index import NETWORK, put
 
 MEGABYTE = 2**20
+LITTLE = 80 * MEGABYTE  # Reading a network reserves 64 MB, of which it touches little.
 
 
 @pytest.fixture
@@ -44,7 +45,7 @@ def test_a_frame_of_zeros_is_not_unpacked_whole(folder, path):
     with editing(folder, INDEX) as index:
         put(index, NETWORK + path, append(folder, zeros(128)))
     message = "malformed within its first|wrong size"
-    assert peak_of(lambda: assert_rejected(folder, "advisories", message)) < 20 * MEGABYTE
+    assert peak_of(lambda: assert_rejected(folder, "advisories", message)) < LITTLE
 
 
 def test_the_start_of_a_sound_frame_is_not_taken_for_a_fault(folder, monkeypatch):
@@ -60,13 +61,13 @@ def test_the_shared_large_frame_is_rejected_at_once(folder, shared):
         assert_rejected(shared / "faults/large-frame", "advisories", "the frame at 37378")
 
     reject()  # It may load further kernels.
-    assert peak_of(reject) < 100 * MEGABYTE
+    assert peak_of(reject) < 2 * LITTLE
 
 
 def test_padding_is_hashed_as_a_stream(folder):
-    os.truncate(folder / DATA, 40 * MEGABYTE)
+    os.truncate(folder / DATA, 100 * MEGABYTE)
     seal(folder)
-    assert peak_of(lambda: check(folder, jobs=1)) < 10 * MEGABYTE
+    assert peak_of(lambda: check(folder, jobs=1)) < LITTLE
 
 
 def test_the_starts_of_a_huge_grid_are_not_listed_to_see_that_a_set_lacks_them(folder):
@@ -76,4 +77,4 @@ def test_the_starts_of_a_huge_grid_are_not_listed_to_see_that_a_set_lacks_them(f
     }
     layers = [layer(0, 80, [0], starts=True, entry=True)]
     Proof(TURNS, NETWORKS, layers, piece(round_of(grid, "forward"))).write(folder)
-    assert peak_of(lambda: assert_rejected(folder, "starts", "lacks the start")) < 20 * MEGABYTE
+    assert peak_of(lambda: assert_rejected(folder, "starts", "lacks the start")) < LITTLE
