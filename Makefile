@@ -68,7 +68,7 @@ lint: $(VENV)/.all
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Removes each `require` of the checker in turn: some test must fail. FILES="claim.py" takes fewer.
+# Removes each `require` of the checker in turn: some test must fail. FILES="core/safe.py" takes fewer.
 mutants: $(VENV)/.all
 	$(BIN)/python -m tests.checker.mutants $(FILES)
 

@@ -17,14 +17,14 @@ from formal_cas.checker.rejection import require_covered
 from formal_cas.problem.network_set import NetworkSet
 
 GEOMETRIES: dict[str, type[Geometry]] = {"vertical": Vertical, "horizontal": Horizontal}
-# No claim rests on these keys, or on any key under them.
-NO_CLAIM = ("format", "name", "description", "grid", "solver", "limits")
+# No claim about the closed loop rests on these keys, or on any key under them.
+NO_CLAIM = ("format", "name", "description", "rules", "grid", "solver", "limits")
 # Keys that are covered at any value that the spec's reader accepts, by table.
 KEYS = {
     "": "requirements advisories domain networks initial",
     "advisories": "name accel target turn sense preventive",
     "domain": "h own_rate x y range tau entry",
-    "networks": "files first_index taus inputs means ranges",
+    "networks": "files first_index taus inputs means ranges output",
     "model": "period delta intruder_rate intruder_accel own_speed intruder_speed accel turn",
     "pilot": "delay single_reversal",
     "sensor": "position_error",
