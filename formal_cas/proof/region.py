@@ -9,6 +9,7 @@ import json
 import math
 from contextlib import nullcontext
 from dataclasses import dataclass
+from itertools import count
 
 from formal_cas._arrays import Runs
 from formal_cas.cells.images import regridding
@@ -98,16 +99,17 @@ class _Refiner:
 
     def _starts_left(self, stage: Stage, unproved: list[Runs]) -> int:
         """How many of these cells hold a start or an entry of the spec without [initial]."""
-        system, count = self._usual, 0
+        system, left = self._usual, 0
         ways = stepping_for(system, stage).ways()
         layers = plan_layers(self._goal.system, stage.tau_phases)
         for layer, cells in zip(layers, unproved, strict=True):
             ways_in = [ways.entry, ways.starts if layer.tau[0] >= system.clock.start[0] else None]
-            count += cell_count(union(one.part_of(cells) for one in ways_in if one))
-        return count
+            left += cell_count(union(one.part_of(cells) for one in ways_in if one))
+        return left
 
     def refine(self, done: Pass, heartbeat: Heartbeat) -> None:
         left = self._starts_left(self._first, self.unproved)
+        efforts = count()
         finder = Finder(self._usual, NetworkSet(self._usual), self._services.threads)
         while left and (finer := self._goal.gridding.finer(done.stage)).key != done.stage.key:
             done = self.take_pass(finer, heartbeat)
@@ -119,7 +121,7 @@ class _Refiner:
             if not self._starts_left(finer, self._fresh_cells(done, finer, heartbeat)):
                 return
             with watched_by(heartbeat):
-                finder.search(None, 1, heartbeat)
+                finder.search(None, min(next(efforts), tuning.MOST_EFFORT), heartbeat)
             if finder.found_nmac:
                 return
 
@@ -154,11 +156,11 @@ def find_region(spec: Spec, services: Services) -> Region:
     for layer, unproved in zip(found.layers, found.unproved, strict=True):
         if layer.starts:
             safe = without(everything, unproved)
-            count, (low, high) = cell_count(safe), layer.tau
+            cells, (low, high) = cell_count(safe), layer.tau
             layers.append(
-                {"tau": tau_record(layer.tau), "cells": count, "set": blobs.add(pack(safe, grid))}
+                {"tau": tau_record(layer.tau), "cells": cells, "set": blobs.add(pack(safe, grid))}
             )
-            shares.append(((float(low), float(high or 0)), count / cell_count(everything)))
+            shares.append(((float(low), float(high or 0)), cells / cell_count(everything)))
     required = float(system.required_separation)
     index = {
         "format": FORMAT,

@@ -1,18 +1,24 @@
 import gc
 import hashlib
 import json
+from collections import Counter
 from itertools import pairwise
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 import formal_cas
+from formal_cas._threads import Threads
 from formal_cas.cells.grid import TICKS
 from formal_cas.errors import ToolError
-from formal_cas.proof import cross_check
+from formal_cas.problem.spec.loading import load_spec
+from formal_cas.proof import cross_check, log, solvers
 from formal_cas.proof.budget import Gauges
+from formal_cas.proof.verdict import QueryCounts
 from formal_cas.reach import passes, tuning
-from tests.support.proving import proof_of
+from formal_cas.reach.graph import all_keys
+from tests.support.proving import no_tick, problem_of, proof_of, round_of
 
 COARSE = ("grid.h=[-3000,-1000,-500,0,500,1000,3000]", "grid.own_rate=[-20,0,20]")
 
@@ -28,9 +34,24 @@ def test_a_safe_verdict_is_bracketed_by_a_real_encounter(tiny, system):
     assert verdict.verdict == "safe"
     assert proof.summary["required_ft"] < verdict.min_separation_ft < verdict.witness_separation_ft
     assert "closest.json" in proof.files
-    counts = verdict.queries
-    assert counts.total == counts.by_bounds + counts.by_witness + counts.by_milp + counts.open
-    assert counts.cross_checked == 4
+    assert verdict.queries.cross_checked == 4
+
+
+def test_the_counts_of_queries_are_those_of_the_stored_labels(tiny):
+    goal = problem_of(tiny["vertical-safe"], "solver.open_queries=0", "initial.tau=3")
+    done, possible_in_cell = round_of(goal), []
+    for policy in done.abstraction(goal, Threads(1), no_tick).policies.values():
+        possible_in_cell += Counter(k for one in policy.possible() for k in all_keys(one)).values()
+    advisories = len(goal.system.table)
+    assert done.queries == QueryCounts(
+        total=advisories * len(possible_in_cell),
+        by_bounds=sum(advisories - count for count in possible_in_cell),
+        by_witness=possible_in_cell.count(1),
+        by_milp=0,
+        open=sum(count for count in possible_in_cell if count > 1),
+        cross_checked=0,
+    )
+    assert done.queries.open > 0
 
 
 @pytest.mark.parametrize("system", ["vertical", "horizontal"])
@@ -136,14 +157,42 @@ def test_the_verdict_does_not_depend_on_the_threads(tiny):
 
 def test_the_log_is_a_chain_that_records_the_whole_proof(tiny):
     proof = proof_of(tiny["vertical-safe"])
-    lines, log = proof.files["proof.log.jsonl"].splitlines(), events(proof)
+    lines, logged = proof.files["proof.log.jsonl"].splitlines(), events(proof)
     for before, after in pairwise(lines):
         assert json.loads(after)["previous"] == hashlib.sha256(before).hexdigest()
-    kinds = [event["event"] for event in log]
+    kinds = [event["event"] for event in logged]
     assert kinds.count("step") == 42
     assert {"start", "inputs", "assumptions", "queries", "argument"} < set(kinds)
-    assert {event["solver"] for event in log if "solver" in event} >= {"highs", "z3"}
-    assert log[-1]["sha256"] == hashlib.sha256(proof.files["verdict.json"]).hexdigest()
+    assert {event["solver"] for event in logged if "solver" in event} >= {"highs", "z3"}
+    assert logged[-1]["sha256"] == hashlib.sha256(proof.files["verdict.json"]).hexdigest()
+
+
+def test_the_log_records_each_event_when_it_happens(tiny, monkeypatch):
+    """The clock counts heartbeats, so each stage of work moves it."""
+    beats = []
+    clock = SimpleNamespace(monotonic=lambda: len(beats), time=lambda: len(beats))
+    for module in (log, solvers):
+        monkeypatch.setattr(module, "time", clock)
+    proof = proof_of(tiny["vertical-safe"], *COARSE, progress=lambda *_: beats.append(None))
+    timed = [
+        one
+        for one in events(proof)
+        if one["event"] in ("round", "search") or one.get("solver") == "z3"
+    ]
+    assert all(one["elapsed_s"] < later["elapsed_s"] for one, later in pairwise(timed))
+    assert [one["event"] for one in timed if "solver" not in one][:3] == [
+        "round",
+        "search",
+        "round",
+    ]
+
+
+def test_a_default_that_the_author_may_have_missed_is_a_warning():
+    spec = load_spec(DRONE).resolved() | {"model": {"tau": "zero"}}
+    spec["networks"]["files"] = (DRONE.parent / spec["networks"]["files"]).as_posix()
+    warnings = []
+    proof_of(spec, "limits.seconds=0.001", warn=warnings.append)
+    assert "no model.own_speed or model.intruder_speed" in warnings[0]
 
 
 def test_a_bound_above_a_real_encounter_is_a_fault(tiny, monkeypatch):

@@ -1,9 +1,17 @@
 """The reference figures for the published networks, from a floating-point prototype."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
-from tests.support.proving import problem_of, proof_of
+from formal_cas._threads import Threads
+from formal_cas.cells.runs import holds
+from formal_cas.proof import rounds
+from formal_cas.proof.solvers import OpenQueries
+from formal_cas.reach.graph import all_keys
+from formal_cas.reach.sets import unpacked
+from tests.support.proving import no_tick, problem_of, proof_of, round_of
 
 DELAY_3_ONE_REVERSAL = ("pilot.delay=3", "pilot.single_reversal=true")
 # A real encounter at δ = 0 is this far away at its first sample with τ = 0.
@@ -67,12 +75,37 @@ def test_the_arch_comp_benchmark(shared, rate, verdict):
     assert proof_of(shared / "specs/arch-vcas.toml", *overrides).verdict.verdict == verdict
 
 
-def test_exact_leaves_no_query_of_a_reachable_cell_unasked(dasc):
+def test_exact_leaves_no_query_of_a_reachable_cell_unasked(dasc, monkeypatch):
     near = ("initial.h=[640,700]", "initial.own_rate=[8,12]", "initial.tau=[2,3]")
-    fixed = (*near, "property.horizon=3", "limits.seconds=0", "solver.cross_check=0")
-    none, every = (
-        proof_of(dasc, *fixed, "solver.open_queries=0", f"solver.exact={flag}").verdict.queries
-        for flag in ("false", "true")
+    fixed = (*near, "property.horizon=3", "solver.open_queries=0")
+    goal = problem_of(dasc, *fixed)
+    plain = round_of(goal)
+    abstraction = plain.abstraction(goal, Threads(1), no_tick)
+    wanted = {
+        (abstraction.slot(layer, state), advisory, key)
+        for layer, held in zip(abstraction.layers, plain.last.layers, strict=True)
+        if layer.next
+        for state, by_advisory in abstraction.giving(
+            unpacked(held.sets, plain.stage.grid, Threads(1)), layer
+        ).items()
+        for advisory, cells in enumerate(by_advisory)
+        for key in all_keys(cells).tolist()
+        if sum(holds(one, np.array([key]))[0] for one in by_advisory) > 1
+    }
+    made = []
+    monkeypatch.setattr(rounds, "OpenQueries", lambda *a: made.append(OpenQueries(*a)) or made[0])
+    exact = round_of(problem_of(dasc, *fixed, "solver.exact=true"))
+    (solvers,) = made
+    witnessed = {question for question, found in solvers._witnessed.items() if found}
+    assert {question[:3] for question in witnessed | solvers._solved} >= wanted != set()
+    assert plain.queries.open - exact.queries.open >= len(wanted)
+
+
+def test_the_shipped_spec_of_the_papers_experiment_uses_the_papers_method():
+    proof = proof_of(
+        Path(__file__).parents[2] / "proofs/vertical-paper.toml", "solver.cross_check=0"
     )
-    assert none.by_milp == 0
-    assert every.open < none.open
+    (only,) = proof.summary["rounds"]
+    assert [one["direction"] for one in only["passes"]] == ["forward"]
+    assert (proof.verdict.verdict, proof.verdict.queries.by_milp > 0) == ("safe", True)
+    assert proof.summary["graph"]["block"] == [1, 1, 1]

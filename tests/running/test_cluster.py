@@ -173,6 +173,23 @@ def test_a_worker_that_was_not_asked_compares_in_the_task(dask, monkeypatch):
             list(connected.map(abs, [-1]))
 
 
+def test_a_lost_scheduler_is_one_message_and_no_traceback(tmp_path_factory, tmp_path):
+    own = Dask(tmp_path_factory)
+    scheduler = own.start("scheduler", "--port", own.address.rpartition(":")[2])
+    try:
+        distributed.Client(own.address, timeout=120, set_as_default=False).close()
+        options = "--out", tmp_path / "out", "--scheduler", own.address, "--no-cache"
+        command = [*commands.COMMAND, "verify", short_spec(tmp_path), *options]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+            assert "has no worker" in process.stderr.readline()
+            scheduler.kill()
+            errors = process.stderr.read()
+    finally:
+        own.stop()
+    assert (process.returncode, len(errors.splitlines())) == (4, 1), errors
+    assert "the cluster failed" in errors
+
+
 def test_gurobi_need_not_be_everywhere_but_must_agree():
     assert not installation.differences({"gurobipy": "13"}, {})
     assert installation.differences({"gurobipy": "13"}, {"gurobipy": "14"})

@@ -33,7 +33,7 @@ def test_the_cache_saves_work_and_damage_only_costs_it(tmp_path, computed, caplo
     first = verify()
     assert len(computed) == len(files_in(cache)) > 1
     assert verify() == first
-    verify("name=another", "limits.seconds=5000")
+    verify("name=another", "limits.seconds=5000", "limits.memory_gb=9")
     assert computed == []
 
     entry = min(cache.iterdir())

@@ -1,8 +1,10 @@
 import math
+from types import SimpleNamespace
 
 import pytest
 
 from formal_cas.errors import InputError
+from formal_cas.running.engine import Engine
 from formal_cas.studies.margin import MarginSearch
 from tests.support.commands import formal_cas, made_up_verdict, short_spec
 
@@ -58,6 +60,53 @@ def test_time_left_over_goes_to_an_undecided_value(spec):
     found, _ = search(spec, 10.8, lambda delta: 200 if delta == 11 else 1)
     assert [p.verdict.verdict for p in found.probes if p.value == 11] == ["unknown", "unsafe"]
     assert found.unsafe_from == 11
+
+
+@pytest.mark.parametrize(("preset", "probes"), [("auto", 1), ("paper", 4)])
+def test_once_the_time_is_spent_only_a_presets_first_passes_run(spec, preset, probes):
+    now, limits = [0], []
+
+    def decide(probed):
+        now[0] += 40
+        limits.append(probed.limits.seconds)
+        return made_up_verdict("unsafe")
+
+    overrides = [f"grid={{preset='{preset}'}}", "limits.seconds=40"]
+    found = MarginSearch(spec, overrides, "model.delta", "0", "15", None).run(
+        decide, clock=lambda: now[0]
+    )
+    assert len(found.probes) == probes
+    assert all(0 < limit < 14 for limit in limits)
+
+
+def test_a_limit_of_0_gives_every_probe_its_first_round(spec):
+    overrides = ["grid={preset='auto'}", "limits.seconds=0"]
+    found = MarginSearch(spec, overrides, "model.delta", "0", "15", None).run(
+        lambda probed: made_up_verdict("unknown" if probed.limits.seconds else "safe")
+    )
+    assert found.safe_up_to == 15
+
+
+def test_ctrl_c_prints_what_was_found(spec, monkeypatch):
+    def prove(engine, probed, verdict_only):
+        if probed.model.delta > 7:
+            raise KeyboardInterrupt
+        return SimpleNamespace(verdict=made_up_verdict())
+
+    monkeypatch.setattr(Engine, "prove", prove)
+    ran = formal_cas("margin", spec, "--vary", "model.delta=0:15")
+    assert (ran.code, "Safe up to model.delta = 7" in ran.out) == (130, True)
+
+
+def test_a_delay_moves_by_whole_periods(spec):
+    def decide(probed):
+        return made_up_verdict("safe" if probed.pilot.delay[1] < 0.5 else "unsafe")
+
+    overrides = ["model.period=0.2", "property.horizon=65"]
+    found = MarginSearch(spec, overrides, "pilot.delay", "0", "0.8", None).run(decide)
+    assert (found.safe_up_to, found.unsafe_from, found.resolution) == (0.4, 0.6, 0.2)
+    with pytest.raises(InputError, match=r"whole multiples of model\.period"):
+        MarginSearch(spec, overrides, "pilot.delay", "0", "0.8", "0.3")
 
 
 @pytest.mark.parametrize(
