@@ -6,7 +6,7 @@ import pytest
 from formal_cas._threads import Threads
 from formal_cas.cells.runs import common, from_keys, keys_of
 from formal_cas.problem.model.pilot import START, Pilot
-from formal_cas.reach import chain as chains
+from formal_cas.reach import tuning
 from formal_cas.reach.chain import Link, find_chain, reversal_loops
 from formal_cas.reach.closeness import close_part
 from tests.support.proving import no_tick, problem_of, round_of
@@ -36,7 +36,7 @@ def alone(link):
 def test_the_chain_runs_from_a_start_to_an_nmac_cell(
     tiny, monkeypatch, name, within_ft, overrides, most_runs
 ):
-    monkeypatch.setattr(chains, "_MOST_RUNS", most_runs)
+    monkeypatch.setattr(tuning, "MOST_CHAIN_RUNS", most_runs)
     problem = problem_of(tiny[name], *overrides)
     abstraction, chain = chain_of(problem, within_ft)
     layers, first, last = abstraction.layers, chain[0], chain[-1]
@@ -66,7 +66,7 @@ def test_each_seed_has_a_chain_of_its_own(tiny):
 
 def test_there_is_none_in_a_proof_or_beyond_the_limit_on_work(tiny, monkeypatch):
     assert chain_of(problem_of(tiny["vertical-safe"]))[1] == []
-    monkeypatch.setattr(chains, "_MOST_STEPS", 3)
+    monkeypatch.setattr(tuning, "MOST_CHAIN_STEPS", 3)
     assert chain_of(problem_of(tiny["vertical-unsafe"]))[1] == []
 
 
