@@ -73,7 +73,7 @@ def _draw(folder: Path) -> Path:
         return write_region_picture(folder)
     from formal_cas.report import page
 
-    return page.write_report(folder, _claim_of)
+    return page.write_report(folder)
 
 
 def init(folder: StrPath) -> list[Path]:
@@ -91,13 +91,6 @@ def draw_after_proof(folder: Path, progress: Progress | None) -> None:
         logging.getLogger("formal_cas").warning("No report was written: %s", error)
     if progress:
         progress("Report", 1, 1)
-
-
-def _claim_of(folder: Path) -> checker.Stated:
-    try:
-        return checker.claim_of(folder)
-    except checker.Rejected as error:
-        raise InputError(f"{folder}: its claim cannot be read: {error}") from error
 
 
 def _existing(folder: StrPath) -> Path:

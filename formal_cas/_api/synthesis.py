@@ -6,6 +6,7 @@ from pathlib import Path
 from formal_cas._api.arguments import SpecLike, StrPath, as_list, as_path, as_spec
 from formal_cas._interrupts import interruptible
 from formal_cas._progress import Progress, silent
+from formal_cas.problem.model.registry import system_for
 from formal_cas.problem.spec.loading import load_spec
 from formal_cas.synthesis.settings import load_settings, with_file, with_overrides
 from formal_cas.synthesis.table import build_table, read_table
@@ -50,18 +51,33 @@ def train(
 
 @interruptible
 def plot_policy(
-    table: StrPath,
+    table: SpecLike | None,
     spec: SpecLike,
     out: StrPath,
     *,
-    prev: str = "COC",
-    at: Mapping[str, float] | None = None,
+    prev: str | None = None,
+    at: Mapping[str, float | tuple[float, float]] | None = None,
     overrides: Iterable[str] = (),
+    versus: Iterable[str] = (),
 ) -> Path:
-    """Draw a slice of a table's policy beside the same slice of a spec's networks."""
-    from formal_cas.report.policy.comparison import policy_figure, policy_slice, save_figure
+    """Draw a slice of a spec's policy, alone or beside another, and mark where the two differ.
 
-    loaded = load_spec(as_spec(spec), as_list(overrides))
-    plane = policy_slice(read_table(as_path(table)), loaded, prev, dict(at or {}))
-    save_figure(policy_figure(plane), as_path(out))
+    `table` is what to draw first: a score table, another spec, or None. `versus` are overrides for
+    the second picture alone, and with no `table` they compare the spec with itself so changed.
+    In `at`, a number fixes a variable, and a pair makes it an axis.
+    """
+    shared, changes = as_list(overrides), as_list(versus)
+    table = spec if table is None and changes else table
+    first = None if table is None else as_spec(table)
+    specs, scores = [load_spec(as_spec(spec), [*shared, *changes])], None
+    if isinstance(first, Path) and first.suffix.lower() != ".toml":
+        scores = read_table(first)
+    elif first is not None:
+        specs.insert(0, load_spec(first, shared))
+    from formal_cas.report.drawing.style import house_style, save_figure
+    from formal_cas.report.policy.comparison import policy_figure, policy_slice
+
+    found = policy_slice(list(map(system_for, specs)), scores, prev, at or {})
+    with house_style():
+        save_figure(policy_figure(found), as_path(out))
     return as_path(out)

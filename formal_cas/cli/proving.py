@@ -51,20 +51,18 @@ def verify(
     as_json: Json = False,
 ) -> int:
     """Decide a spec and write a proof folder."""
-    options.read_system(spec, overrides)
+    system = options.read_system(spec, overrides)
     shared = _shared(overrides, jobs, cache, no_cache, scheduler)
     with progress_bars() as progress:
         verdict = formal_cas.verify(spec, out, report=not no_report, progress=progress, **shared)
     if as_json:
         show_json(json.loads(verdict.to_json()))
         return verdict.exit_code
+    from formal_cas.cli.verdict_output import lines_for
+
     folder = Path(out)
     show_verdict(verdict.name, verdict.verdict)
-    show(verdict.reason, "", *wording.figures(verdict, _read(folder / "summary.json")))
-    if verdict.verdict == "unsafe":
-        show("", *wording.encounter(_read(folder / "counterexample.json")))
-    elif verdict.verdict == "unknown":
-        show(*wording.chain(_read(folder / "summary.json")))
+    show(*lines_for(system, verdict, folder))
     show("", f"Proof folder: {folder}", *_drawn("Report", folder / "report.html", no_report))
     return verdict.exit_code
 
@@ -130,7 +128,7 @@ def margin(
     if text.count(":") != 1:
         raise InputError(f"--vary {vary[0]}: expected a range, as in {example}")
     low, high = text.split(":")
-    options.read_system(spec, overrides)
+    units = options.read_system(spec, overrides).units
     shared = _shared(overrides, jobs, cache, no_cache, scheduler)
 
     def announce(probe: formal_cas.Probe) -> None:
@@ -140,7 +138,7 @@ def margin(
         if as_json:
             show_json(wording.margin_document(found))
         else:
-            show(*wording.margin(found))
+            show(*wording.margin(found, units))
 
     try:
         with progress_bars() as progress:
@@ -186,7 +184,9 @@ def regress(
     ] = None,
     tolerance: Annotated[
         float | None,
-        typer.Option(metavar="FT", help="How far a proved separation may fall; by default 1."),
+        typer.Option(
+            metavar="FT", help="How many feet a proved separation may fall; by default 1."
+        ),
     ] = None,
     junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write JUnit XML.")] = None,
     markdown: Annotated[Path | None, typer.Option(metavar="FILE", help="Write Markdown.")] = None,

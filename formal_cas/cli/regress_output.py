@@ -8,7 +8,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from formal_cas.cli.terminal import printable, table
-from formal_cas.cli.wording import feet
+from formal_cas.cli.wording import with_unit
 from formal_cas.proof.verdict import Verdict
 from formal_cas.studies.regress import Comparison
 
@@ -119,7 +119,7 @@ class Outcome:
         return [
             one.name,
             *map(_word, pair),
-            *(feet(verdict.min_separation_ft if verdict else None) for verdict in pair),
+            *(with_unit(v.min_separation, v.units) if v else "-" for v in pair),
             self._result(one),
         ]
 
@@ -141,9 +141,9 @@ class Outcome:
         count, short = len(self.comparisons), sum(one.cut_short for one in self.comparisons)
         limit = f" Cut short by a time limit: {short} of {count}." if short else ""
         if self.updated:
-            return f"Verdicts recorded: {count}.{limit} Separations are in feet."
+            return f"Verdicts recorded: {count}.{limit}"
         found = f"Regressions: {len(self.failed)} of {count}." if self.failed else "No regression."
-        return f"{found}{limit} Separations are in feet, and may fall by {self.tolerance_ft:g} ft."
+        return f"{found}{limit} A separation may fall by {self.tolerance_ft:g} ft."
 
 
 def _word(verdict: Verdict | None) -> str:

@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from formal_cas.cli.options import Json, Overrides, named_texts
+import formal_cas
+from formal_cas.cli.options import Json, Overrides, named_texts, read_system
 from formal_cas.cli.progress import progress_bars
 from formal_cas.cli.terminal import show, show_json
 from formal_cas.errors import InputError
@@ -77,36 +78,52 @@ def train(
 
 
 def plot_policy(
-    table: _Table,
-    spec: Annotated[Path, typer.Argument(help="A spec that names the networks.")],
-    out: Annotated[Path, typer.Option(help="The picture to write: .png, .svg or .pdf.")],
-    prev: Annotated[str, typer.Option(help="The previous advisory.")] = "COC",
+    files: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="[OTHER] SPEC",
+            help="A spec. Before it may stand a score table or another spec, to compare it with.",
+        ),
+    ],
+    out: Annotated[str, typer.Option(metavar="FILE", help="The picture: .png, .svg or .pdf.")],
+    prev: Annotated[
+        str | None,
+        typer.Option(metavar="ADVISORY", help="The previous advisory; by default the first."),
+    ] = None,
     at: Annotated[
         list[str] | None,
         typer.Option(
             metavar="NAME=VALUE",
-            help="Where to slice: own_rate and intruder_rate, or heading and tau.",
+            help="Fix a variable, or with LOW:HIGH make it an axis; repeatable.",
+        ),
+    ] = None,
+    versus: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUE", help="Compare the spec with itself so changed; repeatable."
         ),
     ] = None,
     overrides: Overrides = None,
     as_json: Json = False,
 ) -> None:
-    """Draw a slice of a table's policy beside the same slice of the networks'."""
-    from formal_cas.problem.spec.loading import load_spec
-    from formal_cas.report.policy.comparison import policy_figure, policy_slice, save_figure
-    from formal_cas.synthesis.table import read_table
-
-    fixed = {name: _number(name, text) for name, text in named_texts("--at", at, "tau=10").items()}
-    plane = policy_slice(read_table(table), load_spec(spec, overrides or ()), prev, fixed)
-    save_figure(policy_figure(plane), out)
+    """Draw a slice of a policy, or of two side by side."""
+    if len(files) > 2:
+        raise InputError(f"plot policy compares two policies at most, and {len(files)} are given")
+    other, spec = [None, *files][-2], files[-1]
+    chosen = {name: _span(name, text) for name, text in named_texts("--at", at, "tau=10").items()}
+    read_system(spec, [*(overrides or ()), *(versus or ())])
+    path = formal_cas.plot_policy(
+        other, spec, out, prev=prev, at=chosen, overrides=overrides or (), versus=versus or ()
+    )
     if as_json:
-        show_json({"picture": str(out)})
+        show_json({"picture": str(path)})
     else:
-        show(f"Wrote {out}.")
+        show(f"Wrote {path}.")
 
 
-def _number(name: str, text: str) -> float:
+def _span(name: str, text: str) -> tuple[float, float]:
+    low, colon, high = text.partition(":")
     try:
-        return float(text)
+        return float(low), float(high if colon else low)
     except ValueError:
-        raise InputError(f"--at {name}={text}: expected a number") from None
+        raise InputError(f"--at {name}={text}: expected a number, or LOW:HIGH") from None

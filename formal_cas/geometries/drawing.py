@@ -1,12 +1,10 @@
 """What pictures need of a geometry. Nothing here bears on a verdict."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 from formal_cas._arrays import Floats
 from formal_cas.problem.model.system import System
-
-Steps: TypeAlias = Sequence[Mapping[str, Any]]  # as counterexample.json holds them
 
 
 class Slices(NamedTuple):
@@ -20,12 +18,11 @@ class Slices(NamedTuple):
 
 
 class Drawing(NamedTuple):
-    # In a plan, rows and columns are both distances from the ownship. Otherwise only columns are.
-    is_plan: bool
+    view: str  # the name of one of report/views
+    lengths: tuple[str, ...]  # the axes along which the aircraft are apart
     plane_period: float | None  # where the plane axis is a circle
     meanings: Mapping[str, str]  # of the axes whose names say little
     senses: Mapping[str, int]
-    # Given steps, speeds and times: where the ownship and the intruder are. Each has a row for
-    # each time, and a column for each axis that is a distance.
-    places: Callable[[Steps, Sequence[float], Floats], tuple[Floats, Floats]]
-    slices: Callable[["System"], Slices]
+    slices: Callable[[System], Slices]
+    # From states by name: their values on those axes of a score table that are no state variable.
+    table_axes: Callable[[Mapping[str, Floats]], dict[str, Floats]]

@@ -1,34 +1,9 @@
-"""A claim in words. The checker words it from a folder's spec, and the caller passes it in."""
+"""A claim's settings, grouped for a page."""
 
-from collections.abc import Callable, Sequence
-from pathlib import Path
-from typing import NamedTuple, Protocol, TypeAlias
+from collections.abc import Sequence
+from typing import NamedTuple
 
-
-class Setting(Protocol):
-    @property
-    def topic(self) -> str: ...
-    @property
-    def text(self) -> str: ...
-    @property
-    def narrows(self) -> bool: ...
-
-
-class Claim(Protocol):
-    @property
-    def name(self) -> str: ...
-    @property
-    def sentence(self) -> str: ...
-    @property
-    def requirements(self) -> Sequence[str]: ...
-    @property
-    def settings(self) -> Sequence[Setting]: ...
-    @property
-    def outside(self) -> Sequence[str]: ...
-
-
-# Raises InputError where the folder states no claim.
-ClaimOf: TypeAlias = Callable[[Path], Claim]
+from formal_cas.problem.words.stated import Claim, Setting
 
 
 class Topic(NamedTuple):

@@ -6,12 +6,18 @@ import re
 from pathlib import Path
 from typing import Any
 
+from formal_cas.geometries.ground import Steps
+from formal_cas.geometries.tracks import Tracks, tracks_of
+from formal_cas.problem.words import results
+from formal_cas.problem.words.claim import claim_of, speeds
+from formal_cas.problem.words.stated import Claim
 from formal_cas.report import tables
-from formal_cas.report.claim import Claim, ClaimOf, letter_count, topics_of
+from formal_cas.report.claim import letter_count, topics_of
 from formal_cas.report.drawing import style
+from formal_cas.report.encounter.cause import what_happened
 from formal_cas.report.encounter.figures import chain_figure, encounter_figure
-from formal_cas.report.encounter.tracks import Tracks, tracks_of
-from formal_cas.report.policy.slices import slices_figure
+from formal_cas.report.encounter.player import player_of
+from formal_cas.report.policy.slices import encounter_slices_figure, slices_figure, telling_steps
 from formal_cas.report.reading.files import damage_in
 from formal_cas.report.reading.proof_folder import ProofFolder
 from formal_cas.report.rendering import write_page
@@ -35,26 +41,23 @@ from formal_cas.storage.manifest import MANIFEST, file_sha256
 _LETTERS_A_PAGE, _LEAST_SCALE = 3700, 0.68
 
 
-def write_report(folder: Path, claim_of: ClaimOf) -> Path:
+def write_report(folder: Path) -> Path:
     """Write `report.html` in the folder, and the picture of its encounter if it has one."""
     if (folder / SWEEP_INDEX).exists():
-        return write_sweep_report(folder, claim_of)
+        return write_sweep_report(folder)
     proof = ProofFolder(folder)
     _remove_stale_drawings(proof)
-    claim, tracks, picture = claim_of(folder), None, None
+    claim, tracks, picture = claim_of(proof.system, proof.networks), None, None
     with damage_in(folder), style.house_style():
         facts = _first_page(proof, claim) | {"encounter": None}
         if steps := proof.encounter:
             tracks = tracks_of(proof.system, steps, proof.speeds)
             picture = style.png_bytes(encounter_figure(proof, steps, tracks))
-            facts["encounter"] = {
-                "picture": style.data_uri("image/png", picture),
-                "table": tables.encounter_table(proof, steps, tracks),
-            }
+            facts["encounter"] = _encounter(proof, steps, tracks, picture)
         facts |= _sets(proof, tracks) | _work(proof) | _record(proof)
     if picture:
         write_drawing(folder / f"{proof.encounter_name}.png", picture)
-    return write_page(folder, "proof.html", **facts)
+    return write_page(folder, "proof.html", proof.system.units, **facts)
 
 
 def _remove_stale_drawings(proof: ProofFolder) -> None:
@@ -70,18 +73,49 @@ def _remove_stale_drawings(proof: ProofFolder) -> None:
 
 
 def _first_page(proof: ProofFolder, claim: Claim) -> dict[str, Any]:
-    """Of verdict.json, the page shows here only what the checker would check."""
-    least_ft = proof.verdict.min_separation_ft if proof.verdict.verdict == "safe" else None
-    scale = math.sqrt(_LETTERS_A_PAGE / letter_count(claim))
+    """The first page takes from verdict.json only the fields that `check` checks."""
+    least = proof.verdict.min_separation if proof.verdict.verdict == "safe" else None
+    scale = math.sqrt(_LETTERS_A_PAGE / (letter_count(claim) + len(proof.spec.description or "")))
     return {
         "proof": proof,
         "verdict": proof.verdict,
         "claim": claim,
         "topics": topics_of(claim.settings),
         "print_scale": round(min(max(scale, _LEAST_SCALE), 1), 2),
-        "least_ft": least_ft,
+        "least": least,
+        "safe_sentences": _safe_sentences(proof),
+        "speeds_sentence": speeds(proof.system),
         "cut_short": proof.summary["cut_short"],
         "manifest_sha256": file_sha256(proof.path / MANIFEST),
+    }
+
+
+def _safe_sentences(proof: ProofFolder) -> list[str]:
+    """The paper's two figures are given only where they say more than the proved separation."""
+    verdict, system = proof.verdict, proof.system
+    if verdict.verdict != "safe":
+        return []
+    if verdict.min_separation is None:
+        return [results.never_applies(system)]
+    figures = (
+        (results.at_tau0, verdict.separation_at_tau0),
+        (results.after_settling, verdict.converged_separation),
+    )
+    return [say(system, one) for say, one in figures if one and one > verdict.min_separation]
+
+
+def _encounter(proof: ProofFolder, steps: Steps, tracks: Tracks, picture: bytes) -> dict[str, Any]:
+    system, table_file, policy = proof.system, f"{proof.encounter_name}.csv", None
+    if proof.verdict.verdict == "unsafe":
+        chosen = telling_steps(system, steps, tracks)
+        policy = style.svg_uri(encounter_slices_figure(proof.networks, steps, chosen, proof.speeds))
+    return {
+        "picture": style.data_uri("image/png", picture),
+        "table": tables.encounter_table(proof, steps, tracks),
+        "story": what_happened(system, steps, tracks),
+        "player": player_of(system, steps, tracks),
+        "policy": policy,
+        "csv": table_file if table_file in proof.hashes else None,
     }
 
 
@@ -120,17 +154,21 @@ def _work(proof: ProofFolder) -> dict[str, Any]:
         and {
             "picture": style.svg_uri(chain_figure(proof, chain)),
             "table": tables.chain_table(proof, chain),
-            "loops": chain["reversal_loops"],
+            "loops": [
+                [float(step * proof.system.period) for step in loop]
+                for loop in chain["reversal_loops"]
+            ],
         },
         "rounds": tables.rounds_table(proof, rounds),
         "convergence": style.svg_uri(convergence_figure(proof)) if len(rounds) > 1 else None,
         "grid": grid and tables.grid_table(proof, grid),
-        "density": grid and is_named and style.svg_uri(density_figure(proof.geometry, grid)),
+        "density": grid and is_named and style.svg_uri(density_figure(proof.system, grid)),
         "slices": style.svg_uri(slices_figure(proof.networks, proof.speeds)),
         "graph": graph
         and {
             "block": graph["block"],
             "of_pass": graph.get("of_pass"),
+            "cycle": graph.get("reversal_cycle"),
             "table": tables.graph_table(graph),
         },
         "queries": tables.queries_table(proof),

@@ -8,20 +8,35 @@ from typing import Any
 
 import jinja2
 
-from formal_cas.report.tables import feet
+from formal_cas.report.drawing import text
 from formal_cas.storage.drawings import REPORT, write_drawing
 
+_SCRIPTS = ("slider.js", "player.js")
 
-def write_page(folder: Path, template: str, **facts: Any) -> Path:
+
+def _shown(value: object) -> object:
+    """Markup that a template made is left alone: each value in it has been through here."""
+    return value if hasattr(value, "__html__") else text.visible(str(value))
+
+
+def write_page(folder: Path, template: str, units: str = "ft", **facts: Any) -> Path:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("formal_cas.report"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
+        finalize=_shown,
     )
-    environment.filters |= {"feet": feet, "thousands": "{:,}".format, "figure": "{:,.10g}".format}
+    environment.filters |= {
+        "distance": lambda value, own=units: text.distance(value, own),
+        "thousands": "{:,}".format,
+        "figure": "{:,.10g}".format,
+    }
     # The page's security policy lets this one script run, and nothing be fetched.
-    script = (resources.files("formal_cas.report") / "templates/slider.js").read_text("utf-8")
+    templates = resources.files("formal_cas.report") / "templates"
+    script = "".join((templates / name).read_text("utf-8") for name in _SCRIPTS)
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    page = environment.get_template(template).render(script=script, script_sha256=digest, **facts)
-    write_drawing(folder / REPORT, page.encode(errors="replace"))
+    page = environment.get_template(template).render(
+        script=script, script_sha256=digest, units=units, **facts
+    )
+    write_drawing(folder / REPORT, page.encode())
     return folder / REPORT

@@ -3,18 +3,15 @@
 import json
 import os
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from formal_cas.errors import InputError
-from formal_cas.geometries.registry import drawing_for
 from formal_cas.problem.network_set import NetworkSet
 from formal_cas.repairing.outcome import Repair
-from formal_cas.report.drawing import raster, style
-from formal_cas.report.drawing.raster import Shades, Window
-from formal_cas.report.policy.slices import advisory_pixels, pixel_states
+from formal_cas.report.drawing import style, text
+from formal_cas.report.policy.planes import Plane, advisory_pixels, draw_plane, usual_planes
 from formal_cas.report.rendering import write_page
 from formal_cas.storage.drawings import REPORT, is_own_drawing
 from formal_cas.storage.files import locked
@@ -25,74 +22,48 @@ _PIXELS, _ROUGH_PIXELS, _MOST_PLANES = 180, 32, 4
 _SAME, _NOW_CLEAR = "#ffffff", "#000000"
 
 
-class _Plane(NamedTuple):
-    previous: int
-    fixed: dict[str, float]
+def _changed_pixels(before: NetworkSet, after: NetworkSet, plane: Plane) -> int:
+    old, new = (advisory_pixels(one, plane, _ROUGH_PIXELS) for one in (before, after))
+    return int((old != new).sum())
 
 
-def _pixels(networks: NetworkSet, plane: _Plane, count: int) -> Shades:
-    system = networks.system
-    slices = drawing_for(system.geometry).slices(system)
-    speeds = {key: float(sum(ends) / 2) for key, ends in system.speeds.items()}
-    states = pixel_states(slices, plane.fixed, count)
-    pixels = advisory_pixels(networks, plane.previous, states, speeds)
-    if radius_ft := system.space.radius:  # Beyond a disc, no network is asked.
-        pixels[np.hypot(states[slices.across], states[slices.up]) > float(radius_ft)] = 0
-    return pixels
-
-
-def _most_changed(before: NetworkSet, after: NetworkSet) -> list[_Plane]:
-    """Of the geometry's planes, the one that changed most for each of a few networks."""
+def _most_changed(before: NetworkSet, after: NetworkSet) -> list[Plane]:
+    """For each of the few networks that changed most, the usual plane that shows it best."""
     system, found = before.system, []
-    values = dict.fromkeys(
-        plane[1:] for plane in drawing_for(system.geometry).slices(system).planes
-    )
+    usual = {tuple(plane.fixed.items()): plane for plane in usual_planes(system)}.values()
     for (previous, place), file in before.files.items():
         if file.sha256 != after.files[previous, place].sha256:
             taus = system.clock.network_taus
-            planes = [
-                _Plane(previous, {name: value} | ({"tau": taus[place]} if taus else {}))
-                for name, value in values
-            ]
-            changes = [
-                int(
-                    (
-                        _pixels(before, one, _ROUGH_PIXELS) != _pixels(after, one, _ROUGH_PIXELS)
-                    ).sum()
-                )
-                for one in planes
-            ]
+            tau = {"tau": float(taus[place])} if taus else {}
+            planes = [one._replace(previous=previous, fixed={**one.fixed, **tau}) for one in usual]
+            changes = [_changed_pixels(before, after, plane) for plane in planes]
             found.append((max(changes), planes[int(np.argmax(changes))]))
     return [plane for _, plane in sorted(found, key=lambda pair: -pair[0])[:_MOST_PLANES]]
 
 
 def changes_figure(before: NetworkSet, after: NetworkSet) -> Figure | None:
-    system, geometry = before.system, before.system.geometry
+    system, shown = before.system, set()
     if not (planes := _most_changed(before, after)):
         return None
-    slices, colours, shown = (
-        drawing_for(geometry).slices(system),
-        style.advisory_colours(system),
-        set(),
-    )
+    colours = style.advisory_colours(system)
+    # Among the changes, clear of conflict is black: its own colour is too pale to see on white.
+    of_changes = [_NOW_CLEAR, *colours[1:], _SAME]
     figure, panels = style.tiled(3 * len(planes), 3, 2.5, 2.5, title_lines=2)
     for row, plane in enumerate(planes):
-        old, new = _pixels(before, plane, _PIXELS), _pixels(after, plane, _PIXELS)
+        old, new = (advisory_pixels(one, plane, _PIXELS) for one in (before, after))
         shown |= set(np.union1d(old, new).tolist())
-        settings = ", ".join(style.setting(geometry, *pair) for pair in plane.fixed.items())
-        where = f"After {style.as_label(system.advisories[plane.previous])}, {settings}"
         changed = np.where(old == new, len(colours), new).astype(np.uint8)
-        pictures = {f"{where}\nOriginal": old, "Retrained": new, "Only what changed": changed}
-        for panel, (title, pixels) in zip(panels[3 * row :], pictures.items(), strict=False):
-            palette = [*colours, _SAME]
-            if pixels is changed:  # Clear of conflict is too pale to see on white.
-                palette[0] = _NOW_CLEAR
-            raster.show_pixels(panel, pixels, Window(*slices.extent), palette)
+        where = f"After {text.as_label(system.advisories[plane.previous])}"
+        pictures = (
+            (f"{where}, {plane.settings(system)}\nOriginal", old, colours),
+            ("Retrained", new, colours),
+            ("Only what changed", changed, of_changes),
+        )
+        for panel, (title, pixels, palette) in zip(panels[3 * row :], pictures, strict=False):
+            draw_plane(panel, system, plane, pixels, palette)
             style.set_title(panel, title)
-            panel.set_xlabel(style.axis_label(geometry, slices.across))
-            panel.set_ylabel(style.axis_label(geometry, slices.up))
     style.label_outer(panels, 3)
-    cleared = style.swatch(_NOW_CLEAR, f"changed to {style.as_label(system.advisories[0])}")
+    cleared = style.swatch(_NOW_CLEAR, f"changed to {text.as_label(system.advisories[0])}")
     style.add_legend(figure, [*style.advisory_keys(system, shown), cleared])
     return figure
 

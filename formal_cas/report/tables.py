@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from formal_cas.cells.grid import Grid
-from formal_cas.geometries.drawing import Steps
+from formal_cas.geometries.ground import Steps
+from formal_cas.geometries.tracks import Tracks
 from formal_cas.problem.model.axes import ROW
 from formal_cas.proof.summary import Chain, Graph, Round
-from formal_cas.report.drawing.style import heading
-from formal_cas.report.encounter.tracks import Tracks
+from formal_cas.report.drawing.text import heading, seconds
 from formal_cas.report.reading.proof_folder import ProofFolder
 
 
@@ -20,10 +20,6 @@ class Table:
     headings: list[str]
     rows: list[list[str]]
     marked: set[int] = field(default_factory=set)  # rows to draw the eye to
-
-
-def feet(value: float | None) -> str:
-    return "none" if value is None else f"{value:,.10g} ft"
 
 
 def _number(value: float, form: str = ",.2f") -> str:
@@ -36,7 +32,7 @@ def _span(ends: Sequence[float]) -> str:
 
 
 def _headings(proof: ProofFolder, names: Sequence[str]) -> list[str]:
-    return [heading(proof.geometry, name) for name in names]
+    return [heading(proof.system, name) for name in names]
 
 
 def _state_names(proof: ProofFolder) -> list[str]:
@@ -53,24 +49,31 @@ def encounter_table(proof: ProofFolder, steps: Steps, tracks: Tracks) -> Table:
     headings += [f"sensed {one}" for one in _headings(proof, sensed)]
     headings += ["issued", "flown", *_headings(proof, controls)]
     rows = []
-    for second, step in enumerate(steps):
-        row = [str(second), *(_number(step["state"][name]) for name in states)]
+    for at, step in enumerate(steps):
+        row = [
+            seconds(float(at * proof.system.period)),
+            *(_number(step["state"][name]) for name in states),
+        ]
         if "advisory" in step:
             row += [_number(step["sensed"][name]) for name in sensed]
             row += [step["advisory"], step["flown"], *(_number(step[name]) for name in controls)]
         rows.append(row + [""] * (len(headings) - len(row)))
-    closest_s = tracks.times_s[tracks.closest]
-    return Table(headings, rows, {int(np.floor(closest_s)), int(np.ceil(closest_s))})
+    closest = round(tracks.times[tracks.closest] / float(proof.system.period), 6)
+    return Table(headings, rows, {int(np.floor(closest)), int(np.ceil(closest))})
 
 
 def chain_table(proof: ProofFolder, chain: Chain) -> Table:
     names = _state_names(proof)
     rows = [
         [
-            *(str(second), _span(step["tau"]), *(_span(step["cell"][name]) for name in names)),
+            *(
+                seconds(float(at * proof.system.period)),
+                _span(step["tau"]),
+                *(_span(step["cell"][name]) for name in names),
+            ),
             *(step["advisory"] or "", step["flown"] or ""),
         ]
-        for second, step in enumerate(chain["steps"])
+        for at, step in enumerate(chain["steps"])
     ]
     looping = {step for first, last in chain["reversal_loops"] for step in range(first, last + 1)}
     return Table(["time (s)", *_headings(proof, ["tau", *names]), "issued", "flown"], rows, looping)
@@ -84,7 +87,7 @@ def grid_table(proof: ProofFolder, grid: Grid) -> Table:
         extremes = (_number(width, ",.4g") for width in (widths.min(), widths.max()))
         rows.append(
             [
-                heading(proof.geometry, name),
+                heading(proof.system, name),
                 _span([edges[0], edges[-1]]),
                 f"{len(widths):,}",
                 *extremes,
@@ -103,16 +106,18 @@ def rounds_table(proof: ProofFolder, rounds: list[Round]) -> Table:
         ],
     }
     if any(one["tau_phases"] > 1 for one in rounds):
-        columns["parts of a second of τ"] = [str(one["tau_phases"]) for one in rounds]
+        columns["parts of a step of τ"] = [str(one["tau_phases"]) for one in rounds]
     for key, (low, high) in proof.system.speeds.items():
         if low < high:
-            columns[heading(proof.geometry, key)] = [_span(one["speeds"][key]) for one in rounds]
+            columns[heading(proof.system, key)] = [_span(one["speeds"][key]) for one in rounds]
     if all("passes" in one for one in rounds):
-        columns["aimed at"] = [feet(one["aim_ft"]) if one["aim_ft"] else "–" for one in rounds]
+        columns["aimed at"] = [proof.distance(one["aim"]) if one["aim"] else "–" for one in rounds]
         columns["cells in each pass"] = [
             ", then ".join(f"{done['cells']:,}" for done in one["passes"]) for one in rounds
         ]
-    columns["bound"] = ["–" if one["bound_ft"] is None else feet(one["bound_ft"]) for one in rounds]
+    columns["bound"] = [
+        "–" if one["bound"] is None else proof.distance(one["bound"]) for one in rounds
+    ]
     kept = {at for at, one in enumerate(rounds) if one.get("in_certificate", True)}
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
     return Table(list(columns), rows, kept if len(kept) < len(rounds) else set())
@@ -134,10 +139,10 @@ def graph_table(graph: Graph) -> Table:
 def queries_table(proof: ProofFolder) -> Table:
     queries = proof.verdict.queries
     counts = {
-        "Excluded by bounds on the network": queries.by_bounds,
+        "Ruled out by bounds on the controller": queries.by_bounds,
         "Shown to occur": queries.by_witness,
-        "Settled by the solvers": queries.by_milp,
-        "Left open, and so taken as possible": queries.open,
+        "Decided by the solvers": queries.by_milp,
+        "Not decided, so the proof allows for them": queries.open,
         "All": queries.total,
     }
     rows = [[name, f"{count:,}", _share(count, queries.total)] for name, count in counts.items()]

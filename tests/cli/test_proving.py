@@ -23,27 +23,29 @@ def test_safe_exits_0_and_its_folder_stands_alone(tmp_path):
     assert formal_cas("check", out.rename(tmp_path / "moved")).code == 0
 
 
-def test_unsafe_exits_1_with_a_row_for_each_step(tmp_path):
+def test_unsafe_exits_1_with_what_happened_and_the_last_seconds(tmp_path):
     ran = verify(short_spec(tmp_path, "unsafe"), tmp_path / "out")
     steps = json.loads((tmp_path / "out/counterexample.json").read_bytes())["steps"]
-    rows = ran.out.partition("The encounter:\n")[2].partition("\n\n")[0].splitlines()[2:]
-    assert ran.code == 1
-    assert [row.split()[2] for row in rows] == [f"{step['state']['h']:.2f}" for step in steps]
+    story, _, rest = ran.out.partition("Up to the closest approach")
+    header, _, *rows = map(str.split, rest.partition("\n\n")[0].splitlines()[1:])
+    assert (ran.code, "alert" in story, len(rows)) == (1, True, 8)
+    assert header[4:6] == ["h", "(ft)"] and int(rows[-1][0]) >= 12
+    assert [row[2] for row in rows] == [f"{steps[int(row[0])]['state']['h']:.2f}" for row in rows]
     assert formal_cas("check", tmp_path / "out").code == 1
 
 
-def test_a_horizontal_encounter_shows_its_own_columns(tmp_path):
+def test_a_horizontal_encounter_shows_its_own_columns_and_the_speeds(tmp_path):
     ran = verify(write_horizontal(tmp_path, "unsafe"), tmp_path / "out")
     assert ran.code == 1
     assert "heading (°)" in ran.out
-    assert "intruder_turn (°/s)" in ran.out
+    assert "200 ft/s" in ran.out.splitlines()[2]
 
 
 def test_unknown_exits_3_with_the_shortened_chain(tmp_path):
     ran = verify(short_spec(tmp_path, "unsafe"), tmp_path / "out", "--set", FIRST_PASS)
     assert ran.code == 3
     assert "COC × " in ran.out
-    assert ran.out.partition("\n\nProof folder")[0].endswith("NMAC cell")
+    assert ran.out.partition("\n\nProof folder")[0].endswith("too close")
     assert formal_cas("check", tmp_path / "out").code == 3
 
 

@@ -64,7 +64,34 @@ inputs = ["range", "bearing", "heading", "own_speed"]
     return folder / "polar.toml"
 
 
+def _write_metric(folder, kind):
+    """In metres, deciding twice a second. The safe one flees an intruder within 400 m."""
+    folder.mkdir()
+    hidden = ([[1, 0], [-1, 0]], [0, 0])
+    last = ([[2, 2], [1, -1], [-1, 1]], [-400 if kind == "safe" else 9, 0, 0])
+    write_network(folder / "one.nnet", [hidden, last], [1000.0, 100.0])
+    (folder / "metric.toml").write_text(
+        """system = "vertical"
+units = "m"
+description = "Mine, <b>all</b> mine."
+advisories = [
+    { name = "level", accel = 0 },
+    { name = "down", accel = -10, target = -30, sense = "down" },
+    { name = "up", accel = 10, target = 30, sense = "up" },
+]
+domain = { h = [-1500, 1500], own_rate = [-40, 40], tau = 20 }
+initial = { h = [50, 300], own_rate = 0, tau = 12 }
+model.period = 0.5
+property.separation = 100
+networks = { files = "one.nnet", inputs = ["h", "own_rate"] }
+"""
+    )
+    return folder / "metric.toml"
+
+
 _CASES = {
+    "metres": (_write_metric, "safe", []),
+    "metres-unsafe": (_write_metric, "unsafe", []),
     "safe": (write_vertical, "safe", []),
     "unsafe": (write_vertical, "unsafe", []),
     "unknown": (write_vertical, "safe", ["model.delta=4", _OFF]),
@@ -91,7 +118,10 @@ def proof(tmp_path_factory):
             shutil.copytree(_RELEASED / case.removeprefix("released-"), root / "proof")
         else:
             write, kind, overrides = _CASES[case]
-            spec, overrides = write(root / "inputs", kind), [*overrides, "solver.cross_check=1"]
+            spec, overrides = (
+                write(root / "inputs", kind),
+                [*overrides, "solver.cross_check=1"],
+            )
             formal_cas.verify(spec, root / "proof", overrides=overrides, report=False, cache=False)
         formal_cas.write_report(root / "proof")
         return root / "proof"

@@ -1,3 +1,4 @@
+import base64
 import html
 import json
 import re
@@ -8,10 +9,12 @@ from PIL import Image
 
 import formal_cas
 from formal_cas import write_report
-from formal_cas.checker import claim_of
 from formal_cas.errors import InputError
+from formal_cas.problem.words.claim import claim_of
+from formal_cas.report.reading.proof_folder import ProofFolder
 from formal_cas.storage.drawings import is_own_drawing
 from formal_cas.storage.manifest import file_sha256, manifest_of
+from tests.support.commands import FIRST_PASS, short_spec
 
 
 def words(folder):
@@ -29,16 +32,17 @@ def first_page(folder):
 
 
 @pytest.mark.parametrize("case", ["safe", "horizontal", "crowded", "released-safe"])
-def test_the_first_page_has_the_whole_claim_in_the_checkers_words(proof, case):
-    text, claim = first_page(proof(case)), claim_of(proof(case))
+def test_the_first_page_has_the_whole_claim(proof, case):
+    folder = ProofFolder(proof(case))
+    text, claim = first_page(proof(case)), claim_of(folder.system, folder.networks)
     least_ft = document(proof(case), "verdict.json")["min_separation_ft"]
     for part in (claim.sentence, *claim.outside, f"Proved separation {least_ft:,.10g} ft"):
         assert part in text
     for setting in claim.settings:
         assert setting.text in text
         assert (f"Narrowed: {setting.text}" in text) == setting.narrows
-    assert ("Some settings leave out" in text) == any(one.narrows for one in claim.settings)
-    assert "This page checked no proof." in text
+    assert ("The model leaves out some" in text) == any(one.narrows for one in claim.settings)
+    assert "this page only shows what the folder records" in text
 
 
 @pytest.mark.parametrize("case", ["safe", "unsafe", "unknown"])
@@ -57,7 +61,7 @@ def test_requirements_are_named_as_text(proof):
 
 def test_only_a_pass_of_all_that_is_reachable_is_called_so(proof):
     whole, aimed = words(proof("safe")), words(proof("auto"))
-    for phrase in ("Reachable sets", "the limit set", "first sample with τ = 0", "Margin proved"):
+    for phrase in ("Reachable sets", "the limit set", "first decision with τ = 0", "Margin proved"):
         assert phrase in whole and phrase not in aimed
     assert "Other encounters need not." in aimed and "Other encounters need not." not in whole
 
@@ -67,7 +71,7 @@ def test_a_failed_proof_claims_no_bound(own_copy, rewrite, case):
     folder = own_copy(case)
     rewrite(folder, "verdict.json", lambda d: d.update(min_separation_ft=4321.0))
     write_report(folder)
-    for phrase in ("Proved separation", "4,321", "records a proof", "are proved", "The proof is"):
+    for phrase in ("Proved separation", "4,321", "claim is proved", "is at least", "The proof is"):
         assert phrase not in words(folder)
 
 
@@ -86,7 +90,7 @@ def test_it_records_each_file_the_queries_and_the_versions(proof):
     text, queries = words(folder), document(folder, "verdict.json")["queries"]
     for name in ["manifest.json", *document(folder, "manifest.json")["files"]]:
         assert f"{name} {file_sha256(folder / name)}" in text
-    assert f"Excluded by bounds on the network {queries['by_bounds']:,}" in text
+    assert f"Ruled out by bounds on the controller {queries['by_bounds']:,}" in text
     assert f"formal-cas {formal_cas.__version__}" in text
 
 
@@ -112,11 +116,11 @@ def test_an_unknown_verdict_shows_its_chain_loops_and_rounds(own_copy, rewrite):
     verdict, advice = document(folder, "verdict.json"), document(folder, "summary.json")["advice"]
     for part in ("it is not a counterexample", verdict["reason"], advice[0]):
         assert part in words(folder)
-    assert "Best bound, which no check covers 0 ft" in first_page(folder)
+    assert "Best bound so far (not checked) 0 ft" in first_page(folder)
 
     def add(summary):
         summary["chain"]["reversal_loops"] = [[2, 5], [9, 11]]
-        summary["rounds"].append(summary["rounds"][0] | {"in_certificate": False, "aim_ft": 1234})
+        summary["rounds"].append(summary["rounds"][0] | {"in_certificate": False, "aim": 1234})
 
     rewrite(folder, "summary.json", add)
     write_report(folder)
@@ -160,7 +164,7 @@ def test_a_missing_or_cut_file_is_named_and_the_old_page_stays(own_copy, name, i
         ("verdict.json", lambda d: d.update(format=2), "its format is 2"),
         ("summary.json", lambda d: d.pop("layers"), "it lacks 'layers'"),
         ("closest.json", lambda d: d["steps"][1].pop("state"), "it lacks 'state'"),
-        ("certificate/index.json", lambda d: d.update(format=3), "reads format 1 or 2"),
+        ("certificate/index.json", lambda d: d.update(format=9), "reads format 1 or 2"),
         ("certificate/index.json", lambda d: d["layers"].pop(), "index.json: this is not as"),
         ("certificate/index.json", lambda d: _grid(d).update(h=[0, 10**12]), "outside the file"),
         ("certificate/index.json", lambda d: _grid(d).update(h=_grid(d)["own_rate"]), "malformed"),
@@ -210,3 +214,28 @@ def test_a_missing_or_empty_folder_is_bad_input(tmp_path):
         write_report(tmp_path / "absent")
     with pytest.raises(InputError, match=r"manifest\.json is missing"):
         write_report(tmp_path)
+
+
+@pytest.mark.parametrize("case", ["metres", "metres-unsafe"])
+def test_a_system_in_metres_has_no_feet_in_its_words_or_pictures(proof, case):
+    page = (proof(case) / "report.html").read_text("utf-8")
+    pictures = [base64.b64decode(x).decode() for x in re.findall(r'svg\+xml;base64,([^"]*)', page)]
+    labels = " ".join(re.findall(r">([^<]*)</text>", "".join(pictures)))
+    assert "Required separation 100 m" in first_page(proof(case)) and "(m)" in labels
+    assert not re.search(r"\b(ft|feet)\b", f"{words(proof(case))} {labels}")
+    assert "The spec's author writes: Mine, <b>all</b> mine." in first_page(proof(case))
+
+
+def test_an_unsafe_page_opens_with_what_happened_and_times_its_rows_by_the_period(proof):
+    folder = proof("metres-unsafe")
+    assert "The controller never alerted." in first_page(folder)
+    state = document(folder, "counterexample.json")["steps"][3]["state"]
+    assert f" 1.5 {state['tau']:.2f} {state['h']:z,.2f} " in words(folder).replace("−", "-")
+
+
+def test_control_characters_in_a_stored_spec_are_shown_as_escapes(tmp_path):
+    overrides = [FIRST_PASS, r'name="a\u009bb\u202ec"', r'description="d\u2066e"']
+    formal_cas.verify(short_spec(tmp_path), tmp_path / "out", overrides=overrides)
+    page = (tmp_path / "out/report.html").read_text("utf-8")
+    assert not set("\x9b\u202e\u2066") & set(page)
+    assert r"a\x9bb\u202ec" in page and r"d\u2066e" in page

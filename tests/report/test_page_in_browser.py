@@ -113,3 +113,33 @@ def test_markup_in_a_sweep_stays_text(browser, proof, tmp_path):
     assert browser.evaluate("document.images[0].naturalWidth") > 0
     assert browser.evaluate(NOTHING_CAME_ALIVE)
     assert len(browser.requests) == 1
+
+
+def test_the_keyboard_plays_the_encounter_and_its_advisories(browser, proof):
+    steps = json.loads((proof("unsafe") / "counterexample.json").read_bytes())["steps"]
+    browser.open(proof("unsafe") / "report.html")
+    closest = browser.screenshot(".screens")
+    browser.evaluate("document.getElementById('flight-time').focus()")
+    browser.press("Home", 36)
+    assert browser.text("#flight-now").startswith("0.00 s")
+    assert pixels_changed(closest, browser.screenshot(".screens")) > 50
+    shown = browser.evaluate(
+        """(() => {
+            const slider = document.getElementById("flight-time"), seen = [];
+            for (let at = 0; at <= slider.max; at++) {
+                slider.value = at;
+                slider.dispatchEvent(new Event("input"));
+                seen.push(slider.getAttribute("aria-valuetext"));
+            }
+            return seen;
+        })()"""
+    )
+    for words in shown[:-1]:
+        step = steps[int(float(words.split()[0]))]
+        assert words.endswith(f"{step['advisory']} issued, {step['flown']} flown")
+    browser.evaluate("document.getElementById('flight-play').focus()")
+    browser.call("Input.dispatchKeyEvent", type="keyDown", key="Enter", text="\r")
+    assert browser.text("#flight-play") == "Pause"
+    moves = """new Promise(done => setInterval(
+        () => document.getElementById("flight-time").value > 1 && done(true), 20))"""
+    assert browser.evaluate(moves) and browser.errors == []

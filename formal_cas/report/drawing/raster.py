@@ -61,9 +61,9 @@ def _extents(sets: Iterable[Runs], grid: Grid) -> list[tuple[float, float]]:
     return [(edges[low], edges[high]) for edges, low, high in sides]
 
 
-def around(sets: Iterable[Runs], grid: Grid, reach_ft: float, *, square: bool) -> Window:
-    """Holds every cell, with a border, and all of the grid within `reach_ft` of the ownship."""
-    reaches = (reach_ft if square else 0.0, reach_ft)
+def around(sets: Iterable[Runs], grid: Grid, reach: float, *, square: bool) -> Window:
+    """Holds every cell, with a border, and all of the grid within `reach` of the ownship."""
+    reaches = (reach if square else 0.0, reach)
     sides = [
         (min(low, -reach), max(high, reach))
         for (low, high), reach in zip(_extents(sets, grid), reaches, strict=True)

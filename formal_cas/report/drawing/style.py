@@ -5,6 +5,7 @@ import io
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TypeVar
 
 import matplotlib.style
@@ -14,17 +15,19 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle, Patch
+from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, NullLocator
 
+from formal_cas.errors import InputError
 from formal_cas.geometries.registry import drawing_for
-from formal_cas.problem.model.system import Geometry, System
+from formal_cas.problem.model.system import System
+from formal_cas.report.drawing import text
+from formal_cas.report.drawing.ticks import LABEL_POINTS, RoomyTicks
 
 INK, GREY, NMAC, PROVED = "#1b2430", "#6b7480", "#c1121f", "#1b6ca8"
 PAGE_WIDTH_IN = 9.0
 # A shape as well as a colour, for print.
 VERDICT_MARKS = {"safe": ("o", "#1a7f37"), "unknown": ("D", "#b7791f"), "unsafe": ("X", NMAC)}
-_MOST_LETTERS = 18
 # The first advisory is pale. Each sense has a hue, which darkens down the table.
 _CLEAR, _HUES = "#f4f4f4", {-1: "Blues", 0: "Greens", 1: "Oranges"}
 _LEGEND_ROW_IN, _LEGEND_LETTERS, _KEY_LETTERS = 0.19, 136, 7
@@ -37,8 +40,8 @@ _SETTINGS: dict[Any, Any] = {
     "axes.linewidth": 0.7,
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-9, 9),
-    "xtick.labelsize": 8,
-    "ytick.labelsize": 8,
+    "xtick.labelsize": LABEL_POINTS,
+    "ytick.labelsize": LABEL_POINTS,
     "grid.color": "#e4e7eb",
     "axes.axisbelow": True,
     "legend.frameon": False,
@@ -61,64 +64,63 @@ def evenly(items: Sequence[_Item], most: int) -> list[_Item]:
     return [items[at] for at in np.unique(np.linspace(0, len(items) - 1, most).round().astype(int))]
 
 
-def as_label(text: str, most_letters: int = _MOST_LETTERS) -> str:
-    text = "".join(letter if letter.isprintable() else " " for letter in text)
-    return text if len(text) <= most_letters else text[: most_letters - 1] + "…"
+def axis_label(system: System, name: str) -> str:
+    word, unit = text.word_and_unit(system, name)
+    return f"{drawing_for(system.geometry).meanings.get(name, word)} ({unit})"
 
 
-def _word_and_unit(geometry: Geometry, name: str) -> tuple[str, str]:
-    return ("τ", "s") if name == "tau" else (name.replace("_", " "), geometry.units[name])
+def label_axes(panel: Axes, system: System, across: str, up: str) -> None:
+    panel.set(xlabel=axis_label(system, across), ylabel=axis_label(system, up))
 
 
-def heading(geometry: Geometry, name: str) -> str:
-    return "{} ({})".format(*_word_and_unit(geometry, name))
+def frame_panel(panel: Axes, system: System, window: Sequence[float]) -> None:
+    """For a picture with the grid's rows across, and its columns upward."""
+    panel.set(xlim=window[:2], ylim=window[2:])
+    label_axes(panel, system, *system.geometry.axes[1:])
 
 
-def axis_label(geometry: Geometry, name: str) -> str:
-    word, unit = _word_and_unit(geometry, name)
-    return f"{drawing_for(geometry).meanings.get(name, word)} ({unit})"
+def set_title(panel: Axes, title: str, **look: Any) -> None:
+    """A fixed height saves matplotlib from measuring everything else in the panel."""
+    panel.set_title(title, y=1.0, **look)
 
 
-def setting(geometry: Geometry, name: str, value: float) -> str:
-    word, unit = _word_and_unit(geometry, name)
-    return f"{word} {value:.4g} {unit}".replace(" °", "°").replace("-", "−")
+def add_panel(
+    figure: Figure, left: float, bottom: float, width: float, height: float, overhang: float = 0.2
+) -> Axes:
+    """All in inches, since a layout engine would draw each figure twice.
 
-
-def frame_panel(panel: Axes, geometry: Geometry, window: Sequence[float]) -> None:
-    """For the rows across, and the columns upward."""
-    _, across, up = (axis_label(geometry, name) for name in geometry.axes)
-    panel.set(xlim=window[:2], ylim=window[2:], xlabel=across, ylabel=up)
-
-
-def set_title(panel: Axes, text: str, **look: Any) -> None:
-    """At a given height, since finding one would measure all else in the panel."""
-    panel.set_title(text, y=1.0, **look)
-
-
-def add_panel(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
-    """Placed in inches. A layout engine would draw each figure twice."""
+    `overhang` is how far a tick's label may reach past the panel's side.
+    """
     across, up = figure.get_size_inches()
     panel = figure.add_axes((left / across, bottom / up, width / across, height / up))
-    panel.locator_params(nbins=6, steps=[1, 2, 2.5, 5, 10])
+    panel.locator_params(axis="y", nbins=6, steps=[1, 2, 2.5, 5, 10])
+    panel.xaxis.set_major_locator(RoomyTicks(width, overhang))
     return panel
 
 
 def tiled(
-    count: int, columns: int, width: float, height: float, title_lines: int = 1, above: float = 0
+    count: int,
+    columns: int,
+    width: float,
+    height: float,
+    title_lines: int = 1,
+    above: float = 0,
+    gap: float | None = None,
 ) -> tuple[Figure, list[Axes]]:
     """Panels of one size, row by row, with room for a legend below them."""
-    columns, gap, pitch = min(columns, count), 0.09 * width, height + 0.2 + 0.16 * title_lines
-    rows = -(-count // columns)
+    columns, pitch = min(columns, count), height + 0.2 + 0.16 * title_lines
+    rows, gap = -(-count // columns), 0.09 * width if gap is None else gap
     figure = Figure(figsize=(PAGE_WIDTH_IN, 0.85 + rows * pitch + above))
     left = 0.8 + (8.15 - columns * (width + gap) + gap) / 2
     places = (divmod(position, columns) for position in range(count))
     corners = [(left + at * (width + gap), 0.9 + (rows - 1 - row) * pitch) for row, at in places]
-    return figure, [add_panel(figure, *corner, width, height) for corner in corners]
+    overhang = min(gap / 3, left - 0.75)
+    return figure, [add_panel(figure, *corner, width, height, overhang) for corner in corners]
 
 
 def label_outer(panels: Sequence[Axes], columns: int) -> None:
+    """For panels on one scale: only those at the left and the bottom keep their labels."""
     for position, panel in enumerate(panels):
-        panel.locator_params(axis="x", nbins=4 if len(panels) > 1 else 6)
         if position % columns:
             panel.yaxis.set_visible(False)
         if position + columns < len(panels):
@@ -151,7 +153,7 @@ def add_legend(figure: Figure, handles: Iterable[Artist], columns: int | None = 
 
 
 def swatch(colour: str, label: str) -> Patch:
-    return Patch(facecolor=colour, edgecolor=GREY, linewidth=0.5, label=label)
+    return Patch(facecolor=colour, edgecolor=GREY, linewidth=0.5, label=text.visible(label))
 
 
 def advisory_colours(system: System) -> list[str]:
@@ -171,23 +173,6 @@ def advisory_keys(system: System, shown: Iterable[int]) -> list[Patch]:
     return [swatch(colours[one], names[one]) for one in sorted(set(shown))]
 
 
-def mark_ownship(panel: Axes) -> None:
-    panel.plot(0, 0, marker=">", color=INK, markeredgecolor="white", markersize=8)
-
-
-def outline_nmac(panel: Axes, system: System) -> Patch:
-    """On a plan, or a panel with the separation upward. Returns its key for a legend."""
-    look: dict[str, Any] = {"fill": False, "edgecolor": NMAC, "linewidth": 1.1}
-    required_ft = float(system.required_separation)
-    if drawing_for(system.geometry).is_plan:
-        panel.add_artist(Circle((0, 0), required_ft, zorder=2, fill=False, color="white", lw=2.4))
-        panel.add_artist(Circle((0, 0), required_ft, zorder=2, **look))
-    else:
-        for side in (-1, 1):
-            panel.axhline(side * required_ft, color=NMAC, linewidth=1.1)
-    return Patch(label=f"within {required_ft:,.10g} ft", **look)
-
-
 def data_uri(media_type: str, content: bytes) -> str:
     return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
 
@@ -202,3 +187,14 @@ def png_bytes(figure: Figure, dpi: int = 160) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": "formal-cas"})
     return buffer.getvalue()
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    """The file's suffix chooses the format."""
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{path}: the name of a picture must end in .png, .svg or .pdf")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(path, dpi=150)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write the picture: {error.strerror}") from error

@@ -1,151 +1,110 @@
-"""A plane through a policy: the score table's advisories beside the networks'.
+"""`plot policy`: one plane through a policy, or through two side by side with their difference."""
 
-Each pixel shows the advisory for an intruder at that place. The table answers with its nearest
-grid point; a network is evaluated at the pixel itself.
-"""
-
-import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from matplotlib.colors import ListedColormap
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
-from formal_cas._arrays import Floats, Ints
 from formal_cas.errors import InputError
 from formal_cas.geometries.registry import drawing_for
-from formal_cas.problem.model.registry import system_for
 from formal_cas.problem.model.system import System
 from formal_cas.problem.network_set import NetworkSet
-from formal_cas.problem.spec.schema import Spec
-from formal_cas.report.drawing import style
-from formal_cas.report.policy.slices import advisory_pixels, pixel_states
+from formal_cas.report.drawing import style, text
+from formal_cas.report.drawing.raster import Shades
+from formal_cas.report.policy.choosing import Choices, Span, chosen_plane
+from formal_cas.report.policy.planes import Plane, advisory_pixels, default_values, draw_plane
 from formal_cas.synthesis.table import Table
 
 _PIXELS = 400
+_SAME, _DIFFERENT = "#ffffff", style.NMAC
 
 
 @dataclass(frozen=True)
 class PolicySlice:
-    """`table` and `networks` hold advisories as `[row, column]`, at the middles of the pixels."""
-
     system: System
-    title: str
-    labels: tuple[str, str]
-    extent: tuple[float, float, float, float]
-    table: Ints
-    networks: Ints
+    plane: Plane
+    panels: list[tuple[str, Shades]]  # a title, and an advisory for each pixel
 
 
 def policy_slice(
-    table: Table, spec: Spec, previous: str = "COC", at: Mapping[str, float] | None = None
+    systems: Sequence[System], table: Table | None, previous: str | None, at: Choices
 ) -> PolicySlice:
-    """The plane of h and τ, or of x and y. `at` gives the other variables."""
-    kind, advisories = table.settings.system, table.process.advisories
-    if spec.system != kind:
-        raise InputError(f"{table.path}: the table is {kind}, but {spec.path()} is {spec.system}")
-    system, names = system_for(spec), [name.casefold() for name in advisories]
-    if system.advisories != tuple(advisories):
-        raise InputError(
-            f"{table.path}: the table's advisories are {', '.join(advisories)}, but those of "
-            f"{spec.path()} are {', '.join(system.advisories)}"
-        )
-    if previous.casefold() not in names:
-        raise InputError(f"--prev {previous}: is none of {', '.join(advisories)}")
-    geometry, index = system.geometry, names.index(previous.casefold())
-    slices = drawing_for(geometry).slices(system)
-    if slices.across == "tau":
-        slices = slices._replace(extent=(0, table.process.max_tau, *slices.extent[2:]))
-    others = [n for n in (*geometry.state_names, "tau") if n not in (slices.across, slices.up)]
-    _, name, value = slices.planes[0]
-    fixed = _fixed_values(table, dict.fromkeys(others, 0.0) | {name: value}, at or {})
-    if fixed.get("intruder_rate") and "intruder_rate" not in spec.networks.inputs:
-        spec.refuse("networks.inputs", "has no intruder_rate, so a slice cannot set one")
-    states = {name: values[::-1] for name, values in pixel_states(slices, fixed, _PIXELS).items()}
-    speeds = {key: float(sum(ends) / 2) for key, ends in system.speeds.items()}
-    networks = advisory_pixels(NetworkSet(system), index, states, speeds)
-    across, up = states[slices.across], states[slices.up]
-    if drawing_for(geometry).is_plan:
-        states |= {"range": np.hypot(across, up), "bearing": np.degrees(np.arctan2(up, across))}
-    settings = [style.setting(geometry, *pair) for pair in fixed.items()]
-    return PolicySlice(
-        system,
-        ", ".join([f"After {advisories[index]}", *settings]),
-        (style.axis_label(geometry, slices.across), style.axis_label(geometry, slices.up)),
-        slices.extent,
-        table=_table_advisories(table, index, states),
-        networks=networks.astype(np.int64),
-    )
+    """Of one or two specs' controllers, or of a score table and one spec's."""
+    system = systems[0]
+    for other in systems[1:]:
+        _require_alike(system, str(other.spec.path()), "this spec", _traits(other))
+    if table:
+        traits = table.settings.system, tuple(table.process.advisories), "ft"
+        _require_alike(system, str(table.path), "the table", traits)
+    plane = chosen_plane(system, previous, at, _limits(table) if table else {})
+    # Both sides are asked about the same states, even if their specs give other speeds.
+    whole = plane._replace(fixed=default_values(system) | dict(plane.fixed))
+    panels = [("Score table", _table_pixels(table, system, plane))] if table else []
+    for one in systems:
+        networks = NetworkSet(one)
+        file = Path(one.spec.networks.files).name
+        title = f"{networks.controller(0, 0).noun.capitalize()}\n{text.as_label(file, 34)}"
+        panels.append((title, advisory_pixels(networks, whole, _PIXELS)))
+    return PolicySlice(system, plane, panels)
 
 
-def policy_figure(plane: PolicySlice) -> Figure:
-    colours, is_plan = (
-        style.advisory_colours(plane.system),
-        drawing_for(plane.system.geometry).is_plan,
-    )
-    figure = Figure(figsize=(11, 5), layout="constrained")
-    panels = figure.subplots(1, 2, sharex=True, sharey=True)
-    for panel, title, advisories in zip(
-        panels, ("Score table", "Network"), (plane.table, plane.networks), strict=True
-    ):
-        panel.imshow(
-            advisories,
-            cmap=ListedColormap(colours),
-            vmin=-0.5,
-            vmax=len(colours) - 0.5,
-            extent=plane.extent,
-            origin="lower",
-            interpolation="nearest",
-            aspect="equal" if is_plan else "auto",
-        )
-        panel.set(title=title, xlabel=plane.labels[0])
-        if is_plan:
-            panel.locator_params(nbins=4)
-            style.mark_ownship(panel)
-    panels[0].set_ylabel(plane.labels[1])
-    keys = style.advisory_keys(plane.system, np.union1d(plane.table, plane.networks).tolist())
-    figure.legend(handles=keys, loc="outside right center", frameon=False)
-    figure.suptitle(plane.title)
+def policy_figure(found: PolicySlice) -> Figure:
+    system, plane, pictures = found.system, found.plane, [pixels for _, pixels in found.panels]
+    count, size = (3, 2.5) if len(pictures) == 2 else (1, 5.0)
+    figure, panels = style.tiled(count, count, size, size, title_lines=2, above=0.35)
+    for panel, (title, pixels) in zip(panels, found.panels, strict=False):
+        draw_plane(panel, system, plane, pixels)
+        style.set_title(panel, title)
+    keys: list[Artist] = [*style.advisory_keys(system, np.unique(pictures).tolist())]
+    if len(pictures) == 2:
+        differ = (pictures[0] != pictures[1]).astype(np.uint8)
+        draw_plane(panels[2], system, plane, differ, [_SAME, _DIFFERENT])
+        style.set_title(panels[2], f"They differ at\n{differ.sum():,} of {differ.size:,} pixels")
+        keys.append(style.swatch(_DIFFERENT, "they differ"))
+    style.label_outer(panels, count)
+    style.add_legend(figure, keys)
+    after = f"After {text.as_label(system.advisories[plane.previous], 26)}"
+    figure.suptitle(", ".join(filter(None, [after, plane.settings(system)])), fontsize=10.5)
     return figure
 
 
-def save_figure(figure: Figure, path: Path) -> None:
-    """The file's suffix chooses the format."""
-    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"{path}: the name of a picture must end in .png, .svg or .pdf")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(path, dpi=120)
-    except OSError as error:
-        raise InputError(f"{path}: cannot write the picture: {error.strerror}") from error
+def _traits(system: System) -> tuple[str, tuple[str, ...], str]:
+    return system.geometry.name, system.advisories, system.units
 
 
-def _fixed_values(
-    table: Table, defaults: dict[str, float], at: Mapping[str, float]
-) -> dict[str, float]:
-    axes = table.process.axes | {"tau": np.arange(table.process.max_tau + 1.0)}
-    for name, value in at.items():
-        if name not in defaults:
-            raise InputError(f"--at {name}: this slice fixes only {' and '.join(defaults)}")
-        low, high = axes[name][0], axes[name][-1]
-        if not low <= value <= high:
-            raise InputError(f"--at {name}={value:g}: the table runs from {low:g} to {high:g}")
-        if name == "tau" and value != math.floor(value):
-            raise InputError(f"--at tau={value:g}: must be a whole number")
-    return defaults | dict(at)
+def _require_alike(
+    system: System, place: str, subject: str, traits: tuple[str, tuple[str, ...], str]
+) -> None:
+    def worded(kind: str, advisories: tuple[str, ...], units: str) -> list[str]:
+        return [f"is {kind}", f"has the advisories {', '.join(advisories)}", f"is in {units}"]
+
+    for theirs, ours in zip(worded(*traits), worded(*_traits(system)), strict=True):
+        if theirs != ours:
+            raise InputError(f"{place}: {subject} {theirs}, but {system.spec.path()} {ours}")
 
 
-def _table_advisories(table: Table, previous: int, state: Mapping[str, Floats]) -> Ints:
+def _limits(table: Table) -> dict[str, Span]:
+    ends = {name: (float(axis[0]), float(axis[-1])) for name, axis in table.process.axes.items()}
+    return ends | {"tau": (0.0, float(table.process.max_tau))}
+
+
+def _table_pixels(table: Table, system: System, plane: Plane) -> Shades:
+    """A score table answers with its nearest grid point."""
+    if (tau := plane.fixed.get("tau", 0.0)) % 1:
+        raise InputError(f"--at tau={tau:g}: must be a whole number, as in the table")
+    states = plane.states(system, _PIXELS)
+    states |= drawing_for(system.geometry).table_axes(states)
     nodes = [
-        np.searchsorted((axis[:-1] + axis[1:]) / 2, state[name])
+        np.searchsorted((axis[:-1] + axis[1:]) / 2, states[name])
         for name, axis in table.process.axes.items()
     ]
-    taus = np.rint(state["tau"]).astype(np.int64)
-    advisories = np.empty_like(taus)
-    for tau in np.unique(taus):
-        here = taus == tau
-        scores = table.scores(tau)[previous]
+    taus = np.rint(states["tau"]).astype(np.int64)
+    advisories = np.empty(taus.shape, dtype=np.uint8)
+    for whole in np.unique(taus):
+        here = taus == whole
+        scores = table.scores(whole)[plane.previous]
         advisories[here] = scores[tuple(node[here] for node in nodes)].argmax(axis=1)
     return advisories

@@ -1,66 +1,95 @@
-"""Planes through the policy that the networks give."""
+"""The report's pictures of the policy: its usual planes, and those that an encounter crosses."""
 
-from collections.abc import Mapping
-from fractions import Fraction
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
-from formal_cas._arrays import Floats
-from formal_cas.geometries.drawing import Slices
-from formal_cas.geometries.registry import drawing_for, flying_for
+from formal_cas.geometries.ground import Steps
+from formal_cas.geometries.registry import drawing_for
+from formal_cas.geometries.tracks import Tracks
+from formal_cas.problem.model.system import System
 from formal_cas.problem.network_set import NetworkSet
-from formal_cas.report.drawing import raster, style
-from formal_cas.report.drawing.raster import Shades, Window
+from formal_cas.report.drawing import style, text
+from formal_cas.report.drawing.raster import Window
+from formal_cas.report.encounter.cause import decisions_before_closest
+from formal_cas.report.policy.planes import Plane, advisory_pixels, draw_plane, usual_planes
+from formal_cas.report.views.panels import INTRUDER
+from formal_cas.report.views.registry import view_for
 
-_PIXELS = 180
-
-
-def pixel_states(slices: Slices, fixed: Mapping[str, float], pixels: int) -> dict[str, Floats]:
-    """The variables at the middle of each pixel, as `[row from the top, column]`."""
-    left, right, bottom, top = slices.extent
-    middles = (np.arange(pixels) + 0.5) / pixels
-    across, up = np.meshgrid(left + middles * (right - left), top - middles * (top - bottom))
-    held = {name: np.full_like(up, value) for name, value in fixed.items()}
-    return held | {slices.across: across, slices.up: up}
-
-
-def advisory_pixels(
-    networks: NetworkSet, previous: int, states: Mapping[str, Floats], speeds: Mapping[str, float]
-) -> Shades:
-    """A variable that is left out is 0. Where τ chooses the network, it is the same throughout."""
-    system, zeros = networks.system, np.zeros_like(next(iter(states.values())))
-    flying, taus = flying_for(system), states.get("tau", zeros)
-    network = networks.network(previous, Fraction(float(taus[0, 0])))
-    points = np.stack([states.get(name, zeros) for name in system.geometry.axes], axis=-1)
-    each = np.tile(np.array(list(speeds.values())), (taus.size, 1))
-    inputs = flying.inputs(points.reshape(-1, 3), each, taus.ravel())
-    # A row of pixels at a time stays in the cache, and on one thread.
-    rows = np.split(inputs, len(taus))
-    return np.array([network.outputs(row).argmax(axis=1) for row in rows], dtype=np.uint8)
+_PIXELS, _COLUMNS = 180, 3
+_SECONDS_WITH_NO_ALERT = 10  # how far back the pictures begin, where no alert gives a beginning
+_ROOM = 1.5  # A picture reaches this much further than the intruder is.
 
 
 def slices_figure(networks: NetworkSet, speeds: Mapping[str, float]) -> Figure:
-    system, geometry = networks.system, networks.system.geometry
-    slices, colours, shown = (
-        drawing_for(geometry).slices(system),
-        style.advisory_colours(system),
-        set(),
-    )
-    figure, panels = style.tiled(len(slices.planes), 3, 2.5, 2.5, title_lines=2)
-    for panel, (previous, name, value) in zip(panels, slices.planes, strict=True):
-        states = pixel_states(slices, {name: value}, _PIXELS)
-        pixels = advisory_pixels(networks, previous, states, speeds)
-        if radius_ft := system.space.radius:  # Beyond a disc, no network is asked.
-            pixels[np.hypot(states[slices.across], states[slices.up]) > float(radius_ft)] = 0
+    system, shown = networks.system, set()
+    planes = usual_planes(system)
+    figure, panels = style.tiled(len(planes), _COLUMNS, 2.5, 2.5, title_lines=2)
+    for panel, plane in zip(panels, planes, strict=True):
+        pixels = advisory_pixels(networks, plane._replace(fixed={**speeds, **plane.fixed}), _PIXELS)
         shown |= set(np.unique(pixels).tolist())
-        raster.show_pixels(panel, pixels, Window(*slices.extent), colours)
-        after = style.as_label(system.advisories[previous], 26)
-        style.set_title(panel, f"After {after},\n{style.setting(geometry, name, value)}")
-        panel.set_xlabel(style.axis_label(geometry, slices.across))
-        panel.set_ylabel(style.axis_label(geometry, slices.up))
-        if drawing_for(geometry).is_plan:
-            style.mark_ownship(panel)
-    style.label_outer(panels, 3)
+        draw_plane(panel, system, plane, pixels)
+        after = text.as_label(system.advisories[plane.previous], 26)
+        style.set_title(panel, f"After {after},\n{plane.settings(system)}")
+    style.label_outer(panels, _COLUMNS)
     style.add_legend(figure, style.advisory_keys(system, shown))
+    return figure
+
+
+def telling_steps(system: System, steps: Steps, tracks: Tracks) -> list[int]:
+    """The first alert, the last decision before the closest approach, and one between them."""
+    last = max(decisions_before_closest(system, tracks) - 1, 0)
+    alerts = (at for at in range(last) if steps[at]["advisory"] != system.advisories[0])
+    first = next(alerts, max(last - int(_SECONDS_WITH_NO_ALERT / system.period), 0))
+    return style.evenly(range(first, last + 1), _COLUMNS)
+
+
+def plane_of_step(
+    system: System, steps: Steps, at: int, speeds: Mapping[str, float]
+) -> tuple[Plane, tuple[float, float]]:
+    """The plane through what the controller was given at a step, and that point's place in it."""
+    state = {
+        name: float(value)
+        for name, value in {**steps[at]["state"], **steps[at].get("sensed", {})}.items()
+    }
+    usual, lengths = usual_planes(system)[0], drawing_for(system.geometry).lengths
+    reach = _ROOM * max(2 * float(system.required_separation), *(abs(state[n]) for n in lengths))
+    across, up = (
+        (-reach, reach) if name in lengths else whole
+        for name, whole in ((usual.across, usual.window[:2]), (usual.up, usual.window[2:]))
+    )
+    place = state.pop(usual.across), state.pop(usual.up)
+    previous = system.advisories.index(steps[at - 1]["advisory"]) if at else 0
+    return Plane(previous, usual.across, usual.up, Window(*across, *up), {**state, **speeds}), place
+
+
+def encounter_slices_figure(
+    networks: NetworkSet, steps: Steps, chosen: Sequence[int], speeds: Mapping[str, float]
+) -> Figure:
+    system, shown = networks.system, set()
+    figure, panels = style.tiled(len(chosen), _COLUMNS, 2.25, 2.25, title_lines=3, gap=0.65)
+    for panel, at in zip(panels, chosen, strict=True):
+        plane, place = plane_of_step(system, steps, at, speeds)
+        pixels = advisory_pixels(networks, plane, _PIXELS)
+        shown |= set(np.unique(pixels).tolist())
+        draw_plane(panel, system, plane, pixels)
+        look = {"markersize": 7, "markeredgecolor": "white", "clip_on": False, "zorder": 3}
+        keys: list[Artist] = [
+            *panel.plot(*place, "o", color=INTRUDER, label="the intruder, as sensed", **look),  # type: ignore[arg-type]
+            view_for(system).outline_nmac(panel),
+        ]
+        named = {n: v for n, v in plane.fixed.items() if n not in speeds and v}
+        issued = steps[at].get("advisory", "no decision")
+        style.set_title(
+            panel,
+            f"At {text.seconds(float(at * system.period))} s: {text.as_label(issued)}\n"
+            f"after {text.as_label(system.advisories[plane.previous])}\n"
+            f"{plane._replace(fixed=named).settings(system)}",
+            fontsize=8.5,
+        )
+        if panel is not panels[0]:
+            panel.set_ylabel("")
+    style.add_legend(figure, [*style.advisory_keys(system, shown), *keys])
     return figure

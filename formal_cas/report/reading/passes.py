@@ -24,7 +24,7 @@ class StoredPass:
     direction: str
     grid: Grid
     speeds: Mapping[str, list[float]]
-    aim_ft: float | None  # None where it holds all that is reachable
+    aim: float | None  # None where it holds all that is reachable
     sets: list[list[tuple[int, Blob]]]  # of each layer, with the sense of the previous advisory
     file: SetFile
 
@@ -58,8 +58,8 @@ class StoredProof:
         else:
             speeds = {key: outward(ends) for key, ends in system.speeds.items()}
             lines = list(self._lines(index["proof"], speeds))
-        worst = min(lines, key=lambda line: (_bound_ft(line), -len(line)))
-        self.parts, self.bound_ft = len(lines), _bound_ft(worst)
+        worst = min(lines, key=lambda line: (_bound(line), -len(line)))
+        self.parts, self.bound = len(lines), _bound(worst)
         self.passes = [one for done in worst for one in self._passes(done, done is worst[0])]
 
     def _lines(
@@ -90,25 +90,23 @@ class StoredProof:
             done.figures,
         )
         is_whole = self._file.is_dense or (is_first and has_paper_figures(self._system))
-        aim_ft = (
-            None if is_whole else figures.get("aim_ft") or float(self._system.required_separation)
-        )
+        aim = None if is_whole else figures.get("aim") or float(self._system.required_separation)
         for record in done.record["passes"]:
             sets = [
                 [(self._senses[int(state)], blob) for state, blob in one.items()]
                 for one, _ in zip(record["sets"], self.layers, strict=True)
             ]
             direction, speeds = str(record["direction"]), figures.get("speeds", {})
-            yield StoredPass(done.number, direction, grid, speeds, aim_ft, sets, self._file)
+            yield StoredPass(done.number, direction, grid, speeds, aim, sets, self._file)
 
     @property
     def reachable(self) -> StoredPass | None:
-        return next((one for one in self.passes if one.aim_ft is None), None)
+        return next((one for one in self.passes if one.aim is None), None)
 
     @property
     def narrowest(self) -> StoredPass | None:
         """Of the passes for a distance that have any cell: the last forward one, or the last."""
-        aimed = [one for one in reversed(self.passes) if one.aim_ft and any(one.sets)]
+        aimed = [one for one in reversed(self.passes) if one.aim and any(one.sets)]
         return min(aimed, key=lambda one: one.direction != "forward", default=None)
 
 
@@ -116,6 +114,6 @@ def _as_list(following: list[int] | int | None) -> list[int]:
     return following if isinstance(following, list) else [] if following is None else [following]
 
 
-def _bound_ft(line: list[_NumberedRound]) -> float:
-    bound_ft = line[-1].figures["bound_ft"] if line else 0.0
-    return float("inf") if bound_ft is None else bound_ft
+def _bound(line: list[_NumberedRound]) -> float:
+    bound = line[-1].figures["bound"] if line else 0.0
+    return float("inf") if bound is None else bound

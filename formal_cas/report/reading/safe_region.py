@@ -42,6 +42,9 @@ class SafeRegion:
     grid: Grid
     layers: tuple[RegionLayer, ...]
     _file: SetFile = field(compare=False, repr=False)
+    units: str = "ft"
+    """The unit of every length in a state, in `edges` and in `required`."""
+    required: float = 0.0
 
     @property
     def edges(self) -> dict[str, Floats]:
@@ -111,4 +114,6 @@ def read_region(folder: str | os.PathLike[str]) -> SafeRegion:
             file.grid(index["grid"], GEOMETRIES[index["system"]].axes),
             tuple(sorted(layers, key=lambda layer: layer.tau)),
             file,
+            str(index.get("units", "ft")),
+            float(index.get("required", index["required_ft"])),
         )

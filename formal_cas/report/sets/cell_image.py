@@ -21,8 +21,8 @@ from formal_cas.problem.model.axes import COLUMN, PLANE, ROW
 from formal_cas.problem.model.registry import system_for
 from formal_cas.problem.model.system import Geometry, System
 from formal_cas.problem.spec.schema import Spec
-from formal_cas.report.drawing import style
-from formal_cas.report.policy.comparison import save_figure
+from formal_cas.report.drawing import style, text
+from formal_cas.report.drawing.style import save_figure
 from formal_cas.report.reading.states import cells_holding_state, full_state
 
 SAMPLES = 500
@@ -32,7 +32,7 @@ _DOTS: dict[str, Any] = {"linestyle": "none", "marker": ".", "markersize": 3, "c
 
 @dataclass(frozen=True)
 class CellImage:
-    geometry: Geometry
+    system: System
     grid: Grid
     advisory: str
     cell: Ints  # one row of (plane, row, column)
@@ -76,7 +76,7 @@ def cell_image(spec: Spec, state: dict[str, float], advisory: str | None) -> Cel
     image = stepping_for(system, stage).image(from_keys(keys_of(cell)), mode)
     cells = cells_of(keys_at(image, np.arange(cell_count(image))))
     successors = _successors(system, *grid.corners(cell), mode)
-    return CellImage(geometry, grid, system.advisories[mode], cell, cells, successors)
+    return CellImage(system, grid, system.advisories[mode], cell, cells, successors)
 
 
 def _beside(values: Floats, geometry: Geometry, centre: Floats) -> Floats:
@@ -88,7 +88,7 @@ def _beside(values: Floats, geometry: Geometry, centre: Floats) -> Floats:
 
 
 def _draw(panel: Axes, found: CellImage, across: int, up: int) -> None:
-    grid, geometry = found.grid, found.geometry
+    grid, geometry = found.grid, found.system.geometry
     centre = np.mean(grid.corners(found.cell), axis=0)
     for cells, colour, alpha in ((found.image, _IMAGE, 1.0), (found.cell, _CELL, 0.8)):
         low, high = grid.corners(cells)
@@ -110,10 +110,7 @@ def _draw(panel: Axes, found: CellImage, across: int, up: int) -> None:
         for edge in grid.float_edges[axis]:
             if limits[0] < edge < limits[1]:
                 draw(edge, color="#dfe3e7", linewidth=0.6, zorder=0)
-    panel.set(
-        xlabel=style.axis_label(geometry, grid.names[across]),
-        ylabel=style.axis_label(geometry, grid.names[up]),
-    )
+    style.label_axes(panel, found.system, grid.names[across], grid.names[up])
 
 
 def cell_image_figure(found: CellImage) -> Figure:
@@ -133,7 +130,8 @@ def cell_image_figure(found: CellImage) -> Figure:
         Line2D([], [], label=f"{SAMPLES} sampled successors", **_DOTS),
     ]
     style.add_legend(figure, keys, columns=len(keys))
-    figure.suptitle(f"One second under {found.advisory}", fontsize=11)
+    step = f"One step of {float(found.system.period):g} s"
+    figure.suptitle(f"{step} under {text.as_label(found.advisory, 40)}", fontsize=11)
     return figure
 
 

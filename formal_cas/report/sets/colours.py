@@ -1,4 +1,4 @@
-"""The look of a set of cells: a colour for the sense of the advisory issued a second before."""
+"""The look of a set of cells: a colour for the sense of the advisory issued a step before."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any

@@ -23,31 +23,31 @@ _FRAME_PIXELS = (440, 440)
 @dataclass(frozen=True)
 class Frame:
     moment: Moment
-    bound_ft: float | None  # of all that is reachable, where anything is
+    bound: float | None  # of all that is reachable, where anything is
     marks: list[tuple[float, float]]  # the real encounter's states
 
 
 class Frames:
     def __init__(self, proof: ProofFolder, done: StoredPass) -> None:
-        self._proof, self._pass, self._is_plan = proof, done, proof.drawing.is_plan
-        self._is_whole, self._timeline = done.aim_ft is None, Timeline(proof)
+        self._proof, self._pass, self._to_scale = proof, done, proof.view.to_scale
+        self._is_whole, self._timeline = done.aim is None, Timeline(proof)
         moments, states = self._timeline.moments, self._timeline.encounter_states()
-        bounds = self._timeline.bounds_ft() if self._is_whole else {}
+        bounds = self._timeline.bounds() if self._is_whole else {}
         if not self._is_whole:
             moments = [one for one in moments if any(done.sets[at] for at in one.layers)]
         self.frames = [
-            Frame(one, bounds.get(one.time_s), [s[1:] for s in states if s[0] == one.time_s])
+            Frame(one, bounds.get(one.step), [s[1:] for s in states if s[0] == one.step])
             for one in style.evenly(moments, _MOST_FRAMES)
         ]
         self.windows = self._windows()
 
     def _windows(self) -> list[Window]:
-        """All the sets; and of all that is reachable a closer look, if that is much smaller."""
-        grid, required_ft = self._pass.grid, self._proof.required_ft
-        every = raster.around(all_sets(self._pass), grid, 1.2 * required_ft, square=self._is_plan)
-        reach = max(10 * required_ft, 1.6 * (self.frames[-1].bound_ft or 0))
+        """One around all the sets, and one near the ownship if that would show much more."""
+        grid, required = self._pass.grid, self._proof.required
+        every = raster.around(all_sets(self._pass), grid, 1.2 * required, square=self._to_scale)
+        reach = max(10 * required, 1.6 * (self.frames[-1].bound or 0))
         near = Window(-0.8 * reach, 1.2 * reach, -reach, reach)
-        near = near.within(raster.whole(grid) if self._is_plan else every)
+        near = near.within(raster.whole(grid) if self._to_scale else every)
         is_wanted = self._is_whole and not self._timeline.is_stepped
         return [every, near] if is_wanted and 0 < near.area < 0.4 * every.area else [every]
 
@@ -58,8 +58,8 @@ class Frames:
     def _dress(self, panel: Axes, window: Window) -> list[Artist]:
         """Draws all that no frame changes, and returns the legend's keys."""
         proof = self._proof
-        style.frame_panel(panel, proof.geometry, window)
-        keys = [*sense_keys(proof.system), style.outline_nmac(panel, proof.system)]
+        style.frame_panel(panel, proof.system, window)
+        keys = [*sense_keys(proof.system), proof.view.outline_nmac(panel)]
         if proof.encounter:
             keys.append(Line2D([], [], label="real encounter", **MARK))
         return keys
@@ -83,7 +83,7 @@ class Frames:
         frames = [
             {
                 "label": frame.moment.label,
-                "note": _note(frame) if self._is_whole else "",
+                "note": _note(frame, self._proof) if self._is_whole else "",
                 "pictures": [
                     style.data_uri("image/png", raster.palette_png(pixels, PALETTE))
                     for pixels in self._pixels(frame, canvases)
@@ -96,8 +96,8 @@ class Frames:
         return {"axes": axes, "views": views, "frames": frames, "first": self._first()}
 
     def _first(self) -> int:
-        """The frame that the page opens on: the last, or with a horizon the last of the nearest."""
-        bounds = [frame.bound_ft for frame in self.frames]
+        """The page opens on the last frame; with a horizon, on the one that comes closest."""
+        bounds = [frame.bound for frame in self.frames]
         if not self._timeline.is_stepped:
             return len(bounds) - 1
         return min(
@@ -114,7 +114,7 @@ class Frames:
 
     def snapshots(self) -> Figure:
         frames, window = self._snapshot_frames(), self.windows[-1]
-        columns, width, height = (3, 2.5, 2.5) if self._is_plan else (_SNAPSHOTS, 1.24, 2.3)
+        columns, width, height = self._proof.view.snapshot_tiles
         figure, panels = style.tiled(len(frames), columns, width, height)
         canvas = Canvas(self._pass.grid, window, (round(160 * width), round(160 * height)))
         for frame, panel in zip(frames, panels, strict=True):
@@ -128,10 +128,10 @@ class Frames:
         return figure
 
 
-def _note(frame: Frame) -> str:
-    if frame.bound_ft is None:
+def _note(frame: Frame, proof: ProofFolder) -> str:
+    if frame.bound is None:
         return "nothing is reachable"
-    return f"nearest reachable cell: {frame.bound_ft:,.10g} ft"
+    return f"nearest reachable cell: {proof.distance(frame.bound)}"
 
 
 def _mark_path(frame: Frame, window: Window) -> str:

@@ -5,29 +5,29 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from formal_cas.cells.grid import Grid
-from formal_cas.geometries.registry import drawing_for
 from formal_cas.problem.model.axes import COLUMN, PLANE, ROW
-from formal_cas.problem.model.system import Geometry
+from formal_cas.problem.model.system import System
 from formal_cas.report.drawing import raster, style
+from formal_cas.report.views.registry import view_for
 
 _PIXELS = 400
 
 
-def density_figure(geometry: Geometry, grid: Grid) -> Figure:
+def density_figure(system: System, grid: Grid) -> Figure:
     figure = Figure(figsize=(style.PAGE_WIDTH_IN, 3.7))
     window, panel = raster.whole(grid), style.add_panel(figure, 0.85, 0.5, 2.9, 2.9)
     across, up = (_cells_per_unit(grid, axis) for axis in (ROW, COLUMN))
     density = np.outer(up, across)
-    # The unit is a square of 1000 ft, or 100 ft by 10 ft/s.
-    is_square = drawing_for(geometry).is_plan
-    density *= 1e6 if is_square else 1e3
+    patch = view_for(system).density_patch
+    density *= patch[0] * patch[1]
     scale = LogNorm(min(density.min(), density.max() / 10) / 1.5, density.max() * 1.5)
     image = panel.imshow(
         density, norm=scale, extent=window, origin="lower", aspect="auto", interpolation="none"
     )
     image.set_cmap("cividis_r")
-    style.frame_panel(panel, geometry, window)
-    panel.set_title("Cells in 1000 × 1000 ft" if is_square else "Cells in 100 ft × 10 ft/s")
+    style.frame_panel(panel, system, window)
+    sides = (f"{size} {system.unit_of(n)}" for size, n in zip(patch, grid.names[ROW:], strict=True))
+    panel.set_title(f"Cells in {' × '.join(sides)}")
     bar = figure.colorbar(image, cax=style.add_panel(figure, 3.85, 0.5, 0.12, 2.9))
     style.plain_log_ticks(bar.ax.yaxis)
 
@@ -39,8 +39,8 @@ def density_figure(geometry: Geometry, grid: Grid) -> Figure:
         edges, name = grid.float_edges[axis], grid.names[axis]
         widths = np.diff(edges)
         panel.plot(edges, [*widths, widths[-1]], drawstyle="steps-post", color=style.PROVED, lw=1)
-        panel.set(xlim=edges[[0, -1]], ylim=(0, 1.1 * widths.max()), ylabel=geometry.units[name])
-        panel.set_xlabel(style.axis_label(geometry, name), labelpad=1)
+        panel.set(xlim=edges[[0, -1]], ylim=(0, 1.1 * widths.max()), ylabel=system.unit_of(name))
+        panel.set_xlabel(style.axis_label(system, name), labelpad=1)
         panel.locator_params(axis="y", nbins=3)
         if not position:
             panel.set_title("Width of the cells on each axis")

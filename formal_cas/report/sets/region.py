@@ -10,16 +10,17 @@ from formal_cas.cells.grid import outward
 from formal_cas.cells.runs import cell_count, without
 from formal_cas.cells.stencil import Stencil, whole_plane
 from formal_cas.geometries.proving import Stage
-from formal_cas.geometries.registry import drawing_for, stepping_for
+from formal_cas.geometries.registry import stepping_for
 from formal_cas.problem.model.axes import PLANE
 from formal_cas.problem.model.registry import system_for
 from formal_cas.problem.model.system import System
 from formal_cas.problem.spec.loading import load_spec
-from formal_cas.report.drawing import raster, style
+from formal_cas.report.drawing import raster, style, text
 from formal_cas.report.drawing.raster import Canvas, Shades
 from formal_cas.report.reading.files import damage_in
 from formal_cas.report.reading.safe_region import RegionLayer, SafeRegion, read_region
 from formal_cas.report.reading.timeline import tau_label
+from formal_cas.report.views.registry import view_for
 from formal_cas.storage.drawings import write_drawing
 
 _PICTURE = "region.png"
@@ -51,21 +52,19 @@ def _shades(canvas: Canvas, unproved: Runs, inside: Shades, planes: int) -> Shad
 
 
 def region_figure(region: SafeRegion, system: System) -> Figure:
-    grid, geometry, domain = region.grid, system.geometry, _domain(region, system)
+    grid, view, domain = region.grid, view_for(system), _domain(region, system)
     total = cell_count(domain)
     layers = _layers_drawn(region, total)
     unproved = [without(domain, region.read(layer)) for layer in layers]
-    window = raster.around(
-        unproved, grid, 3 * region.required_ft, square=drawing_for(geometry).is_plan
-    )
+    window = raster.around(unproved, grid, 3 * region.required, square=view.to_scale)
     canvas = Canvas(grid, window, (400, 400))
     inside = canvas.painted([(1, domain)])
     figure, panels = style.tiled(len(layers), 3, 2.5, 2.5, above=0.4)
     for layer, cells, panel in zip(layers, unproved, panels, strict=True):
         pixels = _shades(canvas, cells, inside, grid.shape[PLANE])
         raster.show_pixels(panel, pixels, window, _PALETTE)
-        style.frame_panel(panel, geometry, window)
-        nmac = style.outline_nmac(panel, system)
+        style.frame_panel(panel, system, window)
+        nmac = view.outline_nmac(panel)
         percent = 1000 * layer.cells // total / 10  # rounded down: 100 means all
         style.set_title(panel, f"{tau_label(layer.tau)}: {percent:g}% of cells safe")
     style.label_outer(panels, 3)
@@ -77,7 +76,7 @@ def region_figure(region: SafeRegion, system: System) -> Figure:
     else:
         keys.append(style.swatch(_PALETTE[_ALL], "not proved"))
     style.add_legend(figure, [*keys, nmac])
-    name = style.as_label(region.name, 36)
+    name = text.as_label(region.name, 36)
     title = f"{name}: the starts proved safe until the intruder first leaves the domain"
     figure.suptitle(title, fontsize=10.5)
     return figure

@@ -1,6 +1,7 @@
 """A sweep's report: a table and a plot of the verdicts."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -8,16 +9,21 @@ from urllib.parse import quote
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from formal_cas.errors import InputError
+from formal_cas.problem.model.units import from_feet, to_feet
+from formal_cas.problem.network_set import NetworkSet
+from formal_cas.problem.words.claim import claim_of
+from formal_cas.problem.words.stated import Claim
 from formal_cas.proof import summary
 from formal_cas.proof.verdict import Verdict
-from formal_cas.report.claim import Claim, ClaimOf, topics_of
-from formal_cas.report.drawing import style
-from formal_cas.report.reading.files import damage_in, read_document
-from formal_cas.report.reading.proof_folder import parse_verdict
+from formal_cas.report.claim import topics_of
+from formal_cas.report.drawing import style, text
+from formal_cas.report.reading.files import checked_hashes, damage_in, read_document
+from formal_cas.report.reading.proof_folder import parse_verdict, stored_system
 from formal_cas.report.rendering import write_page
-from formal_cas.report.sweep.axis import MOST_LABELS, as_numbers
+from formal_cas.report.sweep.axis import as_numbers, most_labels
 from formal_cas.report.sweep.verdict_map import map_figure
 from formal_cas.storage.drawings import REPORT, remove_own_drawing
 from formal_cas.storage.indexes import MAP_FORMAT, SWEEP_FORMAT, SWEEP_INDEX, holds_another_verdict
@@ -29,11 +35,11 @@ class Run:
     value: str
     folder: str
     verdict: Verdict
-    required_ft: float | None  # where its folder is at hand
+    required: float | None  # where its folder is at hand
     link: str | None  # to its own report, where it has one
 
 
-def write_sweep_report(folder: Path, claim_of: ClaimOf) -> Path:
+def write_sweep_report(folder: Path) -> Path:
     index = read_document(folder / SWEEP_INDEX, SWEEP_FORMAT, MAP_FORMAT)
     with damage_in(folder / SWEEP_INDEX):
         _refuse_stale_index(folder, index)
@@ -43,7 +49,7 @@ def write_sweep_report(folder: Path, claim_of: ClaimOf) -> Path:
                 _together(point),
                 run["folder"],
                 parse_verdict(run["verdict"]),
-                _required_ft(folder, run["folder"]),
+                _required(folder, run["folder"]),
                 _link(folder, run["folder"]),
             )
             for run, point in zip(index["runs"], points, strict=True)
@@ -59,7 +65,7 @@ def write_sweep_report(folder: Path, claim_of: ClaimOf) -> Path:
         for kind in style.VERDICT_MARKS
     }
     facts = {"name": name, "key": key, "runs": runs, "values": values}
-    facts |= _claims([_claim(folder, run.folder, claim_of) for run in runs])
+    facts |= _claims([_claim(folder, run.folder) for run in runs])
     return write_page(folder, "sweep.html", plot=plot, is_map=is_map, **facts)
 
 
@@ -73,11 +79,15 @@ def _refuse_stale_index(folder: Path, index: dict[str, Any]) -> None:
             )
 
 
-def _claim(folder: Path, name: str, claim_of: ClaimOf) -> Claim | None:
+def _claim(folder: Path, name: str) -> Claim | None:
+    """None where the run's folder is missing or damaged."""
     try:
-        return claim_of(folder / name) if is_plain(folder, f"{name}/spec.toml") else None
+        if is_plain(folder, f"{name}/spec.toml"):
+            system = stored_system(folder / name, checked_hashes(folder / name, ["spec.toml"], ""))
+            return claim_of(system, NetworkSet(system))
     except InputError:
-        return None
+        pass
+    return None
 
 
 def _claims(claims: list[Claim | None]) -> dict[str, Any]:
@@ -112,12 +122,12 @@ def _together(texts: tuple[str, ...]) -> str:
     return texts[0] if len(texts) == 1 else f"({', '.join(texts)})"
 
 
-def _required_ft(folder: Path, name: str) -> float | None:
+def _required(folder: Path, name: str) -> float | None:
     path = f"{name}/summary.json"
     if not is_plain(folder, path) or not (folder / path).is_file():
         return None
     with damage_in(folder / path):
-        return float(read_document(folder / path, summary.FORMAT)["required_ft"])
+        return float(summary.upgraded(read_document(folder / path, summary.FORMAT))["required"])
 
 
 def _link(folder: Path, name: str) -> str | None:
@@ -133,13 +143,15 @@ def sweep_figure(key: str, runs: list[Run]) -> Figure:
     numbers = as_numbers([run.value for run in runs])
     places = np.array(numbers or range(len(runs)), dtype=np.float64)
     order, verdicts = places.argsort(), [run.verdict for run in runs]
+    units = verdicts[0].units  # The key that varies may be `units` itself.
+    to_units = [float(from_feet(to_feet(Fraction(1), one.units), units)) for one in verdicts]
     keys: list[Artist] = []
     for label, marker, colour, values in (
-        ("closest real encounter", "v", style.INK, [v.witness_separation_ft for v in verdicts]),
-        ("proved separation", "o", style.PROVED, [v.min_separation_ft for v in verdicts]),
-        ("required", "_", style.NMAC, [run.required_ft for run in runs]),
+        ("closest real encounter", "v", style.INK, [v.witness_separation for v in verdicts]),
+        ("proved separation", "o", style.PROVED, [v.min_separation for v in verdicts]),
+        ("required", "_", style.NMAC, [run.required for run in runs]),
     ):
-        heights = np.array(values, dtype=np.float64)[order]
+        heights = (np.array(values, dtype=np.float64) * to_units)[order]
         if np.isfinite(heights).any():
             keys += panel.plot(
                 places[order],
@@ -155,16 +167,17 @@ def sweep_figure(key: str, runs: list[Run]) -> Figure:
     for kind, (marker, colour) in style.VERDICT_MARKS.items():
         if len(here := places[[one.verdict == kind for one in verdicts]]):
             keys += strip.plot(here, 0 * here, marker, color=colour, markersize=7, label=kind)
-    panel.set(ylabel="separation (ft)", ylim=(0, None))
+    panel.set(ylabel=f"separation ({units})", ylim=(0, None))
     panel.tick_params(labelbottom=False)
     panel.grid(True)
     strip.set_yticks([0], ["verdict"])
-    strip.set_xlabel(key)
+    strip.set_xlabel(text.visible(key))
     if numbers:
-        strip.locator_params(axis="x", nbins=12, integer=all(n.is_integer() for n in numbers))
+        is_whole = all(number.is_integer() for number in numbers)
+        strip.xaxis.set_major_locator(MaxNLocator(10, integer=is_whole, steps=[1, 2, 2.5, 5, 10]))
     else:
-        every = -(-len(runs) // MOST_LABELS)
-        strip.set_xticks(places[::every], [style.as_label(run.value) for run in runs[::every]])
+        every = -(-len(runs) // most_labels([run.value for run in runs], 7.95))
+        strip.set_xticks(places[::every], [text.as_label(run.value) for run in runs[::every]])
         strip.set_xlim(-0.5, len(runs) - 0.5)
     style.add_legend(figure, keys)
     return figure

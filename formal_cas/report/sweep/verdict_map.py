@@ -8,14 +8,14 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from formal_cas.proof.verdict import Verdict
-from formal_cas.report.drawing import style
-from formal_cas.report.sweep.axis import MOST_LABELS, as_numbers
-from formal_cas.report.tables import feet
+from formal_cas.report.drawing import style, text
+from formal_cas.report.sweep.axis import as_numbers, most_labels
 
 _TINTS = {"safe": "#cdebd5", "unknown": "#fdf0cc", "unsafe": "#f8cfd1"}
 _WIDTH_IN, _ROW_IN, _MOST_HEIGHT_IN = 7.3, 0.6, 6.0
 # Tiles do not touch, since nothing is claimed between two values.
 _TILE = 0.88
+_MOST_ROW_LABELS = 24
 _MOST_WITH_FIGURES = 10  # rows or columns
 
 
@@ -34,16 +34,18 @@ def map_figure(keys: Sequence[str], verdicts: Mapping[tuple[str, ...], Verdict])
         for (x, y), verdict in found.items():
             corner = x - _TILE / 2, y - _TILE / 2
             panel.add_artist(Rectangle(corner, _TILE, _TILE, color=_TINTS[kind], linewidth=0))
-            text = _separation(verdict) if has_figures else ""
-            if text:
-                panel.text(x, y - 0.22, text, ha="center", va="center", size=7.5, color=style.INK)
+            figures = _separation(verdict) if has_figures else ""
+            if figures:
+                panel.text(
+                    x, y - 0.22, figures, ha="center", va="center", size=7.5, color=style.INK
+                )
             across.append(x)
-            up.append(y + (0.14 if text else 0))
+            up.append(y + (0.14 if figures else 0))
         label = f"{kind}: {len(found)} of {len(verdicts)}"
         legend += panel.plot(across, up, marker, color=colour, markersize=size, label=label)
     panel.set(xlim=(-0.5, len(columns) - 0.5), ylim=(-0.5, len(rows) - 0.5))
-    _label(panel.xaxis, keys[0], list(columns), _most_across(columns))
-    _label(panel.yaxis, keys[1], list(rows), 2 * MOST_LABELS)
+    _label(panel.xaxis, keys[0], list(columns), most_labels(list(columns), _WIDTH_IN))
+    _label(panel.yaxis, keys[1], list(rows), _MOST_ROW_LABELS)
     panel.spines[:].set_visible(False)
     style.add_legend(figure, legend)
     return figure
@@ -59,17 +61,16 @@ def _places(values: Iterable[str]) -> dict[str, int]:
 
 def _separation(verdict: Verdict) -> str:
     is_safe = verdict.verdict == "safe"
-    separation_ft = verdict.min_separation_ft if is_safe else verdict.witness_separation_ft
-    return "" if verdict.verdict == "unknown" or separation_ft is None else feet(separation_ft)
-
-
-def _most_across(values: Iterable[str]) -> int:
-    letters_an_inch = 14
-    return int(_WIDTH_IN * letters_an_inch) // (max(len(style.as_label(one)) for one in values) + 2)
+    separation = verdict.min_separation if is_safe else verdict.witness_separation
+    return (
+        ""
+        if verdict.verdict == "unknown" or separation is None
+        else text.distance(separation, verdict.units)
+    )
 
 
 def _label(axis: Axis, key: str, values: list[str], most: int) -> None:
     places = range(0, len(values), -(-len(values) // most))
-    axis.set_ticks(places, [style.as_label(values[place]) for place in places])
+    axis.set_ticks(places, [text.as_label(values[place]) for place in places])
     axis.set_tick_params(length=0)
-    axis.set_label_text(key)
+    axis.set_label_text(text.visible(key))

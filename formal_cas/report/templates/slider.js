@@ -1,5 +1,5 @@
 "use strict";
-{
+if (document.getElementById("frames")) {
   const frames = JSON.parse(document.getElementById("frames").textContent);
   const slider = document.getElementById("moment");
   const show = () => {

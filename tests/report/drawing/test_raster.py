@@ -3,7 +3,8 @@ import pytest
 
 from formal_cas.cells.grid import TICKS, Grid
 from formal_cas.cells.runs import from_keys, keys_of
-from formal_cas.problem.model.registry import GEOMETRIES
+from formal_cas.problem.model.registry import system_for
+from formal_cas.problem.spec.loading import load_spec
 from formal_cas.report.drawing import raster
 from formal_cas.report.drawing.raster import Canvas, Window
 from formal_cas.report.sets.grid_density import density_figure
@@ -63,5 +64,7 @@ def test_a_plane_of_no_width_counts_in_full():
 
 def test_density_is_cells_in_a_square_of_1000_ft():
     grid = grid_of([-180, 180], [0, 100, 200, 300, 400, 800], [0, 50, 100, 200])
-    density = density_figure(GEOMETRIES["horizontal"], grid).axes[0].images[0].get_array()
+    networks = {"files": "unread.nnet", "inputs": ["x"], "taus": [0]}
+    system = system_for(load_spec({"system": "horizontal", "networks": networks}))
+    density = density_figure(system, grid).axes[0].images[0].get_array()
     assert [density[0, 0], density[0, -1], density[-1, -1]] == pytest.approx([200, 50, 25])

@@ -38,17 +38,17 @@ def test_each_state_of_the_real_encounter_is_on_a_coloured_pixel(proof, case):
 def test_the_last_frame_is_empty_just_within_the_bound(proof):
     folder = ProofFolder(proof("safe"))
     sets = Frames(folder, folder.stored.reachable)
-    bound_ft, window = sets.frames[-1].bound_ft, sets.windows[-1]
+    bound, window = sets.frames[-1].bound, sets.windows[-1]
     white = white_pixels(sets.slider()["frames"][-1]["pictures"][-1])
-    pixel_ft = (window.top - window.bottom) / len(white)
-    heights = window.top - (np.flatnonzero(~white.all(axis=1)) + 0.5) * pixel_ft
-    assert bound_ft > 100
-    assert np.abs(heights).min() == pytest.approx(bound_ft, abs=pixel_ft)
+    pixel = (window.top - window.bottom) / len(white)
+    heights = window.top - (np.flatnonzero(~white.all(axis=1)) + 0.5) * pixel
+    assert bound > 100
+    assert np.abs(heights).min() == pytest.approx(bound, abs=pixel)
 
 
 def test_the_phases_of_a_second_share_a_moment(proof):
     found = Timeline(ProofFolder(proof("phases"))).moments
-    assert [moment.time_s for moment in found] == list(range(-40, 2))
+    assert [moment.step for moment in found] == list(range(-40, 2))
     assert [len(moment.layers) for moment in found] == [2] * 40 + [1, 1]
     assert found[0].label == "τ = 39 to 40 s" and found[-2].label == "τ = 0, first sample"
 
@@ -64,5 +64,5 @@ def test_no_sample_of_the_real_encounter_is_below_the_plotted_bound(proof, case)
     bounds, states = bounds_over_time(folder), [step["state"] for step in folder.encounter]
     first_s = Timeline(folder).moment_of_step(states[0]["tau"], 0)
     for time_s, state in enumerate(states, first_s):
-        separation_ft = abs(state["h"]) if "h" in state else np.hypot(state["x"], state["y"])
-        assert separation_ft >= bounds[min(time_s, max(bounds))] - 1e-6
+        separation = abs(state["h"]) if "h" in state else np.hypot(state["x"], state["y"])
+        assert separation >= bounds[min(time_s, max(bounds))] - 1e-6

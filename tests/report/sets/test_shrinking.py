@@ -22,4 +22,4 @@ def test_the_passes_of_a_part_have_its_speeds(proof):
     stored = ProofFolder(proof("pieces")).stored
     low, high = stored.passes[-1].speeds["own_speed"]
     assert stored.parts > 1 and high - low <= 4 and 196 <= low < high <= 204
-    assert stored.bound_ft == 500
+    assert stored.bound == 500
