@@ -41,7 +41,7 @@ def checked_from(subject: Subject, found: Findings) -> Checked:
         units=system.units,
         min_separation=float(figures[LEAST].length) if LEAST in figures else None,
         witness_separation=float(figures[WITNESS].length) if WITNESS in figures else None,
-        **feet,  # type: ignore[arg-type]
+        **feet,
     )
 
 

@@ -114,7 +114,8 @@ class Grid:
         # The edges that a step goes from, and those that it goes to.
         self.sources = [np.append(axis[:-1], axis[-1] + 1) for axis in edges]
         self.targets = [axis_of(axis) for axis in self.sources]
-        self.shape = self.planes, self.rows, self.columns = tuple(len(axis) - 1 for axis in edges)
+        self.planes, self.rows, self.columns = (len(axis) - 1 for axis in edges)
+        self.shape = self.planes, self.rows, self.columns
         self.size = prod(self.shape)
 
     def holding(self, axis: int, span: Interval) -> tuple[int, int]:
