@@ -40,6 +40,8 @@ def test_a_spec_changed_under_its_proof(example, old, new):
         ({"verdict": "proved"}, "files", "no verdict"),
         ({"name": "another"}, "files", "not the spec's"),
         ({"separation_at_tau0_ft": -1}, "files", "out of range"),
+        ({"cells": 600.0}, "files", "not of type int"),
+        ({"min_separation_ft": 10**301}, "files", "10000+ is out of range"),
         ({"min_separation_ft": 99}, "separation", "below property.separation"),
         ({"cells": 601}, "figures", "cells is 601"),
         ({"witness_separation_ft": 200}, "figures", "closest.json"),

@@ -279,7 +279,7 @@ def bounded(network, low):
     return zonotope.bounds[-1, :, :9], deviations.errors
 
 
-@pytest.mark.parametrize(("seed", "relu_share"), enumerate([1, 1, 1, 0.5, 0.5, 0]))
+@pytest.mark.parametrize(("seed", "relu_share"), list(enumerate([1, 1, 1, 0.5, 0.5, 0])))
 def test_the_bounds_and_the_float32_error_hold_real_evaluations(seed, relu_share):
     rng = np.random.default_rng(seed)
     network = random_network(rng, relu_share)

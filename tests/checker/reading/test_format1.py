@@ -169,6 +169,12 @@ def test_a_malformed_set(example, content, message):
     assert_rejected(example, "starts", message)
 
 
+def test_a_dense_set_that_is_cut_short(example):
+    with editing(example, INDEX) as index:
+        index["layers"][0]["sets"]["0"][1] -= 3
+    assert_rejected(example, "starts", "ends early")
+
+
 def test_a_dense_set_may_not_have_too_many_runs(example, monkeypatch):
     monkeypatch.setattr(runs, "MAX_RUNS", 2)
     assert_rejected(example, "advisories", "too many runs")
