@@ -1,4 +1,4 @@
-"""Stretches of cells, as boxes of a network's inputs. Geometries make them, and trees read them."""
+"""Stretches of cells, as boxes of observed variables. Geometries make them; trees read them."""
 
 from typing import NamedTuple
 
@@ -13,13 +13,14 @@ COLUMNS_A_WORD = 64
 class Views(NamedTuple):
     """A view is some columns of one *word*: 64 columns of a line, from a multiple of 64.
 
-    At column value y, each input is from LOW + SLOPE × y to HIGH + SLOPE × y, in ticks. If the
-    views are `bent`, a cell's whole box lies in that for y at the cell's middle. Otherwise an input
-    is y itself or does not change, and the cell's box is the union over its y.
+    At column value y, each variable is from LOW + SLOPE × y to HIGH + SLOPE × y, in ticks. Views
+    are `bent` where there is range, bearing or sensor error: a cell's whole box then lies within
+    those bounds for the y at its middle. Otherwise each variable is y itself or does not change,
+    and the cell's box is the union over its y.
     """
 
     spans: Ints  # [view, WORD or FIRST or PAST]; words ascend
-    sides: Floats  # [view, input, LOW or HIGH or SLOPE]
+    sides: Floats  # [view, variable, LOW or HIGH or SLOPE]
     keys: Ints  # of each word's first cell
     columns: Ruler
     bent: bool

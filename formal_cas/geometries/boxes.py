@@ -1,4 +1,4 @@
-"""The box of a network's inputs that a cell stands for, where they are not just its axes. Sound.
+"""The box of variables that a cell stands for, where they are not just its axes. Sound.
 
 The rectangle of rows and columns is widened by the sensor's error. Its range and bearing are then
 taken for each half of the plane, as bearing jumps between the halves. All values are ticks.

@@ -1,9 +1,8 @@
-"""How the cells of a stage look to a system's networks, for one interval of τ. Sound."""
+"""The boxes of observed variables that the cells of a stage stand for, at an interval of τ."""
 
 import math
 import threading
-from collections.abc import Iterator, Sequence
-from fractions import Fraction
+from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -27,13 +26,16 @@ from formal_cas.geometries.boxes import (
     fit_boxes,
 )
 from formal_cas.geometries.proving import Stage
-from formal_cas.problem.model.axes import COLUMN, PLANE, Interval
+from formal_cas.problem.model.axes import COLUMN, PLANE
 from formal_cas.problem.model.clock import TauRange
-from formal_cas.problem.model.inputs import ANGLES, network_interval
+from formal_cas.problem.model.inputs import ANGLES
 from formal_cas.problem.model.system import System
+from formal_cas.problem.observations.observations import Observations
 
 TickBox: TypeAlias = tuple[tuple[int, int], ...]
-# Kinds of input, beside the quantities of a box.
+# A variable that tells the two sides of an atan2's jump apart. Every view holds both.
+SIGN = "sign"
+# Kinds of variable, beside the quantities of a box.
 _ALONG_PLANES, _FIXED = QUANTITIES, QUANTITIES + 1
 _BATCH = 1 << 13
 _MOST_VIEWS_A_WORD = 2 * HALVES * COLUMNS_A_WORD
@@ -41,11 +43,19 @@ _KEPT_FITS = 1 << 16
 _TAG, _FIRST_FITTED, _PAST_FITTED, _IS_CLOSE = range(4)
 
 
-class _Lens(NamedTuple):
+def view_variables(observations: Observations) -> tuple[str, ...]:
+    """The sides of a view: those named, then a sign for each atan2. There is at least one."""
+    signs = sum(operation.kind == "atan2" for operation in observations.program.operations)
+    return (*observations.variables, *[SIGN] * signs) or (SIGN,)
+
+
+class _Layout(NamedTuple):
+    """Where each side of a view comes from."""
+
     frame: Frame
     planes: Floats
     kinds: Ints
-    fixed: Floats  # [input, LOW or HIGH]
+    fixed: Floats  # [variable, LOW or HIGH]
     wraps: bool  # the first plane's low edge is also the last plane's high one
 
 
@@ -59,13 +69,13 @@ class _Fits(NamedTuple):
 
 @inlined
 def _add_view(
-    lens: _Lens, views: Views, count: int, plane: int, span: tuple[int, int, int], box: Floats
+    layout: _Layout, views: Views, count: int, plane: int, span: tuple[int, int, int], box: Floats
 ) -> int:
-    for spelling in range(1 + (lens.wraps and plane == 0)):
+    for is_far_end in range(1 + (layout.wraps and plane == 0)):
         spans, sides = views.spans[count], views.sides[count]
         spans[WORD], spans[FIRST], spans[PAST] = span
-        for place in range(len(lens.kinds)):
-            kind, side = lens.kinds[place], sides[place]
+        for place in range(len(layout.kinds)):
+            kind, side = layout.kinds[place], sides[place]
             if kind < QUANTITIES:
                 side[LOW], side[HIGH], side[SLOPE] = (
                     box[kind, LOW],
@@ -73,17 +83,21 @@ def _add_view(
                     box[kind, SLOPE],
                 )
             elif kind == _FIXED:
-                side[LOW], side[HIGH], side[SLOPE] = lens.fixed[place, 0], lens.fixed[place, 1], 0.0
+                side[LOW], side[HIGH], side[SLOPE] = (
+                    layout.fixed[place, 0],
+                    layout.fixed[place, 1],
+                    0.0,
+                )
             else:
-                side[LOW] = lens.planes[-1] if spelling else lens.planes[plane]
-                side[HIGH], side[SLOPE] = lens.planes[-1 if spelling else plane + 1], 0.0
+                side[LOW] = layout.planes[-1] if is_far_end else layout.planes[plane]
+                side[HIGH], side[SLOPE] = layout.planes[-1 if is_far_end else plane + 1], 0.0
         count += 1
     return count
 
 
 @hot
 def _add_bent_views(
-    lens: _Lens,
+    layout: _Layout,
     fits: _Fits,
     views: Views,
     count: int,
@@ -92,14 +106,14 @@ def _add_bent_views(
 ) -> int:
     (plane, row), (word, first, past) = line, span
     for start in range(first - first % FIT_COLUMNS, past, FIT_COLUMNS):
-        for half in range(1 + lens.frame.has_bearing):
+        for half in range(1 + layout.frame.has_bearing):
             tag = (row << 24 | start) + half + 1
             at = np.uint64(tag * -0x61C8864680B583EB) >> np.uint64(48) & np.uint64(
                 len(fits.facts) - 1
             )
             facts = fits.facts[at]
             if facts[_TAG] != tag:
-                fitted = fit_boxes(lens.frame, row, start, half, fits.boxes, fits.lines[at])
+                fitted = fit_boxes(layout.frame, row, start, half, fits.boxes, fits.lines[at])
                 facts[_TAG], facts[_FIRST_FITTED], facts[_PAST_FITTED] = tag, fitted[0], fitted[1]
                 facts[_IS_CLOSE] = fitted[2]
             begin, end = max(first, facts[_FIRST_FITTED]), min(past, facts[_PAST_FITTED])
@@ -107,13 +121,18 @@ def _add_bent_views(
                 box, stop = fits.lines[at], end
                 if not facts[_IS_CLOSE]:
                     box, stop = fits.boxes[0], begin + 1
-                    cell_box(lens.frame, row, begin, half, box)
-                count, begin = _add_view(lens, views, count, plane, (word, begin, stop), box), stop
+                    cell_box(layout.frame, row, begin, half, box)
+                count, begin = (
+                    _add_view(layout, views, count, plane, (word, begin, stop), box),
+                    stop,
+                )
     return count
 
 
 @hot
-def _look(lens: _Lens, fits: _Fits, cells: Runs, place: Ints, views: Views) -> tuple[int, int]:
+def _fill_views(
+    layout: _Layout, fits: _Fits, cells: Runs, place: Ints, views: Views
+) -> tuple[int, int]:
     """Fill `views` from the run and the column in `place` on. Gives the views and words made."""
     count = words = 0
     plain = fits.boxes[0]
@@ -126,15 +145,15 @@ def _look(lens: _Lens, fits: _Fits, cells: Runs, place: Ints, views: Views) -> t
             views.keys[words], words = key, words + 1
         if views.bent:
             count = _add_bent_views(
-                lens, fits, views, count, (plane, row), (words - 1, first, stop)
+                layout, fits, views, count, (plane, row), (words - 1, first, stop)
             )
         else:
             plain[ALONG_ROWS, LOW], plain[ALONG_ROWS, HIGH] = (
-                lens.frame.rows[row],
-                lens.frame.rows[row + 1],
+                layout.frame.rows[row],
+                layout.frame.rows[row + 1],
             )
             plain[ALONG_COLUMNS, SLOPE] = 1.0
-            count = _add_view(lens, views, count, plane, (words - 1, first, stop), plain)
+            count = _add_view(layout, views, count, plane, (words - 1, first, stop), plain)
         place[0], place[1] = (place[0], stop) if stop < past else (place[0] + 2, 0)
     return count, words
 
@@ -146,12 +165,11 @@ class _ThreadFits(threading.local):
 
 
 class StageInputs:
-    """What the cells' inputs have in common on one stage, whatever τ is."""
+    """What the cells' views have in common on one stage, whatever τ is."""
 
     def __init__(self, system: System, stage: Stage) -> None:
-        if not system.observations.are_variables:
-            system.spec.refuse("networks.inputs", "proofs take only plain names")
-        self.stage, self.names, axes = stage, system.spec.networks.inputs, system.geometry.axes
+        self.stage, self.names = stage, view_variables(system.observations)
+        axes = system.geometry.axes
         known = dict(zip(axes, (_ALONG_PLANES, ALONG_ROWS, ALONG_COLUMNS), strict=True))
         known |= {"range": RANGE, "bearing": BEARING}
         self.kinds = [known.get(name, _FIXED) for name in self.names]
@@ -163,14 +181,14 @@ class StageInputs:
         radial = self.kinds.index(RANGE) if RANGE in self.kinds else -1
         self.radial = np.array([radial if kind == BEARING else -1 for kind in self.kinds])
         edges, self.extents = zip(*map(self._side, self.kinds), strict=True)
-        # For each input, the edges of the cells along it, as near as any. They only guide cuts.
+        # For each variable, roughly the edges of the cells along it. They only guide cuts.
         self.edge_counts = np.array(list(map(len, edges)))
         self.edges = np.array(
             [np.pad(one, (0, self.edge_counts.max() - len(one))) for one in edges]
         )
 
     def _side(self, kind: int) -> tuple[Floats, tuple[int, int]]:
-        """The edges along an input, and a range that holds every view."""
+        """The edges along a variable, and a range that holds every view."""
         rows, columns, error, _ = self.frame
         corner = math.ceil(math.hypot(max(-rows[0], rows[-1]), max(-columns[0], columns[-1])))
         margin = math.ceil(error * corner + 3 * SLACK) if self.bent else 0
@@ -188,14 +206,17 @@ class StageInputs:
 
 
 class CellInputs:
-    """`root` holds every view."""
+    """The views of the cells at one interval of τ. The box `root` holds them all."""
 
     def __init__(self, shared: StageInputs, tau: TauRange) -> None:
         self.shared, self.grid = shared, shared.stage.grid
-        fixed = {**shared.stage.speeds, "tau": outward((tau[0], tau[1] or tau[0]))}
+        # An interval of τ with no end begins where no observation changes with τ any more.
+        fixed = {**shared.stage.speeds, "tau": outward((tau[0], tau[1] or tau[0])), SIGN: (-1, 1)}
         self.root: TickBox = tuple(map(fixed.get, shared.names, shared.extents))
         root = np.array(self.root, dtype=np.float64)
-        self._lens = _Lens(shared.frame, shared.planes, np.array(shared.kinds), root, shared.wraps)
+        self._layout = _Layout(
+            shared.frame, shared.planes, np.array(shared.kinds), root, shared.wraps
+        )
 
     def views(self, cells: Runs) -> Iterator[Views]:
         """In batches, each of which is overwritten by the next."""
@@ -205,7 +226,7 @@ class CellInputs:
         room = Views(spans, sides, keys, self.grid.rulers[COLUMN], self.shared.bent)
         place = np.zeros(2, dtype=np.int64)
         while place[0] < len(cells):
-            count, words = _look(self._lens, self.shared.local.fits, cells, place, room)
+            count, words = _fill_views(self._layout, self.shared.local.fits, cells, place, room)
             yield room._replace(spans=spans[:count], sides=sides[:count], keys=keys[:words])
 
     def box(self, key: int) -> TickBox | None:
@@ -218,11 +239,3 @@ class CellInputs:
         near, far = (ends.mean(),) * 2 if views.bent else ends
         lows, highs = sides[:, LOW] + sides[:, SLOPE] * near, sides[:, HIGH] + sides[:, SLOPE] * far
         return tuple(zip(map(math.floor, lows), map(math.ceil, highs), strict=True))
-
-
-def network_box(names: Sequence[str], box: TickBox) -> tuple[Interval, ...]:
-    """Encloses it in the networks' own units."""
-    return tuple(
-        network_interval(name, (Fraction(low, TICKS), Fraction(high, TICKS)))
-        for name, (low, high) in zip(names, box, strict=True)
-    )

@@ -11,10 +11,11 @@ from formal_cas.cells.packing import compress
 from formal_cas.geometries.automaton import automaton_of
 from formal_cas.problem.model.clock import TauRange
 from formal_cas.problem.model.system import System
+from formal_cas.problem.network_set import NetworkSet
 from formal_cas.proof.pieces import Piece
 from formal_cas.proof.rounds import Round
 from formal_cas.reach.passes import Pass
-from formal_cas.reach.policy import StoredPolicy
+from formal_cas.reach.policy import StoredPolicy, shared_previous
 from formal_cas.reach.schedule import holding_layers, plan_layers
 
 FORMAT = 2
@@ -54,8 +55,8 @@ class _Writer:
     """All passes are written on the layers of the finest phases. A coarser layer's sets, which
     hold those of each phase in it, stand for them all."""
 
-    def __init__(self, system: System, proof: Piece) -> None:
-        self._system, self.blobs = system, Blobs()
+    def __init__(self, networks: NetworkSet, proof: Piece) -> None:
+        self._networks, self.blobs, system = networks, Blobs(), networks.system
         self.layers = layers = plan_layers(system, tau_phases(proof))
         self._holding = cache(lambda phases: holding_layers(plan_layers(system, phases), layers))
         passes = [one for done in proof.all_rounds() for one in done.passes]
@@ -69,8 +70,7 @@ class _Writer:
         return {
             "possible": list(map(self.blobs.add, policy.possible)),
             "box": policy.box,
-            "splits": self.blobs.add(policy.splits),
-            "cuts": self.blobs.add(policy.cuts),
+            **{key: self.blobs.add(blob) for key, blob in policy.evidence.items()},
             "exclusions": [
                 one._asdict() | {"margin": str(one.margin)} for one in policy.exclusions
             ],
@@ -84,18 +84,18 @@ class _Writer:
         holding = self._holding(done.stage.tau_phases)
         return {"direction": done.direction, "sets": [sets[position] for position in holding]}
 
+    def _policy(self, done: Round, tau: TauRange) -> dict[str, Any]:
+        previous = range(len(self._networks.system.table))
+        shared = (shared_previous(self._networks, one, tau[0]) for one in previous)
+        networks = [self._network(done.policies.get((tau, one))) for one in shared]
+        return {"tau": tau_record(tau), "networks": networks}
+
     def _round(self, done: Round) -> dict[str, Any]:
-        previous = range(len(self._system.table))
+        taus = dict.fromkeys(tau for tau, _ in done.policies)
         return {
             "grid": grid_record(done.stage.grid, self.blobs),
             "turn_parts": done.stage.turn_parts,
-            "policies": [
-                {
-                    "tau": tau_record(tau),
-                    "networks": [self._network(done.policies.get((tau, one))) for one in previous],
-                }
-                for tau in dict.fromkeys(tau for tau, _ in done.policies)
-            ],
+            "policies": [self._policy(done, tau) for tau in taus],
             "passes": list(map(self._pass, done.passes)),
         }
 
@@ -119,8 +119,9 @@ def _state_record(system: System, state: int) -> dict[str, Any]:
     return {**own, "intruder": equipped[0]} if equipped else own
 
 
-def certificate_files(system: System, proof: Piece, settling_steps: int) -> dict[str, bytes]:
-    writer, lagging = _Writer(system, proof), automaton_of(system).lag_ranges
+def certificate_files(networks: NetworkSet, proof: Piece, settling_steps: int) -> dict[str, bytes]:
+    system = networks.system
+    writer, lagging = _Writer(networks, proof), automaton_of(system).lag_ranges
     index = {
         "format": FORMAT,
         "tau_phases": tau_phases(proof),

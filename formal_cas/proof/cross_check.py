@@ -9,7 +9,7 @@ from formal_cas.proof.goal import Goal
 from formal_cas.proof.log import ProofLog
 from formal_cas.proof.pieces import Piece
 from formal_cas.proof.services import Services
-from formal_cas.proof.solvers import Call, cross_checks
+from formal_cas.proof.solvers import Call, cross_checks, solvers_limit
 from formal_cas.reach import tuning
 from formal_cas.reach.meter import Heartbeat
 from formal_cas.reach.questions import Question, settled_sample
@@ -41,6 +41,8 @@ def cross_check(
     goal: Goal, services: Services, proof: Piece, log: ProofLog, check_limits: Heartbeat
 ) -> CrossCheck:
     found, heartbeat = CrossCheck(), services.heartbeat_for("Cross-check", check_limits)
+    if limit_words := solvers_limit(goal):
+        log.add("solvers", note=limit_words)
     try:
         drawn = _sample(goal, services, proof, heartbeat)
         for calls in cross_checks(goal, drawn, services.cross_checks, heartbeat):

@@ -179,7 +179,7 @@ def prove(spec: Spec | Goal, services: Services, *, verdict_only: bool = False) 
     timed_out = checked.cut_short or any(call["result"] == "timeout" for call in calls)
     figures = _summary(goal, decision, answer, found, timed_out)
     encounter = decision.closest.document if decision.closest else None
-    files |= certificate_files(system, proof, found.limit.steps if found.limit else 0)
+    files |= certificate_files(goal.networks, proof, found.limit.steps if found.limit else 0)
     files |= {"summary.json": _json(figures), "verdict.json": verdict.to_json().encode()}
     if encounter:
         stem = "counterexample" if answer == "unsafe" else "closest"

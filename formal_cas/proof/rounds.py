@@ -69,7 +69,9 @@ class Round:
     def byte_count(self) -> int:
         sets = (blob for one in self.passes for layer in one.layers for blob in layer.sets.values())
         trees = (
-            blob for one in self.policies.values() for blob in (*one.possible, one.splits, one.cuts)
+            blob
+            for one in self.policies.values()
+            for blob in (*one.possible, *one.evidence.values())
         )
         return sum(map(len, chain(sets, trees)))
 

@@ -5,16 +5,19 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, replace
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 
 from formal_cas.cells.grid import TICKS
 from formal_cas.cells.runs import cells_of
-from formal_cas.geometries.cell_inputs import network_box
+from formal_cas.geometries.cell_inputs import TickBox
+from formal_cas.problem.controllers.controller import Controller
+from formal_cas.problem.controllers.network import Network
 from formal_cas.problem.heartbeat import watched_by
 from formal_cas.proof.goal import Goal
 from formal_cas.queries.bounds.box import open_relus
+from formal_cas.queries.observed_box import exact_part, follows_all, observed_box
 from formal_cas.queries.query import CrossChecks, with_head_start
 from formal_cas.queries.settle import (
     Query,
@@ -34,10 +37,30 @@ Call: TypeAlias = dict[str, Any]
 _REUSED = "answered earlier in this command"
 
 
-def _query(goal: Goal, question: Question) -> Query:
-    (tau, previous), names = question.slot, goal.spec.networks.inputs
-    network = goal.networks.network(previous, tau[0])
-    return Query(network, network_box(names, question.box), question.advisory)
+def _is_statable(controller: Controller) -> TypeGuard[Network]:
+    return isinstance(controller, Network) and controller.is_piecewise_linear
+
+
+def solvers_limit(goal: Goal) -> str:
+    """What the solvers cannot state of this system's queries, if anything."""
+    if not all(_is_statable(file.controller) for file in goal.networks.files.values()):
+        return "The solvers take no query of a controller that is not a piecewise-linear network."
+    if not follows_all(goal.system.observations):
+        return (
+            "The solvers cannot state how the observations are tied together. An open query gives "
+            "them a box around the observations, and a cross-check fixes the tying variables."
+        )
+    return ""
+
+
+def _query(goal: Goal, question: Question) -> Query | None:
+    """None where the solvers cannot state it."""
+    tau, previous = question.slot
+    controller = goal.networks.controller(previous, tau[0])
+    if not _is_statable(controller):
+        return None
+    box = observed_box(goal.system.observations, previous, question.box)
+    return None if box is None else Query(controller, box, question.advisory)
 
 
 def _excess_relus(query: Query) -> int | None:
@@ -54,7 +77,7 @@ def _records(
 ) -> list[Call]:
     """Of calls that ran one after another, and have just ended."""
     (tau, previous), system = question.slot, goal.system
-    sides = zip(system.spec.networks.inputs, question.box, strict=True)
+    sides = zip(system.observations.variables, question.box, strict=False)
     box = {"tau": [end if end is None else float(end) for end in tau]}
     box |= {name: [tick / TICKS for tick in side] for name, side in sides}
     asked = {
@@ -83,6 +106,8 @@ class OpenQueries:
         self._goal, self._heartbeat = goal, heartbeat
         self._settings = SolverSettings(solver.milp, solver.seed)
         self.allowance = float("inf" if solver.exact else solver.open_queries)
+        # Otherwise a point that the solvers find may be no state, and shows nothing.
+        self._finds_states = follows_all(goal.system.observations)
         self._witnessed: dict[Question, bool] = {}
         self._solved: set[Question] = set()
         self.exclusions: dict[Question, Exclusion] = {}
@@ -92,9 +117,13 @@ class OpenQueries:
     def _stated(self, question: Question) -> tuple[Query, Fraction] | None:
         """The query, and the head start that it gives its advisory to allow for rounding."""
         query = _query(self._goal, question)
-        if self._goal.networks.arithmetic.rounds:
-            return with_head_start(query)
-        return query, Fraction(0)
+        if query is None:
+            return None
+        return (
+            with_head_start(query)
+            if self._goal.networks.arithmetic.rounds
+            else (query, Fraction(0))
+        )
 
     def is_hopeless(self, question: Question) -> bool:
         """Whether a cheap search shows that no solver could exclude it."""
@@ -103,7 +132,8 @@ class OpenQueries:
             stated = self._stated(question)
             with watched_by(self._heartbeat):
                 self._witnessed[question] = not stated or find_witness(stated[0]) is not None
-            self.outcomes["witness"] += bool(stated and self._witnessed[question] and not stated[1])
+            is_exact = stated and not stated[1] and self._finds_states
+            self.outcomes["witness"] += bool(is_exact and self._witnessed[question])
         return self._witnessed[question]
 
     def solve(self, question: Question, purpose: str, *, if_easy: bool = False) -> bool:
@@ -119,7 +149,7 @@ class OpenQueries:
             settled = settle(query, self._settings)
         self.calls += _records(self._goal, purpose, question, settled.outcome, settled.calls)
         if settled.outcome != "excluded":
-            self.outcomes[settled.outcome] += not margin
+            self.outcomes[settled.outcome] += not margin and self._finds_states
             return False
         self.outcomes["excluded"] += 1
         cell = tuple(cells_of(np.array([question.key]))[0].tolist())
@@ -141,19 +171,24 @@ class OpenQueries:
 
 def _easiest(
     goal: Goal, questions: list[Question], heartbeat: Heartbeat
-) -> list[tuple[Question, Query]]:
-    """The cross-check's sample: in a random order, but those that Z3 can finish come first."""
+) -> list[tuple[Question, TickBox, Query]]:
+    """The cross-check's sample, each with the part of its box that the solvers can state.
+
+    The order is random, but those that Z3 can finish come first.
+    """
     solver, found, easy = goal.spec.solver, [], 0
     for place in np.random.default_rng(solver.seed).permutation(len(questions)).tolist():
         if easy == solver.cross_check:
             break
         heartbeat()
-        query = _query(goal, questions[place])
-        if (excess := _excess_relus(query)) is not None:
-            found.append((excess, questions[place], query))
+        question = questions[place]
+        box = exact_part(goal.system.observations, question.slot[1], question.box)
+        query = _query(goal, question._replace(box=box)) if box else None
+        if box and query and (excess := _excess_relus(query)) is not None:
+            found.append((excess, question, box, query))
             easy += not excess
     found.sort(key=lambda one: one[0])
-    return [(question, query) for _, question, query in found[: solver.cross_check]]
+    return [one[1:] for one in found[: solver.cross_check]]
 
 
 def cross_checks(
@@ -164,7 +199,7 @@ def cross_checks(
     The values of a sweep may draw the same query, so `earlier` keeps the answers.
     """
     settings = SolverSettings(goal.spec.solver.milp, goal.spec.solver.seed)
-    for question, query in _easiest(goal, list(drawn), heartbeat):
+    for question, box, query in _easiest(goal, list(drawn), heartbeat):
         heartbeat()
         excluded = drawn[question]
         key = query.network.digest, query.box, query.advisory, excluded, settings
@@ -175,4 +210,5 @@ def cross_checks(
                 calls = cross_check(query, excluded, settings)
             if all(call.answered for call in calls):
                 earlier[key] = calls
-        yield _records(goal, "cross-check", question, "excluded" if excluded else "occurs", calls)
+        outcome = "excluded" if excluded else "occurs"
+        yield _records(goal, "cross-check", question._replace(box=box), outcome, calls)

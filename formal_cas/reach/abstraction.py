@@ -11,13 +11,13 @@ from formal_cas.geometries.automaton import Way, automaton_of
 from formal_cas.geometries.cell_inputs import CellInputs, StageInputs
 from formal_cas.geometries.proving import Stage
 from formal_cas.geometries.registry import stepping_for
-from formal_cas.problem.controllers.network import Network
+from formal_cas.problem.controllers.controller import Controller
 from formal_cas.problem.model.clock import TauRange
 from formal_cas.problem.network_set import NetworkSet
-from formal_cas.queries.tree.labelling import Judge
+from formal_cas.queries.labellers import Labellers, labellers_for
 from formal_cas.queries.tree.nodes import Effort
 from formal_cas.reach.meter import Meter
-from formal_cas.reach.policy import Policy
+from formal_cas.reach.policy import Policy, shared_previous
 from formal_cas.reach.schedule import Layer, plan_layers
 from formal_cas.reach.sets import Sets, each, gathered, key_count
 
@@ -37,26 +37,27 @@ class Abstraction:
         self.ways = self.stepping.ways()
         self.policies: dict[Slot, Policy] = {}
         self._cell_inputs = cache(partial(CellInputs, StageInputs(self.system, stage)))
-        self._judges: dict[tuple[Network, int], Judge] = {}
+        self._labellers: dict[tuple[Controller, int], Labellers] = {}
         self._ways_from: dict[int, list[tuple[Way, ...]]] = {}
 
     def policy(self, slot: Slot) -> Policy:
         if slot not in self.policies:
             tau, previous = slot
-            network = self.networks.network(previous, tau[0])
+            key = self.networks.controller(previous, tau[0]), previous
             # Only one policy of a previous advisory is at work at a time, so they share scratch.
-            if (network, previous) not in self._judges:
-                settings, stage = self.system.spec.networks, self.stage
-                effort = Effort(stage.blur, stage.finest)
-                judge = Judge(network, settings.inputs, effort, self.networks.arithmetic.rounds)
-                self._judges[network, previous] = judge
+            if key not in self._labellers:
+                effort = Effort(self.stage.blur, self.stage.finest)
+                self._labellers[key] = labellers_for(
+                    key[0], self.system.observations, previous, self.networks.arithmetic, effort
+                )
             self.policies[slot] = Policy(
-                self._judges[network, previous], self._cell_inputs(tau), self.meter
+                self._labellers[key], self._cell_inputs(tau), len(self.system.table), self.meter
             )
         return self.policies[slot]
 
     def slot(self, layer: Layer, state: int) -> Slot:
-        return self.system.clock.policy_tau(layer.tau), self.system.pilot.previous(state)
+        tau = self.system.clock.policy_tau(layer.tau)
+        return tau, shared_previous(self.networks, self.system.pilot.previous(state), tau[0])
 
     def ways_from(self, state: int) -> list[tuple[Way, ...]]:
         """For each advisory that the network may give."""

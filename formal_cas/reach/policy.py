@@ -1,4 +1,4 @@
-"""The advisories that one network can give in the cells of a stage, found as they are needed."""
+"""The advisories that one controller can give in the cells of a stage, found as they are needed."""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -9,11 +9,12 @@ import numpy as np
 
 from formal_cas._arrays import Runs
 from formal_cas.cells.growing import GrowingSet
-from formal_cas.cells.packing import compress, pack, unpack
+from formal_cas.cells.packing import pack, unpack
 from formal_cas.cells.runs import cell_count, common, from_keys, keys_of, padded, union, without
 from formal_cas.geometries.cell_inputs import CellInputs, TickBox
 from formal_cas.problem.model.axes import COLUMN
-from formal_cas.queries.tree.labelling import Judge, Tree
+from formal_cas.problem.network_set import NetworkSet
+from formal_cas.queries.labellers import Labeller, Labellers
 from formal_cas.reach import tuning
 from formal_cas.reach.meter import Meter
 
@@ -34,8 +35,7 @@ class StoredPolicy:
 
     possible: tuple[bytes, ...]
     box: TickBox
-    splits: bytes
-    cuts: bytes
+    evidence: dict[str, bytes]  # the labeller's
     exclusions: tuple[Exclusion, ...]
 
 
@@ -47,30 +47,33 @@ class Tally(NamedTuple):
     alone: int  # cells with one advisory
 
 
+def shared_previous(networks: NetworkSet, previous: int, tau: Fraction) -> int:
+    """Whose policy serves this previous advisory: the first's, if nothing tells them apart."""
+    is_alike = networks.controller(previous, tau) is networks.controller(0, tau)
+    return 0 if is_alike and not networks.system.observations.uses_previous else previous
+
+
 class Policy:
     """For one thread at a time."""
 
-    def __init__(self, judge: Judge, cell_inputs: CellInputs, meter: Meter) -> None:
-        self.network, self.cell_inputs, self._grid, self._meter = (
-            judge.network,
-            cell_inputs,
-            cell_inputs.grid,
-            meter,
-        )
-        self._judge = judge
+    def __init__(
+        self, labellers: Labellers, cell_inputs: CellInputs, advisories: int, meter: Meter
+    ) -> None:
+        self.cell_inputs, self._grid, self._meter = cell_inputs, cell_inputs.grid, meter
+        self._labellers = labellers
         self._labelled = GrowingSet()
-        self._possible = [GrowingSet() for _ in range(self.network.output_count)]
+        self._possible = [GrowingSet() for _ in range(advisories)]
         self._exclusions: list[Exclusion] = []
 
     @cached_property
-    def _tree(self) -> Tree:
-        return Tree(self._judge, self.cell_inputs)
+    def _labeller(self) -> Labeller:
+        return self._labellers(self.cell_inputs)
 
     def label(self, cells: Runs) -> None:
         new = self._labelled.missing(cells)
         if len(new):
             new = padded(new, tuning.LABEL_PADDING, self._grid.shape[COLUMN])
-            found = self._tree.label(self.cell_inputs.views(new), self._meter.spend)
+            found = self._labeller.label(self.cell_inputs.views(new), self._meter.spend)
             for possible, more in zip(self._possible, found, strict=True):
                 possible.add(more)
             self._labelled.add(new)
@@ -112,17 +115,15 @@ class Policy:
         self._exclusions.append(exclusion)
 
     def stored(self) -> StoredPolicy:
-        splits, cuts = self._tree.stored()
         return StoredPolicy(
             tuple(pack(cells, self._grid) for cells in self.possible()),
             tuple(self.cell_inputs.root),
-            compress(splits.data),
-            compress(cuts.astype("<i8").tobytes()),
+            self._labeller.stored(),
             tuple(self._exclusions),
         )
 
     def recall(self, stored: StoredPolicy) -> None:
-        """Take the labels of a finished round. Its tree is not restored, so do not store this."""
+        """Take the labels of a finished round. Its evidence is not kept, so do not store this."""
         for possible, packed in zip(self._possible, stored.possible, strict=True):
             possible.add(unpack(packed, self._grid))
         self._labelled.add(union(self.possible()))

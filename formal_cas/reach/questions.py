@@ -21,7 +21,7 @@ _KEPT_LAYERS = 4
 
 
 class Question(NamedTuple):
-    """Can this advisory be given in this cell, which stands for this box of inputs?"""
+    """Can this advisory be given in this cell, which stands for this box of variables?"""
 
     slot: Slot
     advisory: int

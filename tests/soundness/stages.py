@@ -65,7 +65,7 @@ def run_plan(path, settings, plan):
     goal = Goal(spec_with(path, NO_SOLVERS | settings))
     root = Piece(first_stage(goal, plan))
     _run(goal, root, lattice_above(plan.aim_ft), plan.first, plan.changes)
-    return Claim(certificate_files(goal.system, root, 0), plan.aim_ft, in_units(root.bound))
+    return Claim(certificate_files(goal.networks, root, 0), plan.aim_ft, in_units(root.bound))
 
 
 def bound_of(goal, directions):

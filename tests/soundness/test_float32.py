@@ -10,6 +10,7 @@ from onnx import TensorProto, helper, numpy_helper
 
 from formal_cas.cells.grid import TICKS
 from formal_cas.checker import Rejected, check
+from formal_cas.problem.controllers.arithmetic import EXACT
 from formal_cas.problem.controllers.network import InputMap
 from formal_cas.queries.tree.nodes import Effort
 from formal_cas.reach import abstraction
@@ -163,8 +164,10 @@ def test_alerts_that_float32_cancels_are_safe_only_in_exact_arithmetic(engine, c
 
 
 def test_the_checker_rejects_a_float32_proof_that_forgot_to_round(engine, cancelling, monkeypatch):
-    honest, folder = abstraction.Judge, cancelling.parent / "proof"
-    monkeypatch.setattr(abstraction, "Judge", lambda *given: honest(*given[:-1], False))
+    honest, folder = abstraction.labellers_for, cancelling.parent / "proof"
+    monkeypatch.setattr(
+        abstraction, "labellers_for", lambda *given: honest(*given[:3], EXACT, given[4])
+    )
     proof = engine.prove(spec_with(cancelling, {"networks.arithmetic": "float32"}))
     assert proof.verdict.verdict == "safe"
     write_folder(folder, proof.files)

@@ -40,14 +40,14 @@ def entry_layer_forgotten(patch):
 
 
 def tie_dropped(patch):
-    honest = abstraction.Judge
+    honest = abstraction.labellers_for
 
     def first_of_a_tie_wins(network, *rest):
         *hidden, last = network.layers
         last = replace(last, biases=last.biases - 1e-9 * np.arange(len(last.biases)))
         return honest(replace(network, layers=(*hidden, last)), *rest)
 
-    patch.setattr(abstraction, "Judge", first_of_a_tie_wins)
+    patch.setattr(abstraction, "labellers_for", first_of_a_tie_wins)
 
 
 def climb_not_undone_going_back(patch):

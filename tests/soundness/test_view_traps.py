@@ -13,7 +13,7 @@ from formal_cas.cells.runs import keys_of
 from formal_cas.problem.controllers.network import InputMap
 from formal_cas.queries.tree.nodes import Effort
 from formal_cas.reach.meter import Meter
-from tests.soundness.labels import label, sight_of
+from tests.soundness.labels import label, view_of
 from tests.soundness.stored import Cells
 from tests.support.networks import network_of, random_network
 from tests.support.proving import no_tick
@@ -29,7 +29,7 @@ def ticks(*axes):
 def cells_with_an_angle_near(name, radians):
     """Output 1 wins only within 10⁻⁶ of this angle."""
     network = network_of(([[1], [-1]], [-radians, radians]), ([[0, 0], [-1, -1]], [0, 1e-6]))
-    return label(network, EFFORT, sight_of((name,), ticks(HEADINGS, SIDES, SIDES)))[1]
+    return label(network, EFFORT, view_of((name,), ticks(HEADINGS, SIDES, SIDES)))[1]
 
 
 @pytest.mark.parametrize(("sign", "planes"), [(1, [1, 0, 0, 1]), (-1, [1, 0, 0, 0])])
@@ -60,8 +60,8 @@ def test_lines_fitted_to_range_and_bearing_hold_every_sensed_corner(error):
         InputMap(Fraction(1, scale), maximum=most) for scale, most in ((300, 500), (1, 3), (300, 0))
     ]
     network, generator = random_network(1, (3, 8, 8, 4), inputs), random.Random(0)
-    sight = sight_of(("range", "bearing", "y"), ticks([-180, 180], UNEVEN, UNEVEN), error)
-    possible, cells = label(network, Effort(0.02, 0.1), sight)[:, 0], Cells(sight.grid)
+    view = view_of(("range", "bearing", "y"), ticks([-180, 180], UNEVEN, UNEVEN), error)
+    possible, cells = label(network, Effort(0.02, 0.1), view)[:, 0], Cells(view[1].grid)
     places, points = [], []
     for row, column in np.ndindex(possible.shape[1:]):
         box = cells.box((0, row, column))
@@ -81,9 +81,9 @@ def test_the_views_of_a_cell_do_not_depend_on_what_was_looked_at_before():
     edges = ticks([-180, 180], [-40, -30, 30, 40], [-900, -100, -99, -1, 50])
 
     def last_views(*cells):
-        sight = sight_of(("bearing",), edges, 0.2)
+        view = view_of(("bearing",), edges, 0.2)
         for key in keys_of(np.array(cells)):
-            (views,) = sight.views(np.array([key, key + 1]))
+            (views,) = view[1].views(np.array([key, key + 1]))
         return views.sides.tolist()
 
     assert last_views((0, 2, 1), (0, 0, 0), (0, 2, 1)) == last_views((0, 2, 1))
@@ -97,8 +97,8 @@ def test_a_sliver_of_a_row_does_not_cut_bearings_into_slivers():
 
     def work(rows):
         meter = Meter(no_tick, most_work=1e6)
-        sight = sight_of(names, ticks([-180, 180], sorted(rows), sides), speeds=speeds)
-        label(network, EFFORT, sight, spend=meter.spend)
+        view = view_of(names, ticks([-180, 180], sorted(rows), sides), speeds=speeds)
+        label(network, EFFORT, view, spend=meter.spend)
         return meter.work
 
     assert work([*sides, 60.001]) < 2 * work(sides)

@@ -11,7 +11,7 @@ import numpy as np
 from formal_cas._arrays import Floats
 from formal_cas.problem.controllers.network import InputMap, Network
 from formal_cas.problem.model.axes import Interval
-from formal_cas.queries.bounds.comparison import EXACT, Contest, contest_for, find_survivors
+from formal_cas.queries.bounds.comparison import EXACT, Comparer, comparer_for, find_survivors
 from formal_cas.queries.bounds.forms import GENERATORS, propagate
 from formal_cas.queries.bounds.roundoff import bound_differences, difference_radius, input_noise
 
@@ -27,21 +27,21 @@ def nearest_float(value: Fraction) -> float:
 
 
 @lru_cache(maxsize=128)
-def _contest(network: Network, thread: int) -> Contest:
-    return contest_for(network)
+def _comparer(network: Network, thread: int) -> Comparer:
+    return comparer_for(network, network.input_count)
 
 
-def _propagated(network: Network, box: Box) -> tuple[Contest, int]:
-    contest = _contest(network, get_ident())
+def _propagated(network: Network, box: Box) -> tuple[Comparer, int]:
+    comparer = _comparer(network, get_ident())
     for place, (input_map, side) in enumerate(zip(network.inputs, box, strict=True)):
         low, high = input_map.interval(*side)
         middle, half_width = nearest_float((low + high) / 2), nearest_float((high - low) / 2)
-        contest.work.inputs[place] = middle, half_width, (abs(middle) + half_width) * 2.0**-52
-    return contest, propagate(contest.network, contest.work, int(contest.network.sizes.sum()))
+        comparer.work.inputs[place] = middle, half_width, (abs(middle) + half_width) * 2.0**-52
+    return comparer, propagate(comparer.network, comparer.work, int(comparer.network.sizes.sum()))
 
 
 def neuron_bounds(network: Network, box: Box) -> list[tuple[Floats, Floats]]:
-    """Low and high of each layer before its ReLU; infinite where the arithmetic overflowed."""
+    """Low and high of each layer before its activation; infinite where float64 overflowed."""
     (padded, work, *_), _ = _propagated(network, box)
     return [
         (
@@ -59,9 +59,9 @@ def open_relus(network: Network, box: Box) -> int:
 
 def possible_advisories(network: Network, box: Box, splits: int = 0) -> frozenset[int]:
     """What the bounds do not exclude in exact arithmetic, with up to `splits` levels of halving."""
-    contest, rows = _propagated(network, box)
-    found = frozenset(contest.survivors[: find_survivors(contest, rows, EXACT)].tolist())
-    blame = contest.work.blame[GENERATORS + len(box) : rows].sum(axis=0)
+    comparer, rows = _propagated(network, box)
+    found = frozenset(comparer.survivors[: find_survivors(comparer, rows, EXACT)].tolist())
+    blame = comparer.work.blame[GENERATORS + len(box) : rows].sum(axis=0)
     if len(found) == 1 or not splits or not blame.max() > 0:
         return found
     place = int(blame.argmax())

@@ -27,14 +27,19 @@ from formal_cas.queries.bounds.roundoff import (
 # in its own way still finds it.
 _CLEARANCE = 32.0
 _HUGE = 1e290
-# Columns of a pair's record. The form is LEAD, then its change along each input from the middle
-# of the box to its high side. It is right to within BLUR, and in float32 to within ROUNDOFF more.
+# Columns of a pair's record. The form is LEAD, then its change along each variable from the
+# middle of the box to its high side. It is right to within BLUR, plus ROUNDOFF in float32.
 LEAD, BLUR, ROUNDOFF, CHANGES = range(4)
 # How float32 is allowed for: not at all, by the crude bound, by the fine one, or by giving up.
 EXACT, CRUDE, FINE, UNBOUNDED = range(4)
 
 
-class Contest(NamedTuple):
+class Comparer(NamedTuple):
+    """A network, with the scratch arrays of one thread.
+
+    A *survivor* is an advisory that the bounds have not excluded from the box at hand.
+    """
+
     network: PaddedNetwork
     work: Workspace
     roundoff: Roundoff
@@ -42,35 +47,36 @@ class Contest(NamedTuple):
     survivors: Ints
 
 
-def contest_for(network: Network) -> Contest:
+def comparer_for(network: Network, variables: int) -> Comparer:
+    """For boxes of so many variables."""
     padded, outputs = pad_network(network), network.output_count
-    return Contest(
+    return Comparer(
         padded,
-        workspace_for(padded),
+        workspace_for(padded, variables),
         roundoff_for(network, padded),
-        np.zeros((outputs, outputs, CHANGES + len(network.inputs))),
+        np.zeros((outputs, outputs, CHANGES + variables)),
         np.zeros(outputs, dtype=np.int64),
     )
 
 
 @inlined
-def _is_beaten(contest: Contest, rows: int, arithmetic: int, a: int, b: int) -> bool:
+def _is_beaten(comparer: Comparer, rows: int, arithmetic: int, a: int, b: int) -> bool:
     """Whether b is above a all over the box. If it is not, their pair is recorded."""
-    forms, pairs, inputs = contest.work.forms, contest.pairs, contest.network.sizes[0]
+    forms, pairs, variables = comparer.work.forms, comparer.pairs, comparer.work.blame.shape[1]
     lead, radius = forms[CENTRE, a] - forms[CENTRE, b], 0.0
     blur = _CLEARANCE * (forms[ERROR, a] + forms[ERROR, b])
-    for row in range(GENERATORS + inputs, rows):
+    for row in range(GENERATORS + variables, rows):
         blur += abs(forms[row, a] - forms[row, b])
-    for place in range(inputs):
+    for place in range(variables):
         change = forms[GENERATORS + place, a] - forms[GENERATORS + place, b]
         pairs[a, b, CHANGES + place], pairs[b, a, CHANGES + place] = change, -change
         radius += abs(change)
     roundoff = np.inf if arithmetic == UNBOUNDED else 0.0
     if arithmetic in (CRUDE, FINE):
-        roundoff = crude_error(contest.roundoff, a, b)
+        roundoff = crude_error(comparer.roundoff, a, b)
     if arithmetic == FINE and not lead + radius + blur + roundoff < 0.0:
-        last = len(contest.network.relu) - 1
-        roundoff = min(roundoff, difference_radius(contest.network, contest.roundoff, last, a, b))
+        last = len(comparer.network.relu) - 1
+        roundoff = min(roundoff, difference_radius(comparer.network, comparer.roundoff, last, a, b))
     if not abs(lead) + radius + blur < _HUGE:
         blur = np.inf
     pairs[a, b, LEAD], pairs[b, a, LEAD] = lead, -lead
@@ -80,9 +86,9 @@ def _is_beaten(contest: Contest, rows: int, arithmetic: int, a: int, b: int) -> 
 
 
 @hot
-def find_survivors(contest: Contest, rows: int, arithmetic: int) -> int:
+def find_survivors(comparer: Comparer, rows: int, arithmetic: int) -> int:
     """List the advisories that no survivor beats all over the box, and return their count."""
-    survivors, forms, leader = contest.survivors, contest.work.forms, 0
+    survivors, forms, leader = comparer.survivors, comparer.work.forms, 0
     for a in range(1, len(survivors)):
         if forms[CENTRE, a] > forms[CENTRE, leader]:
             leader = a
@@ -90,7 +96,7 @@ def find_survivors(contest: Contest, rows: int, arithmetic: int) -> int:
     for a in range(len(survivors)):
         beaten, place = a == leader, 0
         while not beaten and place < count:
-            beaten, place = _is_beaten(contest, rows, arithmetic, a, survivors[place]), place + 1
+            beaten, place = _is_beaten(comparer, rows, arithmetic, a, survivors[place]), place + 1
         if not beaten:
             survivors[count] = a
             count += 1

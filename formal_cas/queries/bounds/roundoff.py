@@ -1,8 +1,8 @@
 """Bounds how far any binary32 evaluation of a network is from the exact one, over a box. Sound.
 
 Each sum that float32 rounds adds a noise of its own to the difference between the two. The
-difference then passes through the weights, and through each ReLU whose phase both evaluations
-share. Carried forward in absolute values it grows with each layer, so where that *crude* bound is
+difference then passes through the weights, and through each activation at one of that function's
+slopes. Carried forward in absolute values it grows with each layer, so where that *crude* bound is
 not enough, one row is carried backward instead. docs/soundness.md has the argument.
 """
 
@@ -13,17 +13,37 @@ import numpy as np
 
 from formal_cas._arrays import Floats, Ints
 from formal_cas._jit import hot, inlined
+from formal_cas.problem.controllers.arithmetic import FLOAT32
 from formal_cas.problem.controllers.network import Network
 from formal_cas.queries.bounds.forms import (
     HALF_WIDTH,
+    INPUT_ERROR,
     MIDDLE,
     PaddedNetwork,
     Workspace,
     aligned_zeros,
 )
-from formal_cas.queries.bounds.simd import LANES, absolute, load, multiply_add, repeat, store
+from formal_cas.queries.bounds.relaxation import (
+    PASS,
+    RELU,
+    SIGMOID,
+    TANH,
+    band,
+    is_smooth,
+    slope_range,
+)
+from formal_cas.queries.bounds.simd import (
+    VECTOR_LENGTH,
+    absolute,
+    load,
+    multiply_add,
+    repeat,
+    store,
+)
 
-_UNIT, _FLUSHED, _LARGEST = 2.0**-24, 2.0**-120, 9e36
+_UNIT, _FUNCTION_ERROR = FLOAT32.unit_roundoff, FLOAT32.function_error
+# Enough for 64 subnormals that are flushed, and a ninth of the size that may overflow.
+_FLUSHED, _LARGEST = 64 * FLOAT32.least_normal, 9e36
 # Each noise is this much larger than it need be, for our own rounding and for a checker's.
 _MARGIN = 1.06
 # Rows of the scratch array. Two of them alternate on the way back.
@@ -35,9 +55,10 @@ class Roundoff(NamedTuple):
     weight_sums: Floats  # [layer, neuron], of their sizes
     output_scale: float  # infinite where float32 may overflow whatever the box
     output_offset: float
+    closing_error: float
     input_noise: Floats  # the caller of `bound_differences` fills it
     noise: Floats  # [layer, neuron]: what its own sum adds
-    slopes: Floats  # [layer, input]: the share of a difference that passed the ReLU before it
+    slopes: Floats  # [layer, input]: the share of a difference that passed the activation before it
     added: Floats  # [layer, input]: the noise that reaches the layer from that neuron itself
     live: Ints  # [layer, 1 + place]: the count of inputs that are not surely 0, then those
     scratch: Floats
@@ -49,7 +70,11 @@ def roundoff_for(network: Network, padded: PaddedNetwork) -> Roundoff:
     transposed = aligned_zeros(layers * width, width)
     transposed[:] = weights.transpose(0, 2, 1).reshape(-1, width)
     maps, scale = [one for one in network.inputs if one.scale], abs(network.output_scale)
-    constants = [np.abs(weights).max(), *(max(abs(one.mean), abs(one.offset)) for one in maps)]
+    constants = [
+        np.abs(weights).max(),
+        np.abs(padded.alphas).max(),
+        *(max(abs(one.mean), abs(one.offset)) for one in maps),
+    ]
     scales = [scale, *(float(min(abs(one.scale), Fraction(10**40))) for one in maps)]
     fits = max(constants) < _LARGEST and all(2e-30 < one < 5e29 for one in scales)
     noise, slopes, added = (aligned_zeros(layers, width) for _ in range(3))
@@ -58,6 +83,7 @@ def roundoff_for(network: Network, padded: PaddedNetwork) -> Roundoff:
         np.abs(weights).sum(axis=1),
         scale if fits else np.inf,
         abs(network.output_offset),
+        float(network.closing_error),
         np.zeros(len(network.inputs)),
         noise,
         slopes,
@@ -81,7 +107,7 @@ def input_noise(size: float, scale: float, offset: float) -> float:
 
 @hot
 def difference_radius(network: PaddedNetwork, state: Roundoff, layer: int, a: int, b: int) -> float:
-    """Of neuron a less neuron b of a layer, before its ReLU. With b = -1, of a alone."""
+    """Of neuron a less neuron b of a layer, before its activation. With b = -1, of a alone."""
     width, scratch, row = state.noise.shape[1], state.scratch, _BACK
     total = state.noise[layer, a] + (state.noise[layer, b] if b >= 0 else 0.0)
     for place in range(network.sizes[layer]):
@@ -93,7 +119,7 @@ def difference_radius(network: PaddedNetwork, state: Roundoff, layer: int, a: in
             neuron = np.uint64(live[place])
             total += abs(scratch[row, neuron]) * state.added[earlier, neuron]
             scratch[row, neuron] *= state.slopes[earlier, neuron]
-        for column in range(0, network.sizes[earlier - 1] if earlier else 0, LANES):
+        for column in range(0, network.sizes[earlier - 1] if earlier else 0, VECTOR_LENGTH):
             summed = repeat(0.0)
             for place in range(1, live[0] + 1):
                 incoming = load(state.transposed, (earlier - 1) * width + live[place], column)
@@ -109,7 +135,7 @@ def difference_radius(network: PaddedNetwork, state: Roundoff, layer: int, a: in
 def _sum_layer(network: PaddedNetwork, state: Roundoff, layer: int) -> bool:
     """Find each neuron's noise and crude error. False where a sum may overflow."""
     scratch, live, width = state.scratch, state.live[layer], state.noise.shape[1]
-    for column in range(0, network.sizes[layer + 1], LANES):
+    for column in range(0, network.sizes[layer + 1], VECTOR_LENGTH):
         sizes, errors = absolute(load(network.biases, layer, column)), repeat(0.0)
         for place in range(1, live[0] + 1):
             weights = absolute(load(network.weights, layer * width + live[place], column))
@@ -131,28 +157,45 @@ def _sum_layer(network: PaddedNetwork, state: Roundoff, layer: int) -> bool:
 
 
 @inlined
-def _pass_relu(
+def _activation_facts(
+    kind: int, alpha: float, low: float, high: float, error: float
+) -> tuple[float, float, float, float]:
+    """Of an activation whose exact sum is in [low, high], and whose rounded one is within `error`.
+
+    Gives its least and greatest slope between the two, its own rounding, and its exact size.
+    """
+    gentlest, steepest = slope_range(kind, alpha)
+    if is_smooth(kind):
+        size = 1.0 if kind in (TANH, SIGMOID) else max(high, band(kind, alpha))
+        return gentlest, steepest, _MARGIN * _FUNCTION_ERROR * (1 + max(-low, high) + error), size
+    if kind == PASS or low >= error:
+        return 1.0, 1.0, 0.0, max(-low, high)
+    below = abs(alpha) * max(-low, 0.0)
+    own = _gamma(2) * (below + abs(alpha) * error) + _FLUSHED * (1 + abs(alpha) + abs(low) + error)
+    if high <= -error:
+        gentlest = steepest = alpha
+    return gentlest, steepest, 0.0 if kind == RELU else _MARGIN * own, max(high, below)
+
+
+@inlined
+def _pass_activations(
     network: PaddedNetwork, work: Workspace, state: Roundoff, layer: int, refines: bool
 ) -> None:
     scratch, count = state.scratch, 0
     for neuron in range(network.sizes[layer + 1]):
-        low, high, error = (
-            work.lows[layer, neuron],
-            work.highs[layer, neuron],
-            scratch[_ERROR, neuron],
-        )
-        slope, doubt, size = 1.0, 0.0, max(-low, high)
-        if network.relu[layer]:
-            if refines and not (low >= error or high <= -error):
-                error = min(error, difference_radius(network, state, layer, neuron, -1))
-            if high <= -error:
-                continue
-            size = max(high, 0.0)
-            if not low >= error:
-                slope, doubt = 0.5, error / 2
+        low, high = work.lows[layer, neuron], work.highs[layer, neuron]
+        kind, error = network.kinds[layer, neuron], scratch[_ERROR, neuron]
+        if refines and kind != PASS and (is_smooth(kind) or not (low >= error or high <= -error)):
+            error = min(error, difference_radius(network, state, layer, neuron, -1))
+        if kind == RELU and high <= -error:
+            continue
+        alpha = network.alphas[layer, neuron]
+        gentlest, steepest, own, size = _activation_facts(kind, alpha, low, high, error)
+        slope, doubt = (steepest + gentlest) / 2, (steepest - gentlest) / 2 * error
         count += 1
         state.live[layer + 1, count], state.slopes[layer + 1, neuron] = neuron, slope
-        state.added[layer + 1, neuron] = slope * state.noise[layer, neuron] + doubt
+        state.added[layer + 1, neuron] = abs(slope) * state.noise[layer, neuron] + doubt + own
+        error = max(-gentlest, steepest) * error + own
         scratch[_SIZE, neuron], scratch[_ERROR, neuron] = size + error, error
     state.live[layer + 1, 0] = count
 
@@ -167,19 +210,22 @@ def bound_differences(
     for place in range(network.sizes[0]):
         noise = scratch[_ERROR, place] = state.added[0, place] = state.input_noise[place]
         size = abs(work.inputs[place, MIDDLE]) + abs(work.inputs[place, HALF_WIDTH])
+        size += work.inputs[place, INPUT_ERROR]
         state.live[0, place + 1], scratch[_SIZE, place] = place, size + 1.01 * noise
     for layer in range(last + 1):
         if not _sum_layer(network, state, layer):
             return False
         if layer < last:
-            _pass_relu(network, work, state, layer, refines)
+            _pass_activations(network, work, state, layer, refines)
     for output in range(network.sizes[last + 1]):
         size = max(-work.lows[last, output], work.highs[last, output]) + scratch[_ERROR, output]
         if not state.output_scale * size + state.output_offset < _LARGEST:
             return False
         # Scaling the outputs keeps their order, but may make a tie of two that are close.
         merging = _gamma(4) * (size + state.output_offset / state.output_scale)
-        merging = _MARGIN * (merging + _FLUSHED * (1 + 1 / state.output_scale))
+        merging = _MARGIN * (
+            merging + _FLUSHED * (1 + 1 / state.output_scale) + state.closing_error
+        )
         state.noise[last, output] += merging
         scratch[_ERROR, output] += merging
     return True

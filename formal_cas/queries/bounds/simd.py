@@ -1,8 +1,8 @@
 """Many float64 values as one numba value, so that kernels use the processor's vector units.
 
 numba's own vectoriser reloads its sums from memory in a matrix product this small. Every
-operation here is the IEEE 754 operation on each lane; LLVM splits it to fit any processor.
-Nothing checks bounds: a row must hold `LANES` values from the given column on.
+operation here is the IEEE 754 operation on each value; LLVM splits it to fit any processor.
+Nothing checks bounds: a row must hold `VECTOR_LENGTH` values from the given column on.
 """
 
 from collections.abc import Callable
@@ -22,24 +22,24 @@ def _has_wide_registers() -> bool:
 
 
 # Rows are padded to a multiple of this on every processor.
-MOST_LANES = 32
+ROW_MULTIPLE = 32
 # Two sums and a row of weights must fit in the vector registers. No result depends on the choice.
-LANES = MOST_LANES if _has_wide_registers() else MOST_LANES // 2
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+VECTOR_LENGTH = ROW_MULTIPLE if _has_wide_registers() else ROW_MULTIPLE // 2
+_VECTOR = ir.VectorType(ir.DoubleType(), VECTOR_LENGTH)
 
 
-class _LanesType(types.Type):  # type: ignore[misc]
+class _VectorType(types.Type):  # type: ignore[misc]
     def __init__(self) -> None:
-        super().__init__(name="Lanes")
+        super().__init__(name="Vector")
 
 
-class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, lanes_type: Any) -> None:
-        super().__init__(manager, lanes_type, _VECTOR)
+class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, vector_type: Any) -> None:
+        super().__init__(manager, vector_type, _VECTOR)
 
 
-register_model(_LanesType)(_LanesModel)
-_LANES = _LanesType()
+register_model(_VectorType)(_VectorModel)
+_VALUES = _VectorType()
 _intrinsic: Callable[[Callable[..., Any]], Any] = intrinsic
 
 
@@ -52,7 +52,9 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 def _call(builder: Any, name: str, arguments: Any) -> Any:
     function_type = ir.FunctionType(_VECTOR, [_VECTOR] * len(arguments))
-    function = cgutils.get_or_insert_function(builder.module, function_type, f"{name}.v{LANES}f64")
+    function = cgutils.get_or_insert_function(
+        builder.module, function_type, f"{name}.v{VECTOR_LENGTH}f64"
+    )
     return builder.call(function, arguments)
 
 
@@ -61,7 +63,7 @@ def load(typing: Any, matrix: Any, row: Any, column: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8, typ=_VECTOR)
 
-    return _LANES(matrix, types.intp, types.intp), build
+    return _VALUES(matrix, types.intp, types.intp), build
 
 
 @_intrinsic
@@ -69,16 +71,18 @@ def store(typing: Any, matrix: Any, row: Any, column: Any, values: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[3], _address(context, builder, signature, arguments), align=8)
 
-    return types.void(matrix, types.intp, types.intp, _LANES), build
+    return types.void(matrix, types.intp, types.intp, _VALUES), build
 
 
 @_intrinsic
 def repeat(typing: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         first = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+        return builder.shuffle_vector(
+            first, first, ir.VectorType(ir.IntType(32), VECTOR_LENGTH)(None)
+        )
 
-    return _LANES(types.float64), build
+    return _VALUES(types.float64), build
 
 
 @_intrinsic
@@ -86,7 +90,7 @@ def multiply(typing: Any, left: Any, right: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.fmul(*arguments)
 
-    return _LANES(_LANES, _LANES), build
+    return _VALUES(_VALUES, _VALUES), build
 
 
 @_intrinsic
@@ -94,7 +98,7 @@ def multiply_add(typing: Any, left: Any, right: Any, total: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _call(builder, "llvm.fmuladd", arguments)
 
-    return _LANES(_LANES, _LANES, _LANES), build
+    return _VALUES(_VALUES, _VALUES, _VALUES), build
 
 
 @_intrinsic
@@ -102,7 +106,7 @@ def absolute(typing: Any, values: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _call(builder, "llvm.fabs", arguments)
 
-    return _LANES(_LANES), build
+    return _VALUES(_VALUES), build
 
 
 @_intrinsic
@@ -110,4 +114,4 @@ def add(typing: Any, left: Any, right: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.fadd(*arguments)
 
-    return _LANES(_LANES, _LANES), build
+    return _VALUES(_VALUES, _VALUES), build

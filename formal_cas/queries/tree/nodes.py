@@ -1,7 +1,7 @@
-"""A tree of boxes over a network's inputs, as the kernels hold it. Values are ticks.
+"""A tree of boxes over the variables that a network observes, as the kernels hold it, in ticks.
 
-A node is unsettled until something first looks at it. It then becomes a leaf, which stands on its
-own affine form, or is cut in two. So the tree grows only where the sets are.
+A node is unvisited until a view first reaches it. It then becomes a leaf, which has affine forms
+of its own, or is cut in two. So the tree grows only where the sets are.
 """
 
 from typing import Any, NamedTuple
@@ -15,44 +15,43 @@ from formal_cas._jit import kernel
 NODE = np.dtype(
     [
         ("cut", np.float64),
-        ("child", np.int32),  # the lower one, and the upper follows it; or UNSETTLED or LEAF
+        ("child", np.int32),  # the lower one, and the upper follows it; or UNVISITED or LEAF
         ("parent", np.int32),
         ("advisories", np.uint32),  # a bit for each that some leaf below it has, or may have
-        ("detail", np.int32),  # the input that it is cut along, or where a leaf's record is
+        ("detail", np.int32),  # the variable that it is cut along, or a leaf's record
     ]
 )
-UNSETTLED, LEAF = 0, -1
+UNVISITED, LEAF = 0, -1
 ALL_ADVISORIES = 0xFFFFFFFF
 NODES_USED, RECORDS_USED = range(2)
 DEEPEST = 250
 _STORED_LEAF = 255
-# Columns of an input's mapping, in the network's own unit but for the limits of its clipping.
-SCALE, OFFSET, UNITS_A_TICK, LEAST, GREATEST = range(5)
 
 
 class Effort(NamedTuple):
     blur: float  # the share of a cell by which a decision boundary may be blurred
-    finest: float  # no node is cut along an input on which it is this share of a cell, or less
+    finest: float  # no node is cut along a side that is this share of a cell, or less
 
 
 class Nodes(NamedTuple):
-    """A leaf with several advisories has a record: its box, as a low and a high for each input;
+    """A leaf with several advisories has a record: its box, as a low and a high for each side;
     then for each pair of them a < b, of score a less score b, its value at the middle of the box,
-    its greatest error, and its slope along each input."""
+    its greatest error, and its slope along each side."""
 
     nodes: NDArray[Any]
     records: Floats
     used: Ints
 
 
-class Inputs(NamedTuple):
-    """What a tree needs to know of a network's inputs."""
+class Variables(NamedTuple):
+    """What a tree needs to know of its variables."""
 
-    root: Floats  # [input, low or high]
-    mappings: Floats  # [input, column]
-    edges: Floats  # [input, edge]: of the cells along it, where cuts are best made
+    root: Floats  # [variable, low or high]
+    units: Floats  # of each variable, what a tick is to an expression
+    limits: Floats  # [variable, low or high]: where the network clips it, which is a good cut
+    edges: Floats  # [variable, edge]: of the cells along it, where cuts are best made
     edge_counts: Ints
-    radial: Ints  # for an angle whose cells narrow with distance, the input of that; else -1
+    radial: Ints  # for an angle whose cells narrow with distance, the place of `range`; else -1
 
 
 @kernel

@@ -1,7 +1,8 @@
-"""Settles one node of a tree: makes it a leaf, or cuts it in two. Any choice of cuts is sound.
+"""Makes one node of a tree a leaf, or cuts it in two. Any choice of cuts is sound.
 
-A node is a leaf if one advisory survives in it, or if the open ReLUs blur the decision by little
-against the size of a cell. A leaf inherits nothing, so a checker repeats only the leaves.
+A node is a leaf if one advisory survives in it, or if its bounds blur the boundaries between
+advisories by only a small share of a cell. A leaf uses nothing from the nodes above it, so a
+checker repeats only the leaves.
 """
 
 import math
@@ -20,26 +21,22 @@ from formal_cas.queries.bounds.comparison import (
     LEAD,
     ROUNDOFF,
     UNBOUNDED,
-    Contest,
+    Comparer,
     find_survivors,
 )
-from formal_cas.queries.bounds.forms import GENERATORS, HALF_WIDTH, INPUT_ERROR, MIDDLE, propagate
-from formal_cas.queries.bounds.roundoff import bound_differences, input_noise
+from formal_cas.queries.bounds.forms import GENERATORS, HALF_WIDTH, INPUT_ERROR, MIDDLE
+from formal_cas.queries.bounds.observed import Observer, observe, propagate_observed
+from formal_cas.queries.bounds.roundoff import bound_differences
 from formal_cas.queries.tree.nodes import (
     ALL_ADVISORIES,
     DEEPEST,
-    GREATEST,
     LEAF,
-    LEAST,
     NODES_USED,
-    OFFSET,
     RECORDS_USED,
-    SCALE,
-    UNITS_A_TICK,
-    UNSETTLED,
+    UNVISITED,
     Effort,
-    Inputs,
     Nodes,
+    Variables,
 )
 
 # Past this many open ReLUs a node is hardly ever a leaf, and is cut unfinished.
@@ -55,11 +52,12 @@ _NONE = -1
 
 
 class Splitter(NamedTuple):
-    contest: Contest
-    inputs: Inputs
+    comparer: Comparer
+    observer: Observer
+    variables: Variables
     effort: Effort
-    in_float32: bool
-    sides: Floats  # scratch: [input, column]
+    rounds: bool  # whether the aircraft evaluates in float32
+    sides: Floats  # scratch: [variable, column]
     radian: float  # in ticks
 
 
@@ -80,31 +78,34 @@ def _find_box(tree: Nodes, node: int, root: Floats, sides: Floats) -> int:
 
 
 @inlined
-def _edges_below(inputs: Inputs, place: int, value: float) -> int:
-    low, high = 0, inputs.edge_counts[place]
+def _edges_below(variables: Variables, place: int, value: float) -> int:
+    low, high = 0, variables.edge_counts[place]
     while low < high:
         middle = (low + high) >> 1
-        low, high = (middle + 1, high) if inputs.edges[place, middle] < value else (low, middle)
+        low, high = (middle + 1, high) if variables.edges[place, middle] < value else (low, middle)
     return low
 
 
 @inlined
 def _plan_cuts(splitter: Splitter, may_deepen: bool) -> None:
-    inputs, sides = splitter.inputs, splitter.sides
+    variables, sides = splitter.variables, splitter.sides
     for place in range(len(sides)):
         low, high = sides[place, _LOW], sides[place, _HIGH]
-        first, past = _edges_below(inputs, place, low + 0.5), _edges_below(inputs, place, high)
+        first, past = (
+            _edges_below(variables, place, low + 0.5),
+            _edges_below(variables, place, high),
+        )
         if first < past:
-            sides[place, _CUT] = inputs.edges[place, (first + past - 1) >> 1]
+            sides[place, _CUT] = variables.edges[place, (first + past - 1) >> 1]
             cell = (high - low) / (past - first + 1)
         else:
-            above = min(max(first, 1), inputs.edge_counts[place] - 1)
+            above = min(max(first, 1), variables.edge_counts[place] - 1)
             sides[place, _CUT] = np.floor((low + high) / 2)
-            cell = inputs.edges[place, above] - inputs.edges[place, above - 1]
-            cell = min(cell, inputs.root[place, 1] - inputs.root[place, 0])
+            cell = variables.edges[place, above] - variables.edges[place, above - 1]
+            cell = min(cell, variables.root[place, 1] - variables.root[place, 0])
         sides[place, _CELL] = cell
     for place in range(len(sides)):
-        radial, width = inputs.radial[place], sides[place, _HIGH] - sides[place, _LOW]
+        radial, width = variables.radial[place], sides[place, _HIGH] - sides[place, _LOW]
         if radial >= 0:
             sides[place, _CELL] = splitter.radian * sides[radial, _CELL] / sides[radial, _HIGH]
         is_wide = width >= 2 and width > splitter.effort.finest * sides[place, _CELL]
@@ -115,34 +116,36 @@ def _plan_cuts(splitter: Splitter, may_deepen: bool) -> None:
 
 
 @inlined
-def _enter_inputs(splitter: Splitter) -> int:
-    """Clip and scale the box. Gives an input to cut at once, where clipping bends it."""
-    sides, entered = splitter.sides, splitter.contest.work.inputs
+def _enter_box(splitter: Splitter) -> int:
+    """Give the box to the observer, unless the network clips it: that side is then to be cut."""
+    sides, entered, limits = splitter.sides, splitter.observer.variables, splitter.variables.limits
     for place in range(len(sides)):
-        mapping, low, high = (
-            splitter.inputs.mappings[place],
-            sides[place, _LOW],
-            sides[place, _HIGH],
-        )
-        least, greatest = mapping[LEAST], mapping[GREATEST]
-        for limit in (np.ceil(least), np.floor(greatest)):
+        low, high, unit = sides[place, _LOW], sides[place, _HIGH], splitter.variables.units[place]
+        for limit in (limits[place, 0], limits[place, 1]):
             if low < limit < high:
                 sides[place, _CUT] = limit
                 return place
-        low, high = min(max(low, least), greatest), min(max(high, least), greatest)
-        scale, size = mapping[SCALE] * mapping[UNITS_A_TICK], max(-low, high)
-        entered[place, MIDDLE] = scale * ((low + high) / 2) + mapping[OFFSET]
-        entered[place, HALF_WIDTH] = scale * ((high - low) / 2)
-        entered[place, INPUT_ERROR] = 2.0**-49 * (abs(scale) * size + abs(mapping[OFFSET]))
-        noise = input_noise(size * mapping[UNITS_A_TICK], mapping[SCALE], mapping[OFFSET])
-        splitter.contest.roundoff.input_noise[place] = noise
+        entered[place, MIDDLE] = unit * ((low + high) / 2)
+        entered[place, HALF_WIDTH] = unit * ((high - low) / 2)
+        entered[place, INPUT_ERROR] = 2.0**-49 * unit * max(-low, high)
     return _NONE
 
 
 @inlined
+def _most_urgent(splitter: Splitter, may_deepen: bool) -> int:
+    """A side to cut before the network is tried: an angle's sign, or what may make a divisor 0."""
+    urgency, choice, most = splitter.observer.urgency, _NONE, 0.0
+    for place in range(len(urgency)):
+        may_cut = splitter.sides[place, _MAY_CUT] or (may_deepen and urgency[place] == np.inf)
+        if may_cut and urgency[place] > most:
+            choice, most = place, urgency[place]
+    return choice
+
+
+@inlined
 def _most_blamed(splitter: Splitter, rows: int, a: int, b: int) -> int:
-    """The input most to blame for the open ReLUs; for those that blur a less b, if they differ."""
-    work, sides, choice, most = splitter.contest.work, splitter.sides, _NONE, 0.0
+    """The variable that causes most of the noise in score a less b. With a = b, of any noise."""
+    work, sides, choice, most = splitter.comparer.work, splitter.sides, _NONE, 0.0
     for place in range(len(sides)):
         blame = 0.0
         for row in range(GENERATORS + len(sides), rows if sides[place, _MAY_CUT] else 0):
@@ -156,7 +159,7 @@ def _most_blamed(splitter: Splitter, rows: int, a: int, b: int) -> int:
 @inlined
 def _worst_pair(splitter: Splitter, count: int, column: int, share: float) -> tuple[int, int]:
     """The two survivors whose error in that column is furthest above its due; else (0, 0)."""
-    pairs, survivors = splitter.contest.pairs, splitter.contest.survivors
+    pairs, survivors = splitter.comparer.pairs, splitter.comparer.survivors
     worst, pair = 0.0, (0, 0)
     for place in range(count):
         for other in range(place):
@@ -172,9 +175,9 @@ def _worst_pair(splitter: Splitter, count: int, column: int, share: float) -> tu
 @inlined
 def _wins_at_corner(splitter: Splitter, count: int, a: int, favoured: int) -> bool:
     """Whether `a` surely wins at the corner that most favours it over one rival."""
-    pairs, wins = splitter.contest.pairs, favoured != a
+    pairs, wins = splitter.comparer.pairs, favoured != a
     for place in range(count):
-        rival = splitter.contest.survivors[place]
+        rival = splitter.comparer.survivors[place]
         lead = pairs[a, rival, LEAD] - pairs[a, rival, BLUR]
         for column in range(CHANGES, pairs.shape[2]):
             lead += math.copysign(1.0, pairs[a, favoured, column]) * pairs[a, rival, column]
@@ -185,7 +188,7 @@ def _wins_at_corner(splitter: Splitter, count: int, a: int, favoured: int) -> bo
 @inlined
 def _is_decided(splitter: Splitter, count: int) -> bool:
     """Whether the node is no more than a cell, and no cut could exclude any of its survivors."""
-    survivors = splitter.contest.survivors
+    survivors = splitter.comparer.survivors
     for side in range(len(splitter.sides)):
         if splitter.sides[side, _CELL] < 1:
             return False
@@ -199,11 +202,11 @@ def _is_decided(splitter: Splitter, count: int) -> bool:
 
 
 @hot
-def _judge(splitter: Splitter, rows: int) -> tuple[int, int]:
-    """The input to cut along, if any, and the count of survivors."""
-    contest, arithmetic, exact_count = splitter.contest, EXACT, 0
+def _choose_cut(splitter: Splitter, rows: int) -> tuple[int, int]:
+    """The variable to cut along, if any, and the count of survivors."""
+    comparer, arithmetic, exact_count = splitter.comparer, EXACT, 0
     while True:
-        count = find_survivors(contest, rows, arithmetic)
+        count = find_survivors(comparer, rows, arithmetic)
         if arithmetic == CRUDE:
             a, b = _worst_pair(splitter, count, ROUNDOFF, _NEGLIGIBLE)
             if count == exact_count and a == b:
@@ -212,21 +215,21 @@ def _judge(splitter: Splitter, rows: int) -> tuple[int, int]:
             a, b = _worst_pair(splitter, count, BLUR, 1.0)
             is_blurred = a != b and not _is_decided(splitter, count)
             place = _most_blamed(splitter, rows, a, b) if is_blurred else _NONE
-            if place != _NONE or arithmetic == FINE or not splitter.in_float32:
+            if place != _NONE or arithmetic == FINE or not splitter.rounds:
                 return place, count
             exact_count = count
         else:
             return _NONE, count
         arithmetic += 1
         if not bound_differences(
-            contest.network, contest.work, contest.roundoff, arithmetic == FINE
+            comparer.network, comparer.work, comparer.roundoff, arithmetic == FINE
         ):
             arithmetic = UNBOUNDED
 
 
 @inlined
 def _write_record(splitter: Splitter, records: Floats, at: int, advisories: int) -> int:
-    sides, pairs, mappings = splitter.sides, splitter.contest.pairs, splitter.inputs.mappings
+    sides, pairs = splitter.sides, splitter.comparer.pairs
     for place in range(len(sides)):
         records[at], records[at + 1], at = sides[place, _LOW], sides[place, _HIGH], at + 2
     for a in range(len(pairs)):
@@ -235,14 +238,9 @@ def _write_record(splitter: Splitter, records: Floats, at: int, advisories: int)
                 continue
             error = pairs[a, b, BLUR] + pairs[a, b, ROUNDOFF]
             for place in range(len(sides)):
-                low, high, change = (
-                    sides[place, _LOW],
-                    sides[place, _HIGH],
-                    pairs[a, b, CHANGES + place],
-                )
-                slope = change / max((high - low) / 2, 0.5)
-                unclipped = mappings[place, LEAST] <= low and high <= mappings[place, GREATEST]
-                if not (unclipped and abs(slope) > _TINY):
+                change = pairs[a, b, CHANGES + place]
+                slope = change / max((sides[place, _HIGH] - sides[place, _LOW]) / 2, 0.5)
+                if not abs(slope) > _TINY:
                     error, slope = error + abs(change), 0.0
                 records[at + 2 + place] = slope
             records[at], records[at + 1] = (
@@ -257,7 +255,7 @@ def _write_record(splitter: Splitter, records: Floats, at: int, advisories: int)
 def _make_leaf(splitter: Splitter, tree: Nodes, node: int, count: int) -> None:
     advisories = 0
     for place in range(count):
-        advisories |= 1 << splitter.contest.survivors[place]
+        advisories |= 1 << splitter.comparer.survivors[place]
     leaf = tree.nodes[node]
     leaf.child, leaf.advisories, leaf.detail = LEAF, advisories, tree.used[RECORDS_USED]
     if count > 1:
@@ -273,19 +271,24 @@ def _make_leaf(splitter: Splitter, tree: Nodes, node: int, count: int) -> None:
 
 
 @hot
-def settle_node(splitter: Splitter, tree: Nodes, node: int) -> None:
+def visit_node(splitter: Splitter, tree: Nodes, node: int) -> None:
     """The caller has made sure of room for two nodes and a record."""
-    contest, count = splitter.contest, 0
-    depth = _find_box(tree, node, splitter.inputs.root, splitter.sides)
+    comparer, observer, count = splitter.comparer, splitter.observer, 0
+    network, work, roundoff = comparer.network, comparer.work, comparer.roundoff
+    depth = _find_box(tree, node, splitter.variables.root, splitter.sides)
     # Cuts at the limits of clipping all come first, so they are never too deep.
     _plan_cuts(splitter, depth < DEEPEST - 1)
-    place = _enter_inputs(splitter)
+    place = _enter_box(splitter)
     if place == _NONE:
-        rows = propagate(contest.network, contest.work, _MOST_OPEN)
+        observe(observer)
+        place = _most_urgent(splitter, depth < DEEPEST - 1)
+    if place == _NONE:
+        rows = propagate_observed(observer, network, work, roundoff, _MOST_OPEN)
         place = _most_blamed(splitter, -rows, 0, 0)
         if place == _NONE:
-            rows = rows if rows > 0 else propagate(contest.network, contest.work, _NO_LIMIT)
-            place, count = _judge(splitter, rows)
+            if rows < 0:
+                rows = propagate_observed(observer, network, work, roundoff, _NO_LIMIT)
+            place, count = _choose_cut(splitter, rows)
     if place == _NONE:
         _make_leaf(splitter, tree, node, count)
         return
@@ -293,5 +296,5 @@ def settle_node(splitter: Splitter, tree: Nodes, node: int) -> None:
     inner.cut, inner.child, inner.detail = splitter.sides[place, _CUT], child, place
     for new in range(child, child + 2):
         half = tree.nodes[new]
-        half.child, half.parent, half.advisories = UNSETTLED, node, ALL_ADVISORIES
+        half.child, half.parent, half.advisories = UNVISITED, node, ALL_ADVISORIES
     tree.used[NODES_USED] = child + 2

@@ -14,8 +14,8 @@ from formal_cas._jit import hot, inlined, kernel
 from formal_cas.cells.ruler import cell_of
 from formal_cas.cells.runs import append_run
 from formal_cas.cells.views import FIRST, HIGH, LOW, PAST, SLOPE, WORD, Views
-from formal_cas.queries.tree.nodes import DEEPEST, NODES_USED, RECORDS_USED, UNSETTLED, Nodes
-from formal_cas.queries.tree.splitting import Splitter, settle_node
+from formal_cas.queries.tree.nodes import DEEPEST, NODES_USED, RECORDS_USED, UNVISITED, Nodes
+from formal_cas.queries.tree.splitting import Splitter, visit_node
 
 # In ticks of y. It pays for rounding in solving a form for y, here and in a checker.
 _SLACK = 2.0
@@ -25,16 +25,16 @@ class Walker(NamedTuple):
     record_room: int  # that the largest record takes
     waiting: Ints  # scratch: nodes
     stretches: Floats  # scratch: for each of those, the least and the greatest y that meet it
-    reach: Floats  # scratch: [input, low or high, value at y = 0 or slope], from a leaf's middle
+    reach: Floats  # scratch: [side, low or high, value at y = 0 or slope], from a leaf's middle
     unbeaten: Floats  # scratch: for each advisory, the least and the greatest y
 
 
-def walker_for(inputs: int, advisories: int) -> Walker:
+def walker_for(variables: int, advisories: int) -> Walker:
     return Walker(
-        2 * inputs + (inputs + 2) * advisories * (advisories - 1) // 2,
+        2 * variables + (variables + 2) * advisories * (advisories - 1) // 2,
         np.zeros(DEEPEST + 2, dtype=np.int64),
         np.zeros((DEEPEST + 2, 2)),
-        np.zeros((inputs, 2, 2)),
+        np.zeros((variables, 2, 2)),
         np.zeros((advisories, 2)),
     )
 
@@ -157,11 +157,11 @@ def walk(
                     top += 1
                 node, (low, high) = (node, lower) if lower[0] < lower[1] else (node + 1, upper)
                 continue
-            if at.child == UNSETTLED:
+            if at.child == UNVISITED:
                 has_room = tree.used[RECORDS_USED] + walker.record_room <= len(tree.records)
                 if not (has_room and tree.used[NODES_USED] + 2 <= len(tree.nodes)):
                     return view
-                settle_node(splitter, tree, node)
+                visit_node(splitter, tree, node)
                 continue
             rest = advisories & ~finished
             while rest:

@@ -12,7 +12,14 @@ from formal_cas._arrays import Floats, Ints
 from formal_cas._jit import hot, inlined
 from formal_cas.problem.controllers.network import Network
 from formal_cas.queries.bounds.forms import aligned_zeros
-from formal_cas.queries.bounds.simd import LANES, MOST_LANES, load, multiply_add, repeat, store
+from formal_cas.queries.bounds.simd import (
+    ROW_MULTIPLE,
+    VECTOR_LENGTH,
+    load,
+    multiply_add,
+    repeat,
+    store,
+)
 
 _SUMS, _LIVE_VALUES = range(2)
 
@@ -40,7 +47,7 @@ def stacked(networks: Sequence[Network]) -> Stack:
     layers = [layer for network in networks for layer in network.layers]
     first_row = np.cumsum([0, *(1 + layer.weights.shape[1] for layer in layers)])
     widest = max(max(layer.weights.shape) for layer in layers)
-    rows = aligned_zeros(int(first_row[-1]), -(-widest // MOST_LANES) * MOST_LANES)
+    rows = aligned_zeros(int(first_row[-1]), -(-widest // ROW_MULTIPLE) * ROW_MULTIPLE)
     for first, layer in zip(first_row, layers, strict=False):
         block = np.vstack([layer.biases, layer.weights.T])
         rows[first : first + len(block), : block.shape[1]] = block
@@ -68,7 +75,7 @@ def _score(stack: Stack, network: int, live: int, scratch: _Scratch) -> int:
     values, neurons, size = scratch.values, scratch.live, 0
     for layer in range(stack.first_layer[network], stack.first_layer[network + 1]):
         first, size, floor = stack.first_row[layer], stack.size[layer], stack.floor[layer]
-        for column in range(0, size, LANES):
+        for column in range(0, size, VECTOR_LENGTH):
             total = load(stack.rows, first, column)
             for position in range(live):
                 outgoing = load(stack.rows, first + 1 + neurons[position], column)

@@ -7,8 +7,9 @@ import pytest
 from formal_cas.cells.grid import TICKS, Grid
 from formal_cas.geometries.cell_inputs import CellInputs, StageInputs
 from formal_cas.geometries.proving import Stage
+from formal_cas.problem.controllers.arithmetic import EXACT
 from formal_cas.problem.controllers.network import InputMap
-from formal_cas.queries.tree.labelling import Judge, Tree
+from formal_cas.queries.tree.labelling import NetworkTrees
 from formal_cas.queries.tree.nodes import Effort
 from tests.support.cells import flags_of, runs_of
 from tests.support.networks import network_of, random_network, winners
@@ -29,7 +30,7 @@ def label(tiny):
     )
 
     def labelled(network, effort, asked=None):
-        tree = Tree(Judge(network, NAMES, effort, False), cell_inputs)
+        tree = NetworkTrees(network, system.observations, 0, EXACT, effort)(cell_inputs)
         cells = runs_of(np.ones(SHAPE, dtype=bool) if asked is None else asked)
         found = tree.label(cell_inputs.views(cells), lambda *_: None)
         return np.array([flags_of(one, SHAPE) for one in found]), tree

@@ -1,0 +1,42 @@
+"""How a proof learns which advisories a controller can give in cells. Each kind has a labeller."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Protocol, TypeAlias
+
+from formal_cas._arrays import Runs
+from formal_cas.cells.views import Views
+from formal_cas.geometries.cell_inputs import CellInputs
+from formal_cas.problem.controllers.arithmetic import Arithmetic
+from formal_cas.problem.controllers.controller import Controller
+from formal_cas.problem.controllers.network import Network
+from formal_cas.problem.observations.observations import Observations
+from formal_cas.queries.tree.labelling import NetworkTrees
+from formal_cas.queries.tree.nodes import Effort
+
+
+class Labeller(Protocol):
+    """For one controller and previous advisory, on one stage and interval of τ."""
+
+    def label(self, batches: Iterable[Views], spend: Callable[[int, int], None]) -> Sequence[Runs]:
+        """For each advisory, the cells of these views that may give it. None may be left out.
+
+        `spend` is told of work done and of bytes taken, several times a second, and may raise.
+        """
+
+    def stored(self) -> dict[str, bytes]:
+        """The compressed arrays by which a checker repeats the labels, by key in the index."""
+
+
+# Makes the labeller for each interval of τ. They may share scratch, so only one works at a time.
+Labellers: TypeAlias = Callable[[CellInputs], Labeller]
+
+
+def labellers_for(
+    controller: Controller,
+    observations: Observations,
+    previous: int,
+    arithmetic: Arithmetic,
+    effort: Effort,
+) -> Labellers:
+    assert isinstance(controller, Network)
+    return NetworkTrees(controller, observations, previous, arithmetic, effort)
