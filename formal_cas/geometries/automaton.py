@@ -10,6 +10,7 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from formal_cas.geometries.lag import LagRanges
+from formal_cas.problem.heartbeat import check_in
 from formal_cas.problem.model.axes import Interval
 from formal_cas.problem.model.pilot import START, Move
 from formal_cas.problem.model.system import System
@@ -128,6 +129,7 @@ class Automaton:
             return self._pilot.states()
         found, unexplored = {self.start}, [self.start]
         while unexplored:
+            check_in()
             following = self.transitions(unexplored.pop())
             new = {one.way.next_state for each in following for one in each} - found
             unexplored += new

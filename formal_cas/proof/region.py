@@ -120,8 +120,7 @@ class _Refiner:
             # cells fit them better, or if one of them really leads to an NMAC.
             if not self._starts_left(finer, self._fresh_cells(done, finer, heartbeat)):
                 return
-            with watched_by(heartbeat):
-                finder.search(None, min(next(efforts), tuning.MOST_EFFORT), heartbeat)
+            finder.search(None, min(next(efforts), tuning.MOST_EFFORT), heartbeat)
             if finder.found_nmac:
                 return
 
@@ -134,7 +133,8 @@ def _unproved(goal: Goal, services: Services, first: Stage, may_refine: bool) ->
         with nullcontext() if goal.is_auto else budget.exempt():
             done = refiner.take_pass(first, heartbeat, is_exempt=not goal.is_auto)
         if may_refine and spec.limits.seconds:
-            refiner.refine(done, heartbeat)
+            with watched_by(heartbeat):
+                refiner.refine(done, heartbeat)
     except LimitReached as limit:
         key = f"limits.{limit.key}"
         if not refiner.unproved:

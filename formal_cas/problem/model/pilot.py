@@ -12,6 +12,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
+from formal_cas.problem.heartbeat import check_in
+
 COC = 0
 START = 0
 
@@ -121,6 +123,7 @@ class Pilot:
         """All that some sequence of advisories leads to."""
         found, unexplored = {START}, [START]
         while unexplored:
+            check_in()
             state = unexplored.pop()
             following = {self.move(state, a, 0).next_state for a in range(len(self.senses))}
             following |= {move.next_state for move in self.missed_moves(state)}
