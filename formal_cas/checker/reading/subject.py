@@ -3,7 +3,7 @@
 import posixpath
 
 from formal_cas.checker.reading.folder import Folder
-from formal_cas.checker.rejection import FlawError, require
+from formal_cas.checker.rejection import FlawError, require, require_covered
 from formal_cas.errors import InputError
 from formal_cas.problem.controllers.limits import MAX_FILE_BYTES
 from formal_cas.problem.model.clock import check_horizon
@@ -23,6 +23,8 @@ class Subject:
             spec = parse_spec(decode_text(folder.read("spec.toml", MAX_SPEC_BYTES), path), path)
             self.system = system_for(spec)
             check_horizon(spec, self.system.clock)
+            # A further file must be in `network_files` and `sources`, or nothing would tie it down.
+            require_covered(spec.intruder.files is None, "intruder.files")
             names = network_files(self.system)
             for name in names.values():
                 folder.path_of(name)
