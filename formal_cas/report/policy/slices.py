@@ -19,7 +19,6 @@ from formal_cas.report.views.panels import INTRUDER
 from formal_cas.report.views.registry import view_for
 
 _PIXELS, _COLUMNS = 180, 3
-_SECONDS_WITH_NO_ALERT = 10  # how far back the pictures begin, where no alert gives a beginning
 _ROOM = 1.5  # A picture reaches this much further than the intruder is.
 
 
@@ -39,11 +38,10 @@ def slices_figure(networks: NetworkSet, speeds: Mapping[str, float]) -> Figure:
 
 
 def telling_steps(system: System, steps: Steps, tracks: Tracks) -> list[int]:
-    """The first alert, the last decision before the closest approach, and one between them."""
+    """The first alert (or the start), the last decision before the closest, and one between."""
     last = max(decisions_before_closest(system, tracks) - 1, 0)
     alerts = (at for at in range(last) if steps[at]["advisory"] != system.advisories[0])
-    first = next(alerts, max(last - int(_SECONDS_WITH_NO_ALERT / system.period), 0))
-    return style.evenly(range(first, last + 1), _COLUMNS)
+    return style.evenly(range(next(alerts, 0), last + 1), _COLUMNS)
 
 
 def plane_of_step(
