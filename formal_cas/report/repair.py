@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from formal_cas.errors import InputError
 from formal_cas.problem.network_set import NetworkSet
-from formal_cas.repairing.outcome import Repair
+from formal_cas.repairing.outcome import Repair, closest_in_words
 from formal_cas.report.drawing import style, text
 from formal_cas.report.policy.planes import Plane, advisory_pixels, draw_plane, usual_planes
 from formal_cas.report.rendering import write_page
@@ -80,7 +80,10 @@ def write_repair_report(
     with locked(folder):
         if not _still_holds(folder, repair, after):
             raise InputError(f"{folder}: another run has replaced this repair")
-        return write_page(folder, "repair.html", repair=repair, rows=rows, picture=picture)
+        closest = closest_in_words(repair.closest, before.system.units)
+        return write_page(
+            folder, "repair.html", repair=repair, rows=rows, picture=picture, closest=closest
+        )
 
 
 def _still_holds(folder: Path, repair: Repair, after: NetworkSet) -> bool:

@@ -33,10 +33,12 @@ def what_happened(system: System, steps: Steps, tracks: Tracks) -> list[str]:
         return f"{seconds(closest_s - step * period)} s before the closest approach"
 
     first = next(step for step, advisory in enumerate(issued) if advisory)
-    apart = tracks.separations[abs(tracks.times - first * period).argmin()]
+    apart = f"{tracks.separations[tracks.samples[first]]:,.0f} {system.units} apart"
+    if tau := float(steps[first]["state"]["tau"]):
+        apart += f" and τ = {seconds(tau)} s"
     sentences = [
         f"The first alert was {steps[first]['advisory']}, {before(first)}, with the aircraft "
-        f"{apart:,.0f} {system.units} apart."
+        f"{apart}."
     ]
     if reversals := sum(system.pilot.is_reversal(*pair) for pair in pairwise(issued)):
         sentences.insert(0, f"The controller reversed its advice {_times(reversals)}.")

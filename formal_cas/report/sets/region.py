@@ -66,7 +66,7 @@ def region_figure(region: SafeRegion, system: System) -> Figure:
         style.frame_panel(panel, system, window)
         nmac = view.outline_nmac(panel)
         percent = 1000 * layer.cells // total / 10  # rounded down: 100 means all
-        style.set_title(panel, f"{tau_label(layer.tau)}: {percent:g}% of cells safe")
+        style.set_title(panel, f"{tau_label(layer.tau)}: {percent:g}% of cells safe", fontsize=8.5)
     style.label_outer(panels, 3)
     keys = [style.swatch(_PALETTE[0], "proved safe")]
     if grid.shape[PLANE] > 1:

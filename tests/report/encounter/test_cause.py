@@ -30,7 +30,7 @@ def story(issued, flown=None, start=40):
     ("issued", "words"),
     [
         ("----uu", "never alerted. It gave COC for all the 2 s up to"),
-        ("---u", "CL1500, 0.5 s before the closest approach, with the aircraft 10 ft apart."),
+        ("---u", "CL1500, 0.5 s before the closest approach, with the aircraft 10 ft apart and"),
         ("-uuu-", "It held that advisory to the end."),
         ("ududu", "reversed its advice 3 times."),
         ("uudd", "The last change was to DES1500, 1 s before"),
