@@ -16,6 +16,7 @@ from formal_cas.running.engine import open_engine
 from formal_cas.storage.folder import require_writable, write_folder
 from formal_cas.storage.manifest import PROOF_FILES, REGION_FILES
 from formal_cas.studies.margin import Margin, MarginSearch, Probe
+from formal_cas.studies.recorded_rules import rules_folder
 from formal_cas.studies.regress import TOLERANCE_FT, Comparison, Regression
 from formal_cas.studies.sweep import Sweep
 
@@ -188,6 +189,8 @@ def regress(
     if out is not None:
         for comparison in comparisons:
             draw_after_proof(as_path(out) / comparison.name, progress)
+            if any(rule.current for rule in comparison.rules):
+                draw_after_proof(rules_folder(as_path(out), comparison.name), progress)
     return comparisons
 
 

@@ -10,13 +10,11 @@ import formal_cas
 from formal_cas.cli.options import Json, Out
 from formal_cas.cli.progress import progress_bars
 from formal_cas.cli.terminal import show, show_json
-from formal_cas.published.catalogue import SETS
-
-_NAMES = ", ".join(one.name for one in SETS)
+from formal_cas.published.catalogue import BENCHMARK, NAMES
 
 
 def fetch(
-    name: Annotated[str, typer.Argument(metavar="NAME", help=f"One of {_NAMES}.")],
+    name: Annotated[str, typer.Argument(metavar="NAME", help=f"One of {NAMES}.")],
     out: Out,
     source: Annotated[
         str | None,
@@ -26,7 +24,7 @@ def fetch(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Get a published set of networks, with a spec for it."""
+    """Get a published set of networks, with a spec for it, or VNN-COMP's benchmark."""
     with progress_bars() as progress:
         fetched = formal_cas.fetch(name, out, source=source, progress=progress)
     if as_json:
@@ -35,8 +33,10 @@ def fetch(
         return
     folder = fetched.spec.parent
     command = ["formal-cas", "verify", str(fetched.spec), "--out", str(folder / "proof")]
+    if name == BENCHMARK.name:
+        command = ["formal-cas", "vnnlib", "--instances", str(fetched.spec)]
     show(
-        f"{name}: {len(fetched.networks)} files in {folder / 'networks'}; each SHA-256 matches.",
+        f"{name}: {len(fetched.networks)} networks in {fetched.networks[0].parent}; each SHA-256 matches.",
         f"Origin:  {fetched.origin}",
         f"Licence: {fetched.licence}",
         f"Credit:  {fetched.credit}",

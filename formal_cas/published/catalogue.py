@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 from importlib import resources
+from pathlib import PurePosixPath
 
 from formal_cas.errors import InputError
 
+INSTANCES = "instances.csv"
 # For each spec that has no advisory table of its own.
 _GRID = '\n[grid]\npreset = "auto"\n'
 _PAPER = "Kyle D. Julian and Mykel J. Kochenderfer"
@@ -17,6 +19,7 @@ class PublishedSet:
     commit: str
     licence: str
     credit: str
+    instances: str = ""  # A benchmark has no spec, but this file that lists its instances.
     branch: str | None = None  # where the files are not on the default one
 
     @property
@@ -32,6 +35,13 @@ class PublishedSet:
         """By the file's path in the repository."""
         rows = map(str.split, self._text("sha256").splitlines())
         return {path: digest for digest, path in rows}
+
+    def stored_name(self, path: str) -> str:
+        """A benchmark's files stay side by side, as its list expects."""
+        name = PurePosixPath(path).name
+        if self.instances:
+            return INSTANCES if name == self.instances else name
+        return f"networks/{name}"
 
     def spec(self) -> str:
         text = self._text("toml")
@@ -82,11 +92,20 @@ SETS = (
         "not the system that flies.",
     ),
 )
+BENCHMARK = PublishedSet(
+    "vnn-comp",
+    "stanleybak/vnncomp2021",
+    "90419aadcf06cf543ce5c1706cae1059dc9fa6cf",
+    "None is stated, so ask the owners before you pass the files on",
+    "VNN-COMP's ACAS Xu benchmark: the networks of Julian et al. (DASC 2016), without their "
+    "scaling, and the ten properties of Katz et al. (CAV 2017).",
+    instances="acasxu_instances.csv",
+)
+NAMES = ", ".join(one.name for one in (*SETS, BENCHMARK))
 
 
 def published_set(name: str) -> PublishedSet:
-    for one in SETS:
+    for one in (*SETS, BENCHMARK):
         if one.name == name:
             return one
-    known = ", ".join(one.name for one in SETS)
-    raise InputError(f"{name!r} is not a published set; the sets are {known}")
+    raise InputError(f"{name!r} is not a published set; the sets are {NAMES}")

@@ -10,7 +10,7 @@ from urllib.request import urlopen
 from formal_cas._progress import Progress
 from formal_cas.errors import InputError, ToolError
 from formal_cas.problem.text import read_bytes
-from formal_cas.published.catalogue import PublishedSet
+from formal_cas.published.catalogue import INSTANCES, PublishedSet
 from formal_cas.storage.folder import require_writable, write_folder
 from formal_cas.storage.manifest import MANIFEST
 
@@ -27,7 +27,7 @@ class Fetched:
     origin: str
     licence: str
     credit: str
-    spec: Path
+    spec: Path  # of a benchmark, the list of its instances
     networks: tuple[Path, ...]
 
 
@@ -35,24 +35,26 @@ def fetch_set(chosen: PublishedSet, out: Path, source: Path | None, progress: Pr
     """From the folder `source`, or else from the set's origin."""
     if source is not None and not source.is_dir():
         raise InputError(f"--from {source}: {'not a' if source.exists() else 'no such'} folder")
-    require_writable(out, _NOTICE, [MANIFEST, _NOTICE, "spec.toml"])
+    statement = INSTANCES if chosen.instances else "spec.toml"
+    require_writable(out, _NOTICE, [MANIFEST, _NOTICE, statement])
     hashes, files = chosen.hashes(), {}
     progress("Networks", 0, len(hashes))
     for path, digest in hashes.items():
         content = _copy(chosen, path, digest, source) if source else _download(chosen, path, digest)
-        files[f"networks/{PurePosixPath(path).name}"] = content
+        files[chosen.stored_name(path)] = content
         progress("Networks", len(files), len(hashes))
-    networks = tuple(out / name for name in files)
+    networks = tuple(out / name for name in files if not name.endswith((".csv", ".vnnlib")))
     about = {key: getattr(chosen, key) for key in ("name", "origin", "licence", "credit")}
     files[_NOTICE] = (json.dumps({"format": FORMAT, **about}, indent=2) + "\n").encode()
-    files["spec.toml"] = chosen.spec().encode()
+    if not chosen.instances:
+        files[statement] = chosen.spec().encode()
     write_folder(out, files)
-    return Fetched(**about, spec=out / "spec.toml", networks=networks)
+    return Fetched(**about, spec=out / statement, networks=networks)
 
 
 def _copy(chosen: PublishedSet, path: str, digest: str, source: Path) -> bytes:
     name = PurePosixPath(path).name
-    places = [source / name, source / path, source / "networks" / name, source / chosen.name / name]
+    places = [source / name, source / path, source / chosen.stored_name(path), source / chosen.name / name]
     if not (file := next((place for place in places if place.exists()), None)):
         raise InputError(
             f"--from {source}: {name} is not there; {chosen.name} is at {chosen.origin}, "

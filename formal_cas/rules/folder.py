@@ -15,6 +15,7 @@ from formal_cas.storage.manifest import MANIFEST
 
 FORMAT = 1
 RULES = "rules.json"
+PROPERTY = "property.vnnlib"
 RULE_FILES = (MANIFEST, RULES, "proof.log.jsonl", "certificate/trees.json", "certificate/data.bin")
 
 

@@ -21,13 +21,12 @@ from formal_cas.queries.bounds.box import nearest_float
 from formal_cas.queries.cutting.deciding import Decision
 from formal_cas.queries.cutting.handover import Engine
 from formal_cas.queries.query import SolverSettings
-from formal_cas.rules.folder import RULE_FILES, RULES, proof_files
+from formal_cas.rules.folder import PROPERTY, RULE_FILES, RULES, proof_files
 from formal_cas.rules.results import PropertyResult, piece_counts
 from formal_cas.rules.together import deciding
 from formal_cas.storage.folder import require_writable, write_folder
 
 DEFAULT_SECONDS = 600.0
-PROPERTY = "property.vnnlib"
 _MOST_LIST_BYTES = 2**20
 _RESULTS: dict[str, Literal["unsat", "sat", "unknown"]] = {
     "holds": "unsat",

@@ -13,7 +13,7 @@ MANIFEST = "manifest.json"
 PROOF_FILES = (MANIFEST, "spec.toml", "verdict.json", "proof.log.jsonl", "summary.json")
 REGION_FILES = (MANIFEST, "spec.toml", "region.json", "region.bin")
 # A folder has one of these, which says what it is about.
-_STATEMENTS = {"spec.toml", "property.vnnlib"}
+_STATEMENTS = {"spec.toml", "property.vnnlib", "instances.csv"}
 _MOST_BYTES = 2**24
 
 
@@ -49,7 +49,7 @@ def own_files(folder: Path) -> set[str]:
     hashes, kept = manifest
     present = {n for n in hashes.keys() - kept if is_plain(folder, n) and (folder / n).is_file()}
     # A changed spec or network is somebody's edit. Any other changed file is damage, to repair.
-    inputs = {name for name in present if name in _STATEMENTS or name.startswith("networks/")}
+    inputs = {name for name in present if name in _STATEMENTS or name.startswith("networks/") or name.endswith((".onnx", ".vnnlib"))}
     edited = {name for name in inputs if file_sha256(folder / name) != hashes[name]}
     drawings = {name for name in DRAWINGS if is_own_drawing(folder / name)}
     attributes = {ATTRIBUTES} if has_own_attributes(folder, hashes) else set()

@@ -17,6 +17,7 @@ from formal_cas.storage.folder import require_writable, write_folder
 from formal_cas.storage.manifest import PROOF_FILES
 from formal_cas.studies.fingerprint import inputs_of
 from formal_cas.studies.recorded import Record, read_proved, read_record, write_record
+from formal_cas.studies.recorded_rules import RuleComparison, RuleRegression
 
 TOLERANCE_FT = 1.0
 _FIGURES = {
@@ -39,6 +40,7 @@ class Comparison:
     cut_short: bool = False  # A limit ended the current run early.
     recorded_cut_short: bool = False
     requirements: tuple[str, ...] = ()
+    rules: tuple[RuleComparison, ...] = ()  # Their regressions are among the spec's.
 
 
 def regressions(recorded: Verdict, current: Verdict, tolerance_ft: float) -> tuple[str, ...]:
@@ -79,6 +81,10 @@ class Regression:
             validate(spec)
             if out:
                 require_writable(out / name, "verdict.json", PROOF_FILES)
+        self._rules = {
+            name: RuleRegression(spec, folder / "recorded/rules" / f"{name}.json", name, out, proved)
+            for name, spec in self._specs.items()
+        }
         recorded = [] if only else sorted((folder / "recorded").glob("*.json"))
         self._orphans = [path.stem for path in recorded if path.stem not in paths]
 
@@ -90,6 +96,13 @@ class Regression:
         for name, spec in self._specs.items():
             engine.progress("Specs", len(comparisons), len(self._specs))
             start = time.monotonic()
+            rules = self._rules[name].run(engine.jobs, update=update)
+            of_rules = tuple(one.regression for one in rules if one.regression)
+            reworded = tuple(one.change for one in rules if one.change)
+            if self._rules[name].stands_alone:
+                seconds = time.monotonic() - start
+                comparisons.append(Comparison(name, None, None, of_rules, reworded, seconds, rules=rules))
+                continue
             current, recorded = self._current(name, engine), records[name]
             found: tuple[str, ...] = ("no verdict is recorded; regress --update records one",)
             if recorded:
@@ -104,12 +117,13 @@ class Regression:
                     name=name,
                     recorded=recorded.verdict if recorded else None,
                     current=current.verdict,
-                    regressions=found,
-                    changed_inputs=changes,
+                    regressions=found + of_rules,
+                    changed_inputs=changes + reworded,
                     seconds=time.monotonic() - start,
                     cut_short=current.cut_short,
                     recorded_cut_short=bool(recorded and recorded.cut_short),
                     requirements=spec.requirements,
+                    rules=rules,
                 )
             )
         engine.progress("Specs", len(comparisons), len(self._specs))
@@ -117,6 +131,7 @@ class Regression:
             if recorded := records[name]:
                 if update:
                     self._record_path(name).unlink()
+                    (self._folder / "recorded/rules" / f"{name}.json").unlink(missing_ok=True)
                 else:
                     gone = ("its spec is gone; regress --update drops the record",)
                     comparisons.append(Comparison(name, recorded.verdict, None, gone, (), 0.0))
