@@ -23,6 +23,9 @@ if TYPE_CHECKING:
     from formal_cas._api.proving import verify as verify
     from formal_cas._api.published import fetch as fetch
     from formal_cas._api.repairing import repair as repair
+    from formal_cas._api.rules import decide_rules as decide_rules
+    from formal_cas._api.rules import vnnlib as vnnlib
+    from formal_cas._api.rules import vnnlib_instances as vnnlib_instances
     from formal_cas._api.simulating import simulate as simulate
     from formal_cas._api.synthesis import plot_policy as plot_policy
     from formal_cas._api.synthesis import table as table
@@ -38,6 +41,8 @@ if TYPE_CHECKING:
     from formal_cas.repairing.outcome import Repair as Repair
     from formal_cas.report.reading.safe_region import SafeRegion as SafeRegion
     from formal_cas.report.reading.safe_region import read_region as read_region
+    from formal_cas.rules.results import PropertyResult as PropertyResult
+    from formal_cas.rules.results import RuleResult as RuleResult
     from formal_cas.studies.margin import Margin as Margin
     from formal_cas.studies.margin import Probe as Probe
     from formal_cas.studies.regress import Comparison as Comparison
@@ -54,6 +59,7 @@ else:
             "_api.published": ("fetch",),
             "_api.repairing": ("repair",),
             "_api.simulating": ("simulate",),
+            "_api.rules": ("decide_rules", "vnnlib", "vnnlib_instances"),
             "_api.synthesis": ("plot_policy", "table", "train"),
             "checker": ("Checked", "Rejected"),
             "errors": ("InputError", "ToolError"),
@@ -61,6 +67,7 @@ else:
             "proof.box_query": ("Answer",),
             "published.fetching": ("Fetched",),
             "repairing.outcome": ("Repair",),
+            "rules.results": ("PropertyResult", "RuleResult"),
             "studies.margin": ("Margin", "Probe"),
             "studies.regress": ("Comparison",),
             "studies.simulation": ("Simulation",),

@@ -6,7 +6,16 @@ from typing import Annotated
 import typer
 
 import formal_cas
-from formal_cas.cli import folders, networks, proving, published, repairing, simulating, synthesis
+from formal_cas.cli import (
+    folders,
+    networks,
+    proving,
+    published,
+    repairing,
+    rules,
+    simulating,
+    synthesis,
+)
 from formal_cas.cli.progress import warnings_shown
 from formal_cas.cli.terminal import show
 from formal_cas.errors import InputError
@@ -43,6 +52,7 @@ def _top(
 
 for _command in (
     *(proving.verify, networks.query, proving.sweep, proving.margin, proving.region),
+    *(rules.rules, rules.vnnlib),
     *(folders.check, folders.report, proving.regress, synthesis.table, synthesis.train),
     *(repairing.repair, simulating.simulate, published.fetch, folders.init),
 ):

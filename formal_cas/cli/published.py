@@ -35,8 +35,9 @@ def fetch(
     command = ["formal-cas", "verify", str(fetched.spec), "--out", str(folder / "proof")]
     if name == BENCHMARK.name:
         command = ["formal-cas", "vnnlib", "--instances", str(fetched.spec)]
+    place = fetched.networks[0].parent
     show(
-        f"{name}: {len(fetched.networks)} networks in {fetched.networks[0].parent}; each SHA-256 matches.",
+        f"{name}: {len(fetched.networks)} networks in {place}; each SHA-256 matches.",
         f"Origin:  {fetched.origin}",
         f"Licence: {fetched.licence}",
         f"Credit:  {fetched.credit}",

@@ -54,7 +54,12 @@ def fetch_set(chosen: PublishedSet, out: Path, source: Path | None, progress: Pr
 
 def _copy(chosen: PublishedSet, path: str, digest: str, source: Path) -> bytes:
     name = PurePosixPath(path).name
-    places = [source / name, source / path, source / chosen.stored_name(path), source / chosen.name / name]
+    places = [
+        source / name,
+        source / path,
+        source / chosen.stored_name(path),
+        source / chosen.name / name,
+    ]
     if not (file := next((place for place in places if place.exists()), None)):
         raise InputError(
             f"--from {source}: {name} is not there; {chosen.name} is at {chosen.origin}, "

@@ -33,6 +33,7 @@ _JOURNAL = "arriving.json"
 # The file that says what kind of result a folder holds.
 _KINDS = (
     "verdict.json",
+    "rules.json",
     "region.json",
     "sweep.json",
     "fetched.json",

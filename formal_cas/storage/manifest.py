@@ -49,7 +49,13 @@ def own_files(folder: Path) -> set[str]:
     hashes, kept = manifest
     present = {n for n in hashes.keys() - kept if is_plain(folder, n) and (folder / n).is_file()}
     # A changed spec or network is somebody's edit. Any other changed file is damage, to repair.
-    inputs = {name for name in present if name in _STATEMENTS or name.startswith("networks/") or name.endswith((".onnx", ".vnnlib"))}
+    inputs = {
+        name
+        for name in present
+        if name in _STATEMENTS
+        or name.startswith("networks/")
+        or name.endswith((".onnx", ".vnnlib"))
+    }
     edited = {name for name in inputs if file_sha256(folder / name) != hashes[name]}
     drawings = {name for name in DRAWINGS if is_own_drawing(folder / name)}
     attributes = {ATTRIBUTES} if has_own_attributes(folder, hashes) else set()

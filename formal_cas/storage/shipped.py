@@ -7,7 +7,7 @@ from formal_cas.storage.files import write_file
 from formal_cas.storage.folder import require_writable
 
 _PACKAGE = Path(__file__).resolve().parent.parent
-_PATTERNS = ("proofs/*.toml", "proofs/recorded/*.json", "models/*/*", "models/*.md")
+_PATTERNS = ("proofs/*.toml", "proofs/recorded/**/*.json", "models/*/*", "models/*.md")
 
 
 def shipped_root() -> Path:

@@ -82,7 +82,9 @@ class Regression:
             if out:
                 require_writable(out / name, "verdict.json", PROOF_FILES)
         self._rules = {
-            name: RuleRegression(spec, folder / "recorded/rules" / f"{name}.json", name, out, proved)
+            name: RuleRegression(
+                spec, folder / "recorded/rules" / f"{name}.json", name, out, proved
+            )
             for name, spec in self._specs.items()
         }
         recorded = [] if only else sorted((folder / "recorded").glob("*.json"))
@@ -96,12 +98,14 @@ class Regression:
         for name, spec in self._specs.items():
             engine.progress("Specs", len(comparisons), len(self._specs))
             start = time.monotonic()
-            rules = self._rules[name].run(engine.jobs, update=update)
+            rules = self._rules[name].run(engine.services.threads.jobs, update=update)
             of_rules = tuple(one.regression for one in rules if one.regression)
             reworded = tuple(one.change for one in rules if one.change)
             if self._rules[name].stands_alone:
                 seconds = time.monotonic() - start
-                comparisons.append(Comparison(name, None, None, of_rules, reworded, seconds, rules=rules))
+                comparisons.append(
+                    Comparison(name, None, None, of_rules, reworded, seconds, rules=rules)
+                )
                 continue
             current, recorded = self._current(name, engine), records[name]
             found: tuple[str, ...] = ("no verdict is recorded; regress --update records one",)

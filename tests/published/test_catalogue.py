@@ -55,3 +55,13 @@ def test_the_spec_of_acas_xu_names_its_files_and_has_the_published_values(shared
     named = {pattern.format(prev=p, tau_index=t) for p in range(1, 6) for t in range(1, 10)}
     assert named == {path.replace("nnet/", "networks/") for path in chosen.hashes()}
     assert spec == {"name": "acas-xu", **published}
+
+
+def test_the_benchmark_is_fetched_whole_and_its_list_finds_its_files(shared, tmp_path):
+    for _ in range(2):  # The second time, it replaces its own files.
+        got = formal_cas.fetch("vnn-comp", tmp_path / "out", source=shared / "vnn-comp")
+    named = {name for line in got.spec.read_text().split() for name in line.split(",")[:2]}
+    assert (got.spec.name, len(got.networks), len(named)) == ("instances.csv", 45, 55)
+    for name in named:
+        assert (tmp_path / "out" / name).read_bytes() == (shared / "vnn-comp" / name).read_bytes()
+    assert published_set("vnn-comp").commit in (shared / "vnn-comp/README.md").read_text("utf-8")

@@ -72,7 +72,7 @@ def _words(
             if low == high
             else f"from {exact_text(low)} to {exact_text(high)}"
         )
-        return f"{name} {span} {'s' if name == 'tau' else system.unit_of(name)}"
+        return f"{name} {span} {'s' if name == 'tau' else system.unit_of(name)}".replace(" °", "°")
 
     previous = "any advisory" if len(after) == len(system.table) else either(after)
     places = ", ".join(side(name, *ends) for name, ends in sides.items())

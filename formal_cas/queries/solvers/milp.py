@@ -39,6 +39,8 @@ from formal_cas.queries.solvers.reduced import ReducedQuery
 _NEGLIGIBLE = 1e-9
 # Any margin within this fraction of the best is far enough from the boundary.
 _RELATIVE_GAP = 0.9
+# The least that both solvers allow. At their own 1e-6, a rule that barely holds looks feasible.
+_TOLERANCE = 1e-9
 _NODE_LIMIT = 2000
 _SEED_LIMIT = 2_000_000_000  # Gurobi's, which is below that of HiGHS
 _GUROBI_SIZE_LIMIT_EXCEEDED = 10010
@@ -125,7 +127,12 @@ def _solver(settings: SolverSettings) -> tuple[Any, dict[str, object]]:
     if settings.milp == "gurobi":
         from pyomo.contrib.solver.solvers.gurobi.gurobi_persistent import GurobiPersistent
 
-        return GurobiPersistent(), {"Seed": seed, "NodeLimit": nodes}
+        return GurobiPersistent(), {
+            "Seed": seed,
+            "NodeLimit": nodes,
+            "FeasibilityTol": _TOLERANCE,
+            "IntFeasTol": _TOLERANCE,
+        }
     from pyomo.contrib.solver.solvers.highs import Highs
 
     # The presolve of HiGHS has called feasible problems infeasible, and the reduction leaves it
@@ -133,6 +140,7 @@ def _solver(settings: SolverSettings) -> tuple[Any, dict[str, object]]:
     return Highs(), {
         "random_seed": seed,
         "mip_max_nodes": nodes,
+        "mip_feasibility_tolerance": _TOLERANCE,
         "presolve": "off",
         "mip_heuristic_run_feasibility_jump": False,
     }

@@ -95,9 +95,9 @@ def hidden_ridge(level):
     return network_of(([[3, 5, -7], [3, 5, -7]], [-1, 100]), ([[2, -1], [0, 0]], [101, level]))
 
 
-@pytest.mark.parametrize(("level", "solver"), [(-1e-4, "milp"), (-1e-9, "z3")])
+@pytest.mark.parametrize(("level", "solver"), [(-1e-4, "milp"), (-1e-12, "z3")])
 def test_what_barely_holds_along_a_plane_needs_the_solvers(monkeypatch, level, solver):
-    """A billionth is within the MILP solver's tolerances, so Z3 overrules it."""
+    """The second is within the MILP solver's tolerances, so Z3 overrules it."""
     case = case_of(hidden_ridge(level), CUBE, 1)
     decision = decide(case)
     assert (decision.result, decision.decided[solver]) == ("holds", 1)
