@@ -71,6 +71,10 @@ def _draw(folder: Path) -> Path:
         from formal_cas.report.sets.region import write_region_picture
 
         return write_region_picture(folder)
+    if (folder / "rules.json").exists():
+        from formal_cas.report.rules.page import write_rules_report
+
+        return write_rules_report(folder)
     from formal_cas.report import page
 
     return page.write_report(folder)

@@ -3,18 +3,20 @@
 import json
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 from xml.etree import ElementTree
 
 from formal_cas.cli.terminal import printable, table
 from formal_cas.cli.wording import with_unit
 from formal_cas.proof.verdict import Verdict
+from formal_cas.studies.recorded_rules import RuleComparison
 from formal_cas.studies.regress import Comparison
 
 _HEADER = ("spec", "recorded", "now", "recorded separation", "separation now", "result")
 _ALIGN = "<<<>><"
 _REQUIREMENTS_HEADER = ("requirement", "spec", "verdict", "against the record")
+_RULES_HEADER = ("spec", "rule", "recorded", "now", "result")
 _CUT_SHORT = "a time limit cut this run short, so its result depends on the machine's speed"
 
 
@@ -30,6 +32,8 @@ class Outcome:
 
     def lines(self) -> list[str]:
         lines = table(_HEADER, map(self._row, self.comparisons), _ALIGN)
+        if rows := self._rule_rows():
+            lines += ["", *table(_RULES_HEADER, rows, "<<<<<")]
         if rows := self._requirement_rows():
             lines += ["", *table(_REQUIREMENTS_HEADER, rows, "<<<<")]
         for one in self.comparisons:
@@ -49,6 +53,7 @@ class Outcome:
                 "recorded_cut_short": one.recorded_cut_short,
                 "requirements": one.requirements,
             }
+            | ({"rules": [*map(asdict, one.rules)]} if one.rules else {})
             for one in self.comparisons
         ]
         requirements = [
@@ -60,6 +65,16 @@ class Outcome:
                 "passed": one not in self.failed,
             }
             for requirement, one in self._by_requirement()
+        ] + [
+            {
+                "requirement": requirement,
+                "spec": one.name,
+                "rule": rule.name,
+                "verdict": rule.current,
+                "cut_short": rule.cut_short,
+                "passed": self.updated or not rule.regression,
+            }
+            for requirement, one, rule in self._by_rule_requirement()
         ]
         return {
             "passed": not self.failed,
@@ -106,6 +121,8 @@ class Outcome:
     def markdown(self) -> str:
         lines = ["## formal-cas regress", "", self._conclusion(), ""]
         lines += _markdown_table(_HEADER, map(self._row, self.comparisons), _ALIGN)
+        if rows := self._rule_rows():
+            lines += ["", *_markdown_table(_RULES_HEADER, rows, "<<<<<")]
         if rows := self._requirement_rows():
             lines += ["", *_markdown_table(_REQUIREMENTS_HEADER, rows, "<<<<")]
         for one in self.comparisons:
@@ -135,7 +152,32 @@ class Outcome:
         return [
             [requirement, one.name, _word(one.current), self._result(one)]
             for requirement, one in self._by_requirement()
+        ] + [
+            [requirement, f"{one.name}: {rule.name}", rule.current or "-", self._rule_result(rule)]
+            for requirement, one, rule in self._by_rule_requirement()
         ]
+
+    def _by_rule_requirement(self) -> list[tuple[str, Comparison, RuleComparison]]:
+        rules = [(one, rule) for one in self.comparisons for rule in one.rules]
+        found = [(name, one, rule) for one, rule in rules for name in rule.requirements]
+        return sorted(found, key=lambda row: row[0])
+
+    def _rule_rows(self) -> list[list[str]]:
+        return [
+            [
+                one.name,
+                rule.name,
+                rule.recorded or "-",
+                rule.current or "-",
+                self._rule_result(rule),
+            ]
+            for one in self.comparisons
+            for rule in one.rules
+        ]
+
+    def _rule_result(self, rule: RuleComparison) -> str:
+        result = "recorded" if self.updated else "REGRESSION" if rule.regression else "ok"
+        return f"{result}, cut short" if rule.cut_short else result
 
     def _conclusion(self) -> str:
         count, short = len(self.comparisons), sum(one.cut_short for one in self.comparisons)
@@ -165,6 +207,9 @@ def _properties(one: Comparison) -> ElementTree.Element:
     """A case passes when its verdict is the recorded one, so it says which verdict that is."""
     properties = ElementTree.Element("properties")
     pairs = [("verdict", _word(one.current)), ("cut_short", json.dumps(one.cut_short))]
+    for rule in one.rules:
+        pairs.append(("rule", f"{rule.name}: {rule.current or '-'}"))
+        pairs += [("requirement", name) for name in rule.requirements]
     for name, value in pairs + [("requirement", name) for name in one.requirements]:
         ElementTree.SubElement(properties, "property", name=name, value=printable(value))
     return properties

@@ -46,6 +46,7 @@ class SpecRules:
                 and witness_of(system, rule.cases[decision.witness[0]], decision.witness[1]),
                 rule.words,
                 decision.reason,
+                decision.cut_short,
                 rule.requirements,
                 piece_counts(decision),
                 round(decision.seconds, 3),

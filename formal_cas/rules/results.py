@@ -29,6 +29,7 @@ class RuleResult:
     witness: dict[str, float | str] | None
     words: str
     reason: str  # why it is unknown
+    cut_short: bool  # by the time limit
     requirements: tuple[str, ...]
     pieces: PieceCounts
     seconds: float

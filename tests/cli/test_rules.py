@@ -11,6 +11,7 @@ import pytest
 from formal_cas.rules.stored import read_rules_folder
 from tests.support.commands import formal_cas
 from tests.support.rules import NOISY, QUIET, write_property, write_rules
+from tests.support.systems import horizontal_layers, write_horizontal, write_network
 
 ROOT = Path(__file__).parents[2]
 
@@ -54,6 +55,36 @@ def test_a_billionth_of_a_foot_decides_a_rule(tmp_path, low, arithmetic, code):
     assert ("rounding in float32 may decide it" in ran.out) == (code == 3)
 
 
+@pytest.mark.parametrize(("low", "code"), [("133.333333332", 1), ("133.333333333334", 0)])
+def test_observations_that_are_linear_stay_exact(tmp_path, low, code):
+    spec = write_rules(tmp_path, edge_rule(low).replace("own_rate = 0", "own_rate = [-9, -3]"))
+    inputs = 'networks.inputs=["(h + 15) / 3 * 3", "(own_rate + 6) * (prev + 1) / (prev + 1)"]'
+    assert formal_cas("rules", spec, "--set", inputs).code == code
+
+
+@pytest.mark.parametrize(("nearest", "code"), [(3000, 1), (3200, 0)])
+def test_a_rule_is_decided_across_the_jump_of_an_angle(tmp_path, nearest, code):
+    """It alerts while range + 1000 |bearing| is under 6250, and |bearing| is about π here."""
+    spec = write_horizontal(tmp_path)
+    for path in tmp_path.glob("*.nnet"):
+        write_network(path, horizontal_layers(6250), [56000.0] * 3)
+    rule = f'rules=[{{name="r", only="COC", where={{x=[-9000, -{nearest}], y=[-50, 50]}}}}]'
+    inputs = 'networks.inputs=["range", "1000 * atan2(y, x)", "x"]'
+    assert formal_cas("rules", spec, "--set", rule, "--set", inputs).code == code
+
+
+def test_the_report_draws_the_witness_and_keeps_names_as_text(tmp_path):
+    spec = write_rules(tmp_path, QUIET.replace("quiet-when-far", "<b>far") + NOISY)
+    formal_cas("rules", spec, "--out", tmp_path / "out")
+    page = (tmp_path / "out/report.html").read_text("utf-8")
+    assert (page.count("<img"), "&lt;b&gt;far: holds" in page, "SRS-3" in page) == (1, True, True)
+    formal_cas("vnnlib", *write_property(tmp_path, "(<= Y_0 1)"), "--out", tmp_path / "stated")
+    assert formal_cas("report", tmp_path / "stated").code == 0
+    assert "all met at X_0 = " in (tmp_path / "stated/report.html").read_text("utf-8")
+    (tmp_path / "out/rules.json").write_text("{}")
+    assert formal_cas("report", tmp_path / "out").code == 2
+
+
 def test_a_spec_with_no_rules_is_refused(tmp_path):
     ran = formal_cas("rules", write_rules(tmp_path, ""), "--out", tmp_path / "out")
     assert (ran.code, "the spec has none" in ran.err, (tmp_path / "out").exists()) == (
@@ -82,6 +113,8 @@ def test_regress_compares_a_folder_of_rules_with_its_record(tmp_path):
 
     assert "rule quiet-when-far: no result is recorded" in regress(QUIET + NOISY).out
     assert (regress(QUIET + NOISY, "--update").code, regress(QUIET + NOISY).code) == (0, 0)
+    [row] = regress(QUIET + NOISY, "--json").json["requirements"]
+    assert (row["requirement"], row["rule"], row["verdict"]) == ("SRS-3", "quiet-when-far", "holds")
     ran = regress(QUIET.replace("400", "100"))
     assert ran.code == 1
     assert "rule quiet-when-far: the result changed from holds to broken" in ran.out

@@ -81,6 +81,12 @@ class Case:
         """Whether the controller's inputs are just the variables, in order."""
         return self.observations is None or self.observations.texts == self.variables
 
+    @property
+    def signs(self) -> int:
+        """How many sides a tree has beyond the box's: one for each atan2, and never none in all."""
+        operations = self.observations.program.operations if self.observations else ()
+        return sum(one.kind == "atan2" for one in operations) or int(not self.box)
+
     def inputs(self, piece: Box) -> Box:
         """Encloses what the controller is given over a part of the box.
 

@@ -24,6 +24,7 @@ _POLAR_FROM_X_AND_Y = (
     *(Operation("*", (0, 0)), Operation("*", (1, 1)), Operation("+", (2, 3))),
     *(Operation("sqrt", (4,)), Operation("atan2", (1, 0))),
 )
+_PLACES = {"x": 0, "y": 1, "range": 5, "bearing": 6}
 
 
 class SideError(ValueError):
@@ -39,12 +40,12 @@ def independent_observations(system: System) -> Observations:
     if not ({"x", "y"} & {*observations.variables} and _POLAR & {*observations.variables}):
         return observations
     old, operations = observations.program, list(_POLAR_FROM_X_AND_Y)
+    if "bearing" not in observations.variables:
+        operations.pop()
     sources, places = [old.sources[0]] * len(operations), list[int]()
     for operation, source in zip(old.operations, old.sources, strict=True):
-        places.append(
-            {"x": 0, "y": 1, "range": 5, "bearing": 6}.get(operation.name, len(operations))
-        )
-        if places[-1] == len(operations):
+        places.append(_PLACES.get(operation.name, len(operations)))
+        if operation.name not in _PLACES:
             operations.append(
                 operation._replace(operands=tuple(places[k] for k in operation.operands))
             )

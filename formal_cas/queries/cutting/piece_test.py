@@ -1,18 +1,20 @@
 """What the bounds say of one piece of a case's box. Sound, not complete.
 
-A piece is given by its place in the box: `low` and `width` run from 0 to 1 along each variable.
+A piece is given by its place in the box: `low` and `width` run from 0 to 1 along each side.
 Overflow gives NaN or infinity, and the test that excludes a piece is false for those.
 """
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from formal_cas._arrays import Floats, Ints
 from formal_cas._jit import hot, inlined
-from formal_cas.problem.controllers.network import Network
+from formal_cas.problem.controllers.network import InputMap, Network
+from formal_cas.problem.model.inputs import network_interval
 from formal_cas.problem.rules.case import Case
 from formal_cas.queries.bounds.box import nearest_float
 from formal_cas.queries.bounds.forms import (
@@ -28,6 +30,7 @@ from formal_cas.queries.bounds.forms import (
     propagate,
     workspace_for,
 )
+from formal_cas.queries.bounds.observed import Observer, observe, observer_for, propagate_observed
 from formal_cas.queries.bounds.roundoff import (
     Roundoff,
     bound_differences,
@@ -51,18 +54,28 @@ _HUGE = 1e290
 _OWN_TERM = 0.5
 # Once a sum varies by less than this share of its rounding error, cutting gains nothing more.
 _LEAST_RADIUS = 1 / 32
-# Columns of an input's record: its side of the box, its clipping limits and its scaling.
+# Columns of a side's record. Where it is the network's own input, it has that clipping and scaling.
 _START, _SPAN, _MINIMUM, _MAXIMUM, _SCALE, _OFFSET = range(6)
+_SIGN = (Fraction(-1), Fraction(1))
+_NO_OBSERVER = Observer(
+    np.zeros((0, 3)),
+    np.zeros((0, 5), np.int64),
+    np.zeros(0, np.int64),
+    np.zeros((0, 4)),
+    np.zeros((0, 0)),
+    np.zeros(0),
+)
 
 
 class Tester(NamedTuple):
     """A case as the kernels read it, with the scratch arrays of one thread."""
 
     network: PaddedNetwork
+    observer: Observer  # It has no variables where the network is given the variables themselves.
     work: Workspace
     roundoff: Roundoff
     backward: Backward
-    inputs: Floats
+    sides: Floats
     coefficients: Floats  # [comparison, output]
     constants: Floats
     pairs: Ints  # under float32, each comparison's advisory and rival; otherwise empty
@@ -75,32 +88,38 @@ class Tester(NamedTuple):
 
 
 def tester_for(case: Case, network: Network) -> Tester:
-    padded, comparisons, count = pad_network(network), case.comparisons, len(case.box)
-    work = workspace_for(padded)
-    inputs = [
+    padded, comparisons = pad_network(network), case.comparisons
+    sides = [*map(network_interval, case.variables, case.box), *[_SIGN] * case.signs]
+    observer, maps = _NO_OBSERVER, network.inputs
+    if case.observations and not case.is_direct:
+        observer = observer_for(maps, case.observations, case.previous, case.signs)
+        maps = (InputMap(),) * len(sides)
+    records = [
         (
             *(low, high - low),
             -math.inf if one.minimum is None else one.minimum,
             math.inf if one.maximum is None else one.maximum,
             *(one.scale, one.offset),
         )
-        for one, (low, high) in zip(network.inputs, case.inputs(case.box), strict=True)
+        for one, (low, high) in zip(maps, sides, strict=True)
     ]
     rivals = [b for b in range(network.output_count) if b != case.condition]
     pairs = [(case.condition, b) for b in rivals] if case.arithmetic.rounds else []
+    work = workspace_for(padded, len(sides))
     return Tester(
         padded,
+        observer,
         work,
         roundoff_for(network, padded),
-        backward_for(network, network.is_plain),
-        _floats(inputs),
+        backward_for(network, network.is_plain and case.is_direct),
+        _floats(records),
         _floats([one.coefficients for one in comparisons]),
         np.array([nearest_float(one.constant) for one in comparisons]),
         np.array(pairs, dtype=np.int64).reshape(-1, 2),
         np.zeros((len(comparisons), len(work.forms))),
         np.zeros(len(comparisons)),
         np.zeros(len(work.forms)),
-        *(np.zeros(count) for _ in range(3)),
+        *(np.zeros(len(sides)) for _ in range(3)),
     )
 
 
@@ -111,9 +130,11 @@ def _floats(rows: Sequence[Sequence[Any]]) -> Floats:
 @hot
 def _propagate(tester: Tester) -> int:
     """Over the piece `low`, `width`. Returns the number of rows in use."""
-    work = tester.work
+    work, observer = tester.work, tester.observer
+    is_direct = not len(observer.variables)
+    box = work.inputs if is_direct else observer.variables
     for place in range(len(tester.low)):
-        record = tester.inputs[place]
+        record = tester.sides[place]
         start, span, scale, offset = record[_START], record[_SPAN], record[_SCALE], record[_OFFSET]
         low = start + span * tester.low[place]
         high = start + span * (tester.low[place] + tester.width[place])
@@ -122,11 +143,15 @@ def _propagate(tester: Tester) -> int:
         size = max(abs(low), abs(high))
         # Fewer than 16 roundings, each of a number no larger than the sum that is taken here.
         magnitude = abs(scale) * (abs(start) + span + size) + abs(offset)
-        work.inputs[place, MIDDLE] = (low + high) / 2 * scale + offset
-        work.inputs[place, HALF_WIDTH] = (high - low) / 2 * scale
-        work.inputs[place, INPUT_ERROR] = magnitude * 2.0**-49
-        tester.roundoff.input_noise[place] = input_noise(size, scale, offset)
-    return propagate(tester.network, work, len(work.forms))
+        box[place, MIDDLE] = (low + high) / 2 * scale + offset
+        box[place, HALF_WIDTH] = (high - low) / 2 * scale
+        box[place, INPUT_ERROR] = magnitude * 2.0**-49
+        if is_direct:
+            tester.roundoff.input_noise[place] = input_noise(size, scale, offset)
+    if is_direct:
+        return propagate(tester.network, work, len(work.forms))
+    observe(observer)
+    return propagate_observed(observer, tester.network, work, tester.roundoff, len(work.forms))
 
 
 @inlined
@@ -195,9 +220,14 @@ def _variable_to_cut(tester: Tester, rows: int) -> int:
         size = abs(tester.total[row - CENTRE])
         for variable in range(count):
             blame[variable] += size * (shares[row, variable] / whole)
+    return _most_blamed(blame, tester.width)
+
+
+@inlined
+def _most_blamed(blame: Floats, width: Floats) -> int:
     best, most = STUCK, 0.0
-    for variable in range(count):
-        if blame[variable] > most and tester.width[variable] > 2.0**-MOST_HALVINGS:
+    for variable in range(len(blame)):
+        if blame[variable] > most and width[variable] > 2.0**-MOST_HALVINGS:
             best, most = variable, blame[variable]
     return best
 
@@ -213,8 +243,10 @@ def judge(tester: Tester) -> tuple[int, int, float]:
     radius, allowance = bound - tester.total[0], 0.0
     for k in range(len(tester.constants)):
         allowance += tester.weights[k] * _allowance(tester, k)
+    # Where a divisor may be 0 or an angle jumps, one cut matters more than any other.
+    urgent = _most_blamed(tester.observer.urgency, tester.width)
     if not abs(bound) + radius + allowance < _HUGE:
-        return STUCK, opened, np.inf
+        return urgent, opened, np.inf
     if opened and (bound >= 0 or len(tester.pairs)):
         other = _backward(tester, allowance)
         bound = other if -_HUGE < other < bound else bound
@@ -225,6 +257,8 @@ def judge(tester: Tester) -> tuple[int, int, float]:
         bound, allowance = bound + error, allowance + (error if error < _HUGE else 0.0)
     if bound < 0:
         return EXCLUDED, opened, bound
+    if urgent != STUCK:
+        return urgent, opened, bound
     return (
         (_variable_to_cut(tester, rows) if radius > allowance * _LEAST_RADIUS else STUCK),
         opened,

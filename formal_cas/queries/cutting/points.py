@@ -24,7 +24,9 @@ _CLIMB_POINTS, _CLIMB_STEPS, _FIRST_STEP, _SHRINK = 32, 8, 0.1, 0.3
 class Points:
     def __init__(self, case: Case, seed: int) -> None:
         self._case, self._random = case, np.random.default_rng(seed)
-        self._low, self._high = np.array([[*map(nearest_float, side)] for side in case.box]).T
+        self._low, self._high = (
+            np.array([[*map(nearest_float, side)] for side in case.box]).reshape(-1, 2).T
+        )
         table = [
             [*map(nearest_float, (one.constant, *one.coefficients))] for one in case.comparisons
         ]

@@ -62,7 +62,7 @@ class Search:
         self._lost: list[int] = []
 
     def step(self) -> None:
-        if not (isinstance(self.case.controller, Network) and self.case.is_direct):
+        if not isinstance(self.case.controller, Network):
             self._found(self._points.sample(_PIECES_AFTER_A_LOSS), "point")
             self._stop(
                 f"no sampled point breaks it, and a {self.case.controller.noun} has no bounds here"
@@ -131,13 +131,13 @@ class Search:
                 self._solve(piece)
 
     def _judge(self, count: int, samples: int) -> None:
-        corner, first, self.count = np.zeros(len(self.case.box)), self.count, count
+        corner, first, self.count = np.zeros(len(self._tester.low)), self.count, count
         margin = tree.judge_all(self._tester, self._pieces, first, count, corner)
         states = self._pieces.records[first:count, STATE]
         self._waiting = np.concatenate([self._waiting, first + np.flatnonzero(states >= 0)])
         self._stuck += (first + np.flatnonzero(states == STUCK)).tolist()
         if margin >= 0:
-            self._found(self._points.near(corner), "point")
+            self._found(self._points.near(corner[: len(self.case.box)]), "point")
         if samples and self.result is None and (states != EXCLUDED).any():
             self._found(self._points.sample(samples), "point")
 
@@ -184,11 +184,11 @@ class Search:
         return answer.excluded or self.result is not None
 
     def _box_of(self, piece: int) -> Box:
-        lows, widths = np.zeros((2, len(self.case.box)))
+        lows, widths = np.zeros((2, len(self.case.box) + self.case.signs))
         tree.locate(self._pieces.records, piece, lows, widths)
         return tuple(
             (low + (high - low) * Fraction(start), low + (high - low) * Fraction(start + width))
-            for (low, high), start, width in zip(self.case.box, lows, widths, strict=True)
+            for (low, high), start, width in zip(self.case.box, lows, widths, strict=False)
         )
 
     def _why_lost(self) -> str:

@@ -11,6 +11,7 @@ from formal_cas.problem.rules.case import Comparison
 from formal_cas.queries.cutting import deciding
 from formal_cas.queries.query import SolverSettings
 from tests.support.cases import case_of, tree_holds
+from tests.support.evidence import evidence_holds
 from tests.support.networks import box_of, exact_outputs, network_of, random_network
 
 SQUARE = box_of((-1, 1), (-1, 1))
@@ -104,7 +105,7 @@ def test_what_barely_holds_along_a_plane_needs_the_solvers(monkeypatch, level, s
     assert [call.solver for call in decision.calls] == ["highs", "z3", "evidence"]
     assert tree_holds(case, decision.trees[0])
     monkeypatch.setattr(deciding, "MOST_PIECES", 50_000)
-    assert decide(case, engine="bounds").reason == "the limit of 50,000 pieces was reached"
+    assert decide(case, engine="bounds").result == "unknown"
 
 
 @pytest.mark.parametrize(("strict", "expected"), [(False, "broken"), (True, "holds")])
@@ -134,3 +135,27 @@ def test_in_float32_what_rounding_could_break_does_not_hold(level, expected):
 def test_overflow_excludes_nothing():
     huge = network_of(([[1e200], [-1e200]], [0, 0]), ([[1e200, 1e200], [0, 0]], [0, 1]))
     assert decide(case_of(huge, box_of((-1, 2)), 1), engine="bounds").result != "holds"
+
+
+@pytest.mark.parametrize(("level", "expected"), [(-1e-20, "holds"), (0, "broken")])
+def test_the_solvers_take_a_leaky_relu_exactly(level, expected):
+    network = ridge(level, Kind.LEAKY)
+    case = case_of(network, CUBE, 1)
+    decision = decide(case, engine="highs")
+    assert decision.result == expected
+    if expected == "holds":
+        assert evidence_holds(
+            network, CUBE, case.comparisons, decision.trees[0].evidence[0]["evidence"]
+        )
+    else:
+        assert meets(case, decision.witness[1])
+
+
+@pytest.mark.parametrize(
+    ("level", "expected"), [(-0.1, "holds"), (0.1, "broken"), (-1e-20, "unknown")]
+)
+def test_a_smooth_network_is_left_to_bounds_and_points(level, expected):
+    """Output 0 is silu(z) + silu(-z), which is least, and 0, at z = 0."""
+    decision = decide(case_of(ridge(level, Kind.SILU), box_of((0, 1), (0, 0), (0, 0)), 1))
+    assert (decision.result, decision.calls) == (expected, [])
+    assert ("smooth activation" in decision.reason) == (expected == "unknown")
