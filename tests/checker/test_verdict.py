@@ -106,6 +106,7 @@ def test_a_separation_overstated(folder, figure, excess_ft, obligation):
 def test_safe_flipped_to_unsafe(folder):
     with editing(folder, "verdict.json") as verdict:
         verdict.update(verdict="unsafe", min_separation_ft=None, converged_separation_ft=None)
+        verdict.update(min_separation=None)
         if (folder / "closest.json").exists():
             (folder / "closest.json").rename(folder / "counterexample.json")
     assert_rejected(folder, "counterexample", "counterexample.json")

@@ -58,6 +58,7 @@ def check_coverage(networks: NetworkSet) -> None:
     geometry = GEOMETRIES[system.geometry.name]
     for name in system.spec.networks.inputs:
         require_covered(name in geometry.inputs, f"the input {name!r}")
+    require_covered(system.observations.are_variables, "an input that is given twice")
     sizes = geometry.is_in_range(system) and len(system.table) <= MAX_ADVISORIES
     require_covered(sizes and system.position_error <= 1, "a system with numbers this large")
     whole_starts = system.clock.continuous or all(map(system.clock.is_whole, system.clock.start))

@@ -6,7 +6,7 @@ end. A last pass holds no cell that is too close, so no encounter is bad.
 """
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from concurrent.futures import Executor, Future
 from fractions import Fraction
 from functools import cache, partial
@@ -14,14 +14,21 @@ from itertools import product
 from math import inf
 from threading import Event
 
-from formal_cas.checker.core.advisories.labels import check_labels
+from formal_cas.checker.core.advisories.labels import CONTROLLERS, controller_for
 from formal_cas.checker.core.cells.intervals import TICKS, Interval, show
 from formal_cas.checker.core.cells.runs import Cells, union, without
-from formal_cas.checker.core.certificate import Answers, Certificate, Layer, Pass, Policy, Round
-from formal_cas.checker.core.geometries.interface import Manoeuvre
+from formal_cas.checker.core.certificate import (
+    ENDLESS,
+    Answers,
+    Certificate,
+    Layer,
+    Pass,
+)
+from formal_cas.checker.core.geometries.interface import Manoeuvre, Speeds
 from formal_cas.checker.core.pilot import Origins, reachable_states
 from formal_cas.checker.core.sets import Sets
 from formal_cas.checker.rejection import reading, require
+from formal_cas.problem.controllers.controller import Controller
 from formal_cas.problem.model.pilot import COC, START
 from formal_cas.problem.network_set import NetworkSet
 
@@ -69,22 +76,30 @@ class SafetyProof:
 
     def check_advisories(self) -> None:
         """No controller can give an advisory that a policy leaves out of a cell."""
-        stopped = Event()
+        system, stopped = self._system, Event()
 
-        def check(each: Round, policy: Policy, previous: int, answers: Answers) -> None:
-            after = self._system.advisories[previous]
-            with reading(f"round {each.number}, τ from {show(policy.tau.low)}, after {after}"):
-                check_labels(self._networks, previous, policy.tau, each.speeds, answers, stopped)
+        def check(place: str, controller: Controller, answers: Answers, fixed: Speeds) -> None:
+            with reading(place):
+                CONTROLLERS[type(controller)](self._networks, controller, answers, fixed).check(
+                    stopped
+                )
 
-        tasks = [
-            partial(check, each, policy, previous, answers)
-            for each in self._certificate.rounds
-            for policy in each.policies
-            for previous, answers in enumerate(policy.networks)
-            if answers
-        ]
+        tasks: dict[Hashable, Task] = {}
+        for each in self._certificate.rounds:
+            for policy, previous in product(each.policies, range(len(system.table))):
+                if not (answers := policy.networks[previous]):
+                    continue
+                tau, after = policy.tau, system.advisories[previous]
+                with reading(
+                    place := f"round {each.number}, τ from {show(tau.low)}, after {after}"
+                ):
+                    controller = controller_for(self._networks, previous, tau)
+                fixed = each.speeds if tau.high == ENDLESS else each.speeds | {"tau": tau}
+                # One controller that is not told the previous advisory may share its answers.
+                key = answers, controller, system.observations.uses_previous and previous
+                tasks.setdefault(key, partial(check, place, controller, answers, fixed))
         try:
-            self._run("Checking advisories", tasks)
+            self._run("Checking advisories", list(tasks.values()))
         finally:
             stopped.set()  # A flaw, or Ctrl-C, need not wait for the other networks.
 

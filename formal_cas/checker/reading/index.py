@@ -147,7 +147,10 @@ class IndexReader:
     def _policy(self, stored: Any, grid: Grid) -> Policy:
         tau, networks = self._tau(stored["tau"]), typed(stored["networks"], list)
         require(len(networks) == len(self._system.table), "a policy lacks a network")
-        return Policy(tau, [None if n is None else self._answers(n, grid, tau) for n in networks])
+        # Equal entries become one object, which is checked once for each controller.
+        alike = {repr(entry): entry for entry in networks if entry is not None}
+        answers = {key: self._answers(entry, grid, tau) for key, entry in alike.items()}
+        return Policy(tau, [None if entry is None else answers[repr(entry)] for entry in networks])
 
     def _answers(self, stored: Any, grid: Grid, tau: Interval) -> Answers:
         system, frames = self._system, self._frames

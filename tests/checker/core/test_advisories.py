@@ -19,7 +19,7 @@ from formal_cas.checker.reading.subject import Subject
 from formal_cas.checker.rejection import FlawError
 from formal_cas.checker.verdict import read_certificate
 from formal_cas.problem.controllers.network import InputMap, Layer, MixedLayer, Network
-from tests.checker.folders import assert_rejected, system_of
+from tests.checker.folders import INDEX, assert_rejected, editing, system_of
 from tests.checker.proofs import Proof, axis, block, labels, layer, packed, piece, round_of, ticks
 
 SPEC = """\
@@ -113,6 +113,17 @@ def test_a_tie_in_rounding_tau_takes_the_lower_network(tmp_path, tau, message):
         assert_rejected(proof.write(tmp_path), "advisories", message)
     else:
         assert check(proof.write(tmp_path)).verdict == "safe"
+
+
+def test_equal_entries_are_checked_against_each_of_their_networks(tmp_path):
+    proof = labelled("y", above(9999), [{(1, 1, 1)}, None])
+    entries = proof.rounds[0]["policies"][0]["networks"]
+    entries[1], proof.spec = entries[0], proof.spec.replace("{tau}", "{prev}")
+    proof.networks["1.nnet"] = above(-9999)
+    with editing(proof.write(tmp_path), INDEX) as index:
+        entries = index["proof"]["rounds"][0]["policies"][0]["networks"]
+        entries[1] = entries[0]
+    assert_rejected(tmp_path, "advisories", "after L: L is left out")
 
 
 def random_tree(rng, box, depth):

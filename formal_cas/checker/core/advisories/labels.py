@@ -35,10 +35,10 @@ from formal_cas.checker.core.advisories.views import (
 from formal_cas.checker.core.advisories.zonotope import ACTIVATIONS, net_of, propagate, zonotope_for
 from formal_cas.checker.core.cells.intervals import Interval
 from formal_cas.checker.core.cells.runs import COLUMN_MASK, Cells, both, key_of, place_of, union
-from formal_cas.checker.core.certificate import ENDLESS, Answers
-from formal_cas.checker.core.geometries.interface import Speeds
+from formal_cas.checker.core.certificate import Answers
 from formal_cas.checker.rejection import FlawError, reading, require, require_covered, whole
 from formal_cas.problem.controllers.activations import Kind
+from formal_cas.problem.controllers.controller import Controller
 from formal_cas.problem.controllers.network import Network
 from formal_cas.problem.network_set import NetworkSet
 
@@ -49,20 +49,11 @@ NETWORK_FIELDS |= {"scale", "offset", "minimum", "maximum"}
 NETWORK_FIELDS |= {"weights", "biases", "relu", "kinds", "alphas"}
 
 
-def check_labels(
-    networks: NetworkSet,
-    previous: int,
-    tau: Interval,
-    speeds: Speeds,
-    answers: Answers,
-    stop: Event,
-) -> None:
+def controller_for(networks: NetworkSet, previous: int, tau: Interval) -> Controller:
     first, last = map(networks.system.clock.network_index, (tau.low, tau.high))
     controller, *others = {networks.files[previous, at].controller for at in range(first, last + 1)}
     require(not others, "its interval selects more than one network")
-    # An endless τ is left unbounded.
-    fixed = speeds if tau.high == ENDLESS else speeds | {"tau": tau}
-    CONTROLLERS[type(controller)](networks, controller, answers, fixed).check(stop)
+    return controller
 
 
 class NetworkLabels:
