@@ -39,6 +39,9 @@ def replay(
     reason, unless the model allows all of it and the property applies at some instant of it.
     `heartbeat` is called before each step, and may raise to stop the replay.
     """
+    # Other disturbances may each be 0, so an encounter without them is real. These two may not.
+    require(system.turn_response == 1, "an encounter with model.turn_lag cannot be replayed")
+    require(not system.is_equipped, "an encounter with an equipped intruder cannot be replayed")
     motion, period = system.geometry.replaying(system), system.period
     always = system.spec.property.when == "always"
     with reading("the encounter"):

@@ -2,13 +2,13 @@
 
 from formal_cas.problem.model.system import System
 from formal_cas.problem.network_set import NetworkSet
-from formal_cas.problem.words import controller, encounters
+from formal_cas.problem.words import controller, disturbances, encounters
 from formal_cas.problem.words.stated import Claim, Setting, printable, say
 
 # Settings are given in the order of their topics. Every topic must be here.
 _TOPICS = (
     *("Requirements", "Property", "Duration", "τ", "Domain", "Starts", "Advisories", "Advisory"),
-    *("Intruder", "Speeds", "Sensors", "Pilot", "Reversals", "Response"),
+    *("Intruder", "Speeds", "Gusts", "Sensors", "Pilot", "Reversals", "Response"),
     *("Controller", "Files", "Inputs", "Arithmetic"),
 )
 
@@ -51,7 +51,8 @@ def _settings(system: System, networks: NetworkSet) -> tuple[Setting, ...]:
     found = [
         *encounters.settings(system),
         *system.geometry.assumptions(system),
-        *controller.settings(system, networks),
+        *disturbances.settings(system),
+        *(one for one in controller.settings(system, networks) if one.topic != "Sensors"),
     ]
     if names := ", ".join(f'"{name}"' for name in system.spec.requirements):
         text = f"The spec's author names {names}. That the claim meets them is not checked."
@@ -62,7 +63,6 @@ def _settings(system: System, networks: NetworkSet) -> tuple[Setting, ...]:
 def _outside(system: System, networks: NetworkSet) -> tuple[str, ...]:
     wanted, is_zero = system.spec.property, system.clock.greatest == 0
     apart = f"{encounters.other_direction(system)}ly"
-    sensed = "τ, heading or speed" if system.position_error else "what the controller is given"
     arithmetic = " or ".join(dict.fromkeys([networks.arithmetic.name, "exact"]))
     lines = [
         "Encounters that begin in any other way.",
@@ -73,11 +73,14 @@ def _outside(system: System, networks: NetworkSet) -> tuple[str, ...]:
         "Encounters in which τ is ever above 0." * is_zero,
         f"Anything after the first {encounters.horizon(system)}." * (wanted.horizon is not None),
         "A pilot who ignores an advisory, or follows it later or less well than stated.",
-        "An intruder that manoeuvres more than stated, as it may under advisories of its own.",
-        f"Errors in {sensed}, and a τ that behaves in any other way.",
+        "An intruder that ignores its advisories, or has another controller."
+        if system.is_equipped
+        else "An intruder that manoeuvres more than stated, as it may under advisories of its own.",
+        "Sensor errors or missed decisions beyond those stated, and a τ that runs otherwise.",
         f"Arithmetic other than {arithmetic}, which can give another advisory where two scores "
         "are close.",
-        "A second intruder, terrain, wind, changes of speed, and logic that overrides an advisory.",
+        f"A second intruder, terrain, {'stronger gusts' if system.gust else 'wind'}, changes of "
+        "speed, and logic that overrides an advisory.",
         "Needless alerts: a system that always alerts can be safe.",
     ]
     return tuple(printable(line) for line in lines if line)

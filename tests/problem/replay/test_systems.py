@@ -202,3 +202,14 @@ def test_the_controller_is_given_its_observations(tmp_path):
     expect(fly(tmp_path, keys, (5, 5, 31, 0), ["Port"] * 4 + ["Starboard"]), None)
     expect(fly(tmp_path, keys, (5, 5, 31, 0), ["Port"] * 5), "step 4: the network does not lead")
     expect(fly(tmp_path, keys, (5, 5, 29, 0), ["Port"]), "step 0: the network does not lead")
+
+
+@pytest.mark.parametrize(
+    ("key", "flaw"),
+    [
+        *(("model.turn_lag=2", "turn_lag"), ("intruder.equipped=true", "equipped")),
+        *(("model.gust=3", None), ("sensor.dropped=1", None), ("sensor.error.x=3", None)),
+    ],
+)
+def test_an_undisturbed_encounter_is_real_only_where_the_disturbance_may_be_0(tmp_path, key, flaw):
+    expect(fly(tmp_path, DISC, (1015, 0, 0, 0), ["On", "Port"], [ONLY["Port"]]), flaw, key)

@@ -15,13 +15,15 @@ _STATE = (
 
 def assumptions(system: System) -> list[Setting]:
     turns = system.intruder_control
-    how = f"turns at a rate {from_to(turns, '°/s')}" if any(turns) else "flies straight"
+    how = f"has a turn rate {from_to(turns, '°/s')}" if any(turns) else "flies straight"
     own, intruder = (from_to(ends, system.unit_of(key)) for key, ends in system.speeds.items())
     speeds = f"The ownship's speed is {own}, and the intruder's is {intruder}. Neither changes."
+    keys = "model.intruder_turn model.delta"
+    unequipped = say("Intruder", f"The intruder {how}.", keys, turns[0] == turns[1])
     return [
         _domain(system),
         *advisories.settings(system, "turns", SENSES),
-        say("Intruder", f"The intruder {how}.", "model.delta", not any(turns)),
+        *([] if system.is_equipped else [unequipped]),
         say("Speeds", speeds, "model.own_speed model.intruder_speed"),
         say("Response", "In each step, each aircraft flies one circular arc or line.", ""),
     ]

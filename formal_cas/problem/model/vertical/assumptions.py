@@ -18,7 +18,7 @@ def assumptions(system: System) -> list[Setting]:
     return [
         say("Domain", domain, "domain.h domain.own_rate"),
         *advisories.settings(system, "accelerates", SENSES),
-        _intruder(system),
+        *([] if system.is_equipped else [_intruder(system)]),
         _response(system),
     ]
 
