@@ -171,6 +171,7 @@ class Decider:
             return None
         if not self._searcher.count:
             self._search(next(iter(self._papers_round), None), tuning.LIGHT_SEARCH)
+        self._searcher.look_closer(self._work, self._heartbeat_for("Search"))
         if self._spec.grid.tighten:
             return self._tighten(ENDLESS, math.inf)
         if self._papers_round and len(self.decision.notes) > 1:

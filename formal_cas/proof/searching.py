@@ -64,6 +64,15 @@ class Searcher:
                 raise
             self.most_effort = effort - 1
 
+    def look_closer(self, rounds_work: float, heartbeat: Heartbeat) -> None:
+        """After a safe verdict, if that costs little beside the rounds or nothing was flown yet."""
+        found = self.finder.closest
+        is_idle = found is not None and len(found.document["steps"]) == 1
+        if is_idle or rounds_work >= tuning.CLOSER_LOOK_WORK:
+            with watched_by(heartbeat):
+                self.finder.look_closer(heartbeat)
+            self._log.add("search", effort=1, closest=self.closest)
+
     def _search_once(self, done: Round | None, effort: int, heartbeat: Heartbeat) -> None:
         guide, chains = None, []
         heartbeat()

@@ -36,6 +36,8 @@ LIGHT_SEARCH, HEAVY_SEARCH = 0.06, 0.5
 USUAL_DEPTH, DEEP_SEARCH = 3, 20
 # An encounter within this many times the required separation is a near miss, worth a new search.
 NEAR_MISS = 1.5
+# A proof that took this much work gets a last look for a closer encounter, which adds a tenth.
+CLOSER_LOOK_WORK = 2e7
 
 # Tightening. Sets grow with the aim, so it is at most 10 times the bound. A gain of less than a
 # tenth is not worth a new attempt.

@@ -1,13 +1,16 @@
 from dataclasses import replace
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from formal_cas.errors import InputError
+from formal_cas.problem.controllers.activations import Kind
 from formal_cas.problem.controllers.loading import load_network
-from formal_cas.problem.controllers.network import Layer
+from formal_cas.problem.controllers.network import InputMap, Layer, MixedLayer, Network
 from formal_cas.problem.controllers.nnet.format import write_nnet
-from formal_cas.repairing.network_files import plain_onnx, rewritten
+from formal_cas.repairing.network_files import plain_onnx, rewritten, trainable
 
 SCALING = {"means": [Fraction(1), Fraction("0.1")], "ranges": [Fraction(3), Fraction(7)]}
 
@@ -38,3 +41,29 @@ def test_only_the_weights_change(tmp_path, suffix, best, scaling):
     assert np.allclose(*scores)
     assert (found.outputs(points).argmax(axis=1) == wanted.outputs(points).argmax(axis=1)).all()
     assert [one.weights.shape for one in found.layers] == [(2, 2), (3, 2)]
+
+
+def with_activations(kinds, alpha=0.0):
+    first, last = _layers(0)
+    hidden = MixedLayer(first.weights, first.biases, np.array(kinds), np.full(2, alpha))
+    return Network((InputMap(), InputMap()), (hidden, last))
+
+
+@pytest.mark.parametrize("kind", [kind for kind in Kind if kind > Kind.RELU])
+def test_the_file_and_the_training_both_have_the_networks_activation(kind):
+    runtime, torch = pytest.importorskip("onnxruntime"), pytest.importorskip("torch")
+    from formal_cas.repairing.training import _scores
+
+    network = with_activations([kind] * 2, 0.25 * (kind in (Kind.LEAKY, Kind.ELU)))
+    points = np.random.default_rng(2).uniform(-3, 3, (50, 2)).astype(np.float32)
+    (written,) = runtime.InferenceSession(plain_onnx(network)).run(None, {"inputs": points})
+    trained = _scores(network, torch.tensor(points), lambda: None).numpy()
+    np.testing.assert_allclose([written, trained], [network.outputs(points)] * 2, atol=1e-5)
+
+
+def test_what_cannot_be_trained_is_refused_with_the_reason(tiny):
+    file = load_network(tiny["vertical-safe"].with_name("vertical0.nnet"))
+    with pytest.raises(InputError, match="cannot train a network with branches"):
+        trainable(replace(file, controller=with_activations([Kind.PASS, Kind.RELU])))
+    with pytest.raises(InputError, match="cannot train a table, since it needs the gradients"):
+        trainable(replace(file, controller=SimpleNamespace(noun="table")))

@@ -45,6 +45,51 @@ def test_the_price_is_that_of_the_files(unsafe, repaired):
     assert 0 < price.before.encounters_with_alert < price.after.encounters_with_alert
 
 
+def test_it_shows_the_closest_encounter_from_training_to_training(repaired):
+    folder, outcome = repaired
+    assert len(outcome.closest) == outcome.trainings + 1
+    assert outcome.closest[0] < 100 < outcome.closest[-1]
+    assert json.loads((folder / "repair.json").read_text())["closest"] == list(outcome.closest)
+
+
+def other_spec(spec, name, more):
+    path = spec.with_name(f"{name}.toml")
+    path.write_text(spec.read_text() + more)
+    return path
+
+
+def test_a_spec_to_keep_is_trained_for_and_proved_too(write_system, tmp_path, capsys):
+    spec, out = write_system(tmp_path / "mine", IN_TIME_FT), tmp_path / "out"
+    wider = other_spec(spec, "wider", "[property]\nseparation = 185\n[initial]\ntau = 12\n")
+    assert formal_cas.verify(wider, jobs=1).verdict == "unsafe"
+    command = ["repair", str(spec), "--out", str(out), "--no-report", "--jobs", "1"]
+    assert dispatch([*command, "--keep", str(wider)]) == 0
+    printed = capsys.readouterr().out
+    assert "To keep: wider" in printed
+    assert "Closest encounter seen" in printed
+    assert formal_cas.check(out / "kept/1/proof", spec=out / "kept/1/spec.toml").verdict == "safe"
+    new = (out / "networks/policy.nnet").read_bytes()
+    assert new == (out / "kept/1/networks/policy.nnet").read_bytes()
+    assert new != (spec.parent / "policy.nnet").read_bytes()
+    assert dispatch(command) == 0
+    assert not (out / "kept").exists()
+
+
+def test_a_repair_fails_while_a_spec_to_keep_is_unsafe(write_system, tmp_path):
+    spec = write_system(tmp_path / "mine", IN_TIME_FT)
+    hopeless = other_spec(spec, "hopeless", "[initial]\nh = [-10, 10]\ntau = 1\n")
+    outcome = formal_cas.repair(spec, tmp_path / "out", keep=hopeless, **QUICK)
+    assert (outcome.verdict.verdict, outcome.is_repaired, outcome.exit_code) == ("safe", False, 1)
+    assert "hopeless is unsafe" in outcome.reason
+
+
+def test_a_spec_to_keep_must_have_the_same_networks(write_system, unsafe, tmp_path):
+    other = write_system(tmp_path / "other", IN_TIME_FT)
+    with pytest.raises(formal_cas.InputError, match="must name some of the networks"):
+        formal_cas.repair(unsafe, tmp_path / "out", keep=[other])
+    assert not (tmp_path / "out").exists()
+
+
 def test_the_report_draws_the_change(repaired):
     page = (repaired[0] / "report.html").read_text()
     assert "Where the policy changed" in page

@@ -25,7 +25,6 @@ from formal_cas.reach.search.strategies.backward import backward
 from formal_cas.reach.search.strategies.context import Context, Sought, Strategy
 from formal_cas.reach.search.strategies.descent import descent
 from formal_cas.reach.search.strategies.forward import forward
-from formal_cas.reach.search.strategies.greedy import greedy
 from formal_cas.reach.search.strategies.tracking import tracking
 from formal_cas.reach.search.strategies.variation import variation
 from formal_cas.reach.search.swarm import Plans, Swarm, closest, merged, plans_from
@@ -39,11 +38,9 @@ class Entry(NamedTuple):
 
 # These begin from nothing, side by side, and what each finds is varied.
 EXPLORING = {
-    "forward": Entry(forward, tuning.LESSER_SHARE),
-    "greedy": Entry(greedy, tuning.LESSER_SHARE),
+    "forward": Entry(forward, 1.0),
     "backward": Entry(partial(backward, style=0), 1.0),
     "backward at τ = 0": Entry(partial(backward, style=1), 1.0),
-    "backward before τ = 0": Entry(partial(backward, style=2), 1.0, least_effort=1),
 }
 # These begin from the closest plan of each of the others.
 IMPROVING = {"descent": Entry(descent, tuning.LESSER_SHARE, least_effort=1)}
@@ -86,6 +83,14 @@ class Finder:
         for _ in range(3 ** (effort - widest)):
             if not self.found_nmac:
                 self._round(replace(context, sought=self._sought(guide)), effort)
+
+    def look_closer(self, heartbeat: Heartbeat) -> None:
+        """Once an NMAC is ruled out. It goes forward only, as going back needs a narrow aim."""
+        self._simulator.heartbeat = heartbeat
+        context = self.context(None, tuning.WORK)
+        found = [variation(context, forward(context, self._none)) for _ in range(tuning.LAST_LOOKS)]
+        self._kept = [best := variation(context, merged([*found, *self._kept]))]
+        self._replay(best, self._closest)
 
     def context(self, guide: Guide | None, work: float) -> Context:
         speeds = self._simulator.airspace.speeds(guide.stage.speeds if guide else None)

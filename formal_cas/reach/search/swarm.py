@@ -62,6 +62,15 @@ def closest(plans: Plans, count: int | None = None) -> Plans:
     return taken(plans, np.argsort(plans.least, kind="stable")[:count])
 
 
+def one_idle(steps: Ints) -> Flags:
+    """Of plans in order, the first that is closest at its start, and all that come closer later.
+
+    Starts at the domain's edge that only fly away are many and alike, and no controller acts in
+    them. They would crowd out the encounters that can still be brought closer.
+    """
+    return (steps > 0) | (np.cumsum(steps == 0) == 1)
+
+
 def merged(several: Sequence[Plans]) -> Plans:
     """All of the plans, closest first."""
     steps = max(plans.choices.shape[1] for plans in several)

@@ -10,7 +10,8 @@ BATCH_WORK = 300  # numpy's cost for a batch, however small
 BATCH_READS = 8  # reading a network's weights for a batch costs as much as so many evaluations
 SORTING_BATCH_WORK, SORTING_WORK = 1200, 0.5  # of choosing whom to keep: a batch, and an encounter
 WORK = 500_000  # of one strategy at effort 0, so that the whole search takes about a second
-LESSER_SHARE = 0.55  # of that work, for all but the backward search, which finds the most
+LESSER_SHARE = 0.55  # of that work, for variation and descent, which begin from good plans
+LAST_LOOKS = 3  # forward searches after a proof; one alone often misses a rare kind of encounter
 WIDEST_EFFORT = 4  # above it a search is repeated and not widened, as its memory would grow too
 BYTES_A_WORK = 64  # keeps the swarms to a small part of limits.memory_gb
 RUNS_A_WORK = 30  # a guide with more runs for a unit of work takes longer to read than it saves
@@ -56,13 +57,9 @@ THIN_SHARE, BRED_SHARE = 0.15, 0.7  # a swarm under the first share of its width
 # For each backward search: the share of its work spent at τ = 0, since collisions of both kinds
 # are known; and where between the distance sought and the closest encounter it first aims, when
 # an NMAC is sought and when a proof has ruled one out.
-BACKWARD_STYLES = (
-    (0.2, (0.05, 0.3), (0.8, 1.0)),
-    (0.6, (0.3, 0.6), (0.5, 0.9)),
-    (0.02, (0.25, 0.45), (0.0, 0.6)),
-)
+BACKWARD_STYLES = ((0.2, (0.05, 0.3), (0.8, 1.0)), (0.6, (0.3, 0.6), (0.5, 0.9)))
 
-# Greedy.
+# Conflicts, and the greedy adversary.
 GREEDY_TRIES = 3  # choices compared in each step: the last one, and two fresh ones
 SPELL_SECONDS = 5  # greed alone takes few paths, so half of the flights also wander for such spells
 CONFLICT = 5  # required separations within which a drawn encounter passes if left alone

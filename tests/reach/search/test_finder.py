@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from formal_cas._threads import Threads
@@ -91,3 +93,10 @@ def test_it_finds_a_collision_of_acas_xu_by_itself(shared, tmp_path):
     finder = searched(problem, efforts=(0, 1))
     assert finder.found_nmac
     assert_checker_accepts(problem, finder.closest, tmp_path)
+
+
+def test_the_last_look_finds_an_encounter_in_which_the_shipped_horizontal_system_acts():
+    finder = searched(problem_of(Path(__file__).parents[3] / "proofs/horizontal.toml"), efforts=())
+    finder.look_closer(no_tick)
+    assert finder.closest.separation < 7000  # A start at the domain's edge is 9000 ft away.
+    assert {step.get("advisory") for step in finder.closest.document["steps"]} - {"COC", None}

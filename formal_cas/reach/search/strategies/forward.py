@@ -11,7 +11,7 @@ from formal_cas.reach.search import tuning
 from formal_cas.reach.search.airspace import Box, range_of
 from formal_cas.reach.search.strategies.context import Context
 from formal_cas.reach.search.strategies.sampling import ROOT, Thinner, Trail
-from formal_cas.reach.search.swarm import Plans, Swarm, joined, taken
+from formal_cas.reach.search.swarm import Plans, Swarm, joined, one_idle, taken
 
 # The closest approaches of each step that are remembered.
 _KEPT_A_STEP = 4
@@ -149,6 +149,7 @@ class _Forward:
     def _plans(self) -> Plans:
         found = joined(self._approaches)
         found = taken(found, np.argsort(found.least, kind="stable"))
+        found = taken(found, one_idle(found.front.steps))
         front, least = taken(
             found, np.sort(np.unique(found.front.origins, return_index=True)[1])[: tuning.KEPT]
         )

@@ -9,7 +9,7 @@ from formal_cas.reach.search import tuning
 from formal_cas.reach.search.choices import Choices
 from formal_cas.reach.search.strategies.context import Context
 from formal_cas.reach.search.strategies.sampling import moved_in_line, nudged
-from formal_cas.reach.search.swarm import Plans, Swarm, joined, lengthened, taken
+from formal_cas.reach.search.swarm import Plans, Swarm, joined, lengthened, one_idle, taken
 
 
 class _Population(NamedTuple):
@@ -23,6 +23,7 @@ def _fittest(population: _Population, resolution: float) -> _Population:
     order = np.flatnonzero(np.isfinite(least))
     order = order[np.argsort(least[order], kind="stable")]
     order = order[np.unique(np.round(least[order] / resolution), return_index=True)[1]]
+    order = order[one_idle(population.plans.steps[order])]
     families = population.families[order]
     by_family = np.argsort(families, kind="stable")
     ranks = np.arange(len(order)) - families[by_family].searchsorted(families[by_family])
