@@ -1,14 +1,16 @@
-"""The networks that a spec names, checked against its system."""
+"""The controllers that a spec names, checked against its system and against onnxruntime."""
 
 import re
 from fractions import Fraction
+from itertools import product
 from pathlib import Path
 
 from formal_cas.errors import InputError
 from formal_cas.problem.controllers.arithmetic import arithmetic_named
 from formal_cas.problem.controllers.controller import Controller
-from formal_cas.problem.controllers.loading import LoadedNetwork, load_network
+from formal_cas.problem.controllers.loading import SET_SCALING, LoadedNetwork, load_network
 from formal_cas.problem.controllers.network import Network
+from formal_cas.problem.controllers.tables.loading import is_table, load_tables
 from formal_cas.problem.model.system import System
 
 _FIELD = re.compile(r"\{(prev|tau|tau_index)(?::(0?\d{1,2})?d?)?\}")
@@ -29,15 +31,23 @@ class NetworkSet:
         settings = system.spec.networks
         self.arithmetic = arithmetic_named(settings.arithmetic)
         self._check_keys()
-        loaded: dict[str, LoadedNetwork] = {}
+        loaded: dict[str, dict[tuple[int, int], LoadedNetwork]] = {}
+        # A warning for each reason why a file was not compared with onnxruntime.
+        self.not_compared: list[str] = []
         # By the previous advisory and the place in `networks.taus`.
         self.files: dict[tuple[int, int], LoadedNetwork] = {}
-        for tau_index in range(system.clock.network_count):
-            for previous in range(len(system.table)):
-                name = file_name(system, settings.files, previous, tau_index)
-                if name not in loaded:
-                    loaded[name] = self._load(system.spec.path().parent / name)
-                self.files[previous, tau_index] = loaded[name]
+        counts = range(system.clock.network_count), range(len(system.table))
+        uses = [(previous, tau_index) for tau_index, previous in product(*counts)]
+        for use in uses:
+            name = file_name(system, settings.files, *use)
+            if name not in loaded:
+                path = system.spec.path().parent / name
+                loaded[name] = (
+                    load_tables(path, system)
+                    if is_table(path)
+                    else dict.fromkeys(uses, self._load(path))
+                )
+            self.files[use] = loaded[name][use]
 
     def _check_keys(self) -> None:
         spec = self.system.spec
@@ -54,7 +64,16 @@ class NetworkSet:
             None if values is None else [Fraction(value) for value in values]
             for values in (spec.networks.means, spec.networks.ranges)
         )
-        loaded = load_network(path, means=means, ranges=ranges, best=spec.networks.best)
+        if spec.networks.lookup != "nearest":
+            spec.refuse("networks.lookup", f"is for a table, and {path} is a network; remove it")
+        loaded = load_network(
+            path,
+            means=means,
+            ranges=ranges,
+            best=spec.networks.best,
+            output=spec.networks.output,
+            arithmetic=self.arithmetic,
+        )
         inputs, outputs = loaded.controller.input_count, loaded.controller.output_count
         if inputs != len(spec.networks.inputs):
             raise InputError(
@@ -65,16 +84,17 @@ class NetworkSet:
             raise InputError(
                 f"{path}: the network has {outputs} outputs, but the {spec.system} "
                 f"system has {len(self.system.table)} advisories"
+                + "; if its graph has other outputs, choose one with networks.output"
+                * bool(loaded.onnx)
             )
-        folded = list(loaded.folded)
-        if not all(layer.relu for layer in loaded.network.layers[:-1]):
-            folded.append("two dense layers with no ReLU between them")
-        if folded and self.arithmetic.rounds:
-            raise InputError(
-                f"{path}: its rounding in float32 cannot be bounded, as it has "
-                f"{' and '.join(folded)}; export it as plain dense layers, or set "
-                'networks.arithmetic = "exact"'
-            )
+        if loaded.onnx:
+            from formal_cas.problem.controllers.onnx.runtime import NotComparedError, compare
+
+            try:
+                compare(loaded, loaded.onnx)
+            except NotComparedError as reason:
+                warning = f"An ONNX file, as read, was not compared with onnxruntime: {reason}."
+                self.not_compared += [warning] * (warning not in self.not_compared)
         return loaded
 
     def controller(self, previous: int, tau: Fraction | int) -> Controller:
@@ -95,4 +115,7 @@ class NetworkSet:
 
     @property
     def warnings(self) -> list[str]:
-        return list(dict.fromkeys(text for file in self.files.values() for text in file.warnings))
+        warnings = (text for file in self.files.values() for text in file.warnings)
+        if not all(name.isidentifier() for name in self.system.spec.networks.inputs):
+            warnings = (text for text in warnings if SET_SCALING not in text)  # Expressions scale.
+        return list(dict.fromkeys([*warnings, *self.not_compared]))

@@ -58,7 +58,7 @@ def decode_text(content: bytes, path: Path, *, lenient: bool = False) -> str:
     With `lenient`, bytes of a legacy code page become U+FFFD. That is for formats in which only
     comments can hold anything but ASCII.
     """
-    encoding = _encoding(content)
+    encoding = encoding_of(content)
     errors = "replace" if lenient and encoding == "UTF-8" else "strict"
     try:
         text = content.decode(encoding, errors)
@@ -75,7 +75,8 @@ def decode_text(content: bytes, path: Path, *, lenient: bool = False) -> str:
     return text
 
 
-def _encoding(content: bytes) -> str:
+def encoding_of(content: bytes) -> str:
+    """The encoding that a file's first four bytes show."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding

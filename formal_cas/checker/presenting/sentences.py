@@ -37,7 +37,7 @@ def checked_from(subject: Subject, found: Findings) -> Checked:
         cells=found.cells,
         requirements=stated.requirements,
         outside=stated.outside,
-        warnings=tuple(_warnings(system, found)),
+        warnings=(*_warnings(system, found), *subject.networks.not_compared),
         units=system.units,
         min_separation=float(figures[LEAST].length) if LEAST in figures else None,
         witness_separation=float(figures[WITNESS].length) if WITNESS in figures else None,

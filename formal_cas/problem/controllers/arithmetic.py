@@ -1,5 +1,6 @@
 """The arithmetics in which an aircraft may evaluate its controller."""
 
+import math
 from dataclasses import dataclass
 
 
@@ -22,6 +23,13 @@ class Arithmetic:
     @property
     def rounds(self) -> bool:
         return self.unit_roundoff > 0
+
+    @property
+    def function_words(self) -> str:
+        return (
+            f"In {self.name}, each smooth activation at z is assumed to be within "
+            f"2^{math.log2(self.function_error):g} × (1 + |z|) of its true value."
+        )
 
     def gamma(self, roundings: int) -> float:
         """The relative error of so many roundings in a row (Higham's γ)."""

@@ -34,6 +34,10 @@ class Controller(ABC):
         """SHA-256 of all that decides which output wins."""
 
     @abstractmethod
+    def negated(self) -> "Controller":
+        """The controller whose winner is this one's least output."""
+
+    @abstractmethod
     def outputs(self, points: Floats) -> Floats:
         """The scores at each row of `points`, in float64. Not for proofs: it rounds."""
 

@@ -11,9 +11,9 @@ _WEB_PAGES = (b"<!doctype html", b"<html")
 _CHECKPOINTS = (b"PK\x03\x04", b"\x89HDF\r\n\x1a\n")
 
 
-def read_data_file(path: Path) -> bytes:
+def read_data_file(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
     """Any bytes but a pointer to them."""
-    content = read_bytes(path, MAX_FILE_BYTES)
+    content = read_bytes(path, max_bytes)
     if content.startswith(_LFS_POINTER):
         raise InputError(
             f"{path}: this is a Git LFS pointer, not the file itself; "

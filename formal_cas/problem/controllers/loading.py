@@ -1,19 +1,34 @@
-"""A network file and a spec's `means`, `ranges` and `best`, made into the network to verify."""
+"""A controller's file and the spec's `[networks]` keys, made into the controller to verify."""
 
 import hashlib
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from formal_cas.errors import InputError
+from formal_cas.problem.controllers.arithmetic import EXACT, Arithmetic
 from formal_cas.problem.controllers.controller import Controller
 from formal_cas.problem.controllers.files import read_network_file
 from formal_cas.problem.controllers.network import InputMap, Network
 from formal_cas.problem.controllers.nnet.format import parse_nnet
+from formal_cas.problem.controllers.quantised import QuantisedNetwork
+
+if TYPE_CHECKING:
+    from formal_cas.problem.controllers.onnx.graph import Graph
+
+
+@dataclass(frozen=True)
+class OnnxOrigin:
+    """How a controller was made from a graph, which the comparison with onnxruntime needs."""
+
+    graph: "Graph"
+    given: tuple[InputMap, ...]
+    """The spec's scaling, which comes before the graph."""
+    best: Literal["max", "min"]
 
 
 @dataclass(frozen=True)
@@ -29,11 +44,10 @@ class LoadedNetwork:
     scaling: str
     """The assumption on how the file is read, its clipping and scaling first. It has no path."""
     warnings: tuple[str, ...]
-    folded: tuple[str, ...] = ()
-    """The file's arithmetic beyond the plain form, whose float32 rounding is not known here."""
     exact_scores: bool = True
     """Whether the file's own outputs are exactly `output * output_scale + output_offset`. If not,
     they only have the same winner."""
+    onnx: OnnxOrigin | None = None
 
     @property
     def network(self) -> Network:
@@ -50,12 +64,10 @@ class LoadedNetwork:
 class _Reading:
     """What a format's reader and the spec's scaling make of a file."""
 
-    network: Network
+    network: Network | QuantisedNetwork
     scaling: str
     warnings: tuple[str, ...] = ()
-    folded: tuple[str, ...] = ()
-    external_files: dict[str, bytes] = field(default_factory=dict)
-    exact_scores: bool = True
+    onnx: OnnxOrigin | None = None
 
 
 def load_network(
@@ -64,52 +76,52 @@ def load_network(
     means: Sequence[Fraction] | None = None,
     ranges: Sequence[Fraction] | None = None,
     best: Literal["max", "min"] = "max",
+    output: str | None = None,
+    arithmetic: Arithmetic = EXACT,
 ) -> LoadedNetwork:
     """Reads a .nnet or .onnx file. In the result, the greatest output always wins.
 
     `means` and `ranges` replace a .nnet file's scaling and keep its clipping; they are applied
-    before an ONNX graph, which runs unchanged.
+    before an ONNX graph, which runs unchanged. Bounds on rounding hold only for a network that
+    was read with that `arithmetic`.
     """
     path = Path(path)
     if path.suffix.lower() not in (".nnet", ".onnx"):
         raise InputError(
             f"{path}: the name of a network file must end in .nnet or .onnx; "
-            "export a network of any other format to ONNX"
+            "export a network of any other format to ONNX. A table, in .csv, .csv.gz or .npz, "
+            "is read only through a spec"
         )
     if best not in ("max", "min"):
         raise InputError(f'{path}: networks.best is {best!r}; it must be "max" or "min"')
     content = read_network_file(path)
     try:
-        if path.suffix.lower() == ".nnet":
+        if path.suffix.lower() == ".onnx":
+            reading = _load_onnx(content, path, means, ranges, best, output, arithmetic)
+        elif output is None:
             reading = _load_nnet(content, path, means, ranges)
         else:
-            reading = _load_onnx(content, path, means, ranges, best)
+            raise InputError(f"{path}: networks.output is only for ONNX files; remove it")
         for one in reading.network.inputs:
             one.approximate(np.empty(0))  # Every engine converts these to floats.
     except OverflowError:
         raise InputError(f"{path}: the inputs' clipping or scaling overflows float64") from None
-    network, scaling = reading.network, reading.scaling
+    network, scaling, origin = reading.network, reading.scaling, reading.onnx
     if best == "min":
         network = network.negated()
         scaling += "; the least score wins"
     digest = hashlib.sha256(content).hexdigest()
-    files = {path.name: content, **reading.external_files}
+    files = {path.name: content, **(origin.graph.external_files if origin else {})}
+    is_exact = origin is None or origin.graph.exact_scores
     return LoadedNetwork(
-        network,
-        path,
-        digest,
-        files,
-        scaling + ".",
-        reading.warnings,
-        reading.folded,
-        reading.exact_scores,
+        network, path, digest, files, scaling + ".", reading.warnings, is_exact, origin
     )
 
 
 _Values = Sequence[Fraction] | None
-_SET_SCALING = (
-    "so the networks get raw values in ft, ft/s, s and radians. If they were trained on scaled "
-    "inputs, set networks.means and networks.ranges."
+SET_SCALING = (
+    "so the networks get raw values, in the spec's unit of length, seconds and radians. If they "
+    "were trained on scaled inputs, set networks.means and networks.ranges."
 )
 
 
@@ -121,7 +133,7 @@ def _load_nnet(content: bytes, path: Path, means: _Values, ranges: _Values) -> _
         scaling = f"Network inputs are {_describe(header)}, as the .nnet header says"
         if any(one != InputMap() for one in header):
             return _Reading(network, scaling)
-        warning = f"The .nnet header gives no clipping and no scaling, {_SET_SCALING}"
+        warning = f"The .nnet header gives no clipping and no scaling, {SET_SCALING}"
         return _Reading(network, scaling, (warning,))
     inputs = tuple(
         replace(own, scale=new.scale, offset=new.offset)
@@ -135,45 +147,54 @@ def _load_nnet(content: bytes, path: Path, means: _Values, ranges: _Values) -> _
 
 
 def _load_onnx(
-    content: bytes, path: Path, means: _Values, ranges: _Values, best: Literal["max", "min"]
+    content: bytes,
+    path: Path,
+    means: _Values,
+    ranges: _Values,
+    best: Literal["max", "min"],
+    output: str | None,
+    arithmetic: Arithmetic,
 ) -> _Reading:
     # Importing onnx takes a good part of a second, which users of .nnet files need not pay.
-    from formal_cas.problem.controllers.onnx.graph import parse_onnx
+    from formal_cas.problem.controllers.onnx.graph import read_graph
 
-    parsed = parse_onnx(content, path, best)
-    network = parsed.network
-    graph = network.inputs
-    given = _given_scaling(path, len(graph), means, ranges)
-    warnings: tuple[str, ...] = ()
-    if given is not None:
-        inputs = tuple(new.then(own) for new, own in zip(given, graph, strict=True))
-        network = replace(network, inputs=inputs)
-        scaling = f"Network inputs are scaled with the spec's {_means_and_ranges(given)}, and "
-        if all(own == InputMap() for own in graph):
-            scaling += "the ONNX graph neither clips nor scales them"
-        else:
-            scaling += f"in the ONNX graph they are then {_describe(graph)}"
-        if parsed.log.maps_inputs:
-            parsed.log.fold("the spec's input scaling followed by the graph's own")
-        if _is_scaled(graph) and _is_scaled(given):
-            warnings = (
-                "The ONNX graph scales its inputs, and so do networks.means and networks.ranges. "
-                "Both are applied; remove them from the spec if the graph takes raw values.",
-            )
-    else:
-        scaling = f"Network inputs are {_describe(graph)}, as the ONNX graph says"
-        if not _is_scaled(graph):
-            scaling += ", and the spec gives no scaling"
-            warnings = (
-                f"Neither the ONNX graph nor the spec gives any input scaling, {_SET_SCALING}",
-            )
-    if parsed.rounds_square_roots:
-        scaling += (
-            "; each BatchNormalization factor, scale / √(variance + epsilon), is taken as its "
-            "nearest float64, and the claim is about the network with those factors"
-        )
-    plain = not parsed.log.folded and not parsed.chooses
-    return _Reading(network, scaling, warnings, parsed.log.folded, parsed.external_files, plain)
+    graph = read_graph(content, path, best, output)
+    own = graph.controller.inputs
+    given = _given_scaling(path, len(own), means, ranges)
+    scaling, warnings = _onnx_scaling(own if graph.maps_inputs else None, given)
+    if arithmetic.rounds or isinstance(graph.controller, QuantisedNetwork):
+        # An input's bound allows for one scaling. If the spec has one, the graph's becomes layers.
+        maps_inputs = given is None or not _is_scaled(given)
+        graph = read_graph(content, path, best, output, rounds=True, maps_inputs=maps_inputs)
+    given = given or (InputMap(),) * len(own)
+    inputs = tuple(a.then(b) for a, b in zip(given, graph.controller.inputs, strict=True))
+    network, scaling = replace(graph.controller, inputs=inputs), "; ".join([scaling, *graph.notes])
+    return _Reading(network, scaling, warnings, OnnxOrigin(graph, given, best))
+
+
+def _onnx_scaling(
+    own: tuple[InputMap, ...] | None, given: tuple[InputMap, ...] | None
+) -> tuple[str, tuple[str, ...]]:
+    """The sentence and the warnings. `own` is None where branches scale an input differently."""
+    if given is None:
+        if own is None:
+            return "Network inputs go to the ONNX graph as they are", ()
+        scaling = f"Network inputs are {_describe(own)}, as the ONNX graph says"
+        if _is_scaled(own):
+            return scaling, ()
+        warning = f"Neither the ONNX graph nor the spec gives any input scaling, {SET_SCALING}"
+        return f"{scaling}, and the spec gives no scaling", (warning,)
+    scaling = f"Network inputs are scaled with the spec's {_means_and_ranges(given)}, and "
+    if own is None:
+        return scaling + "then go to the ONNX graph", ()
+    if all(one == InputMap() for one in own):
+        return scaling + "the ONNX graph neither clips nor scales them", ()
+    warning = (
+        "The ONNX graph scales its inputs, and so do networks.means and networks.ranges. "
+        "Both are applied; remove them from the spec if the graph takes raw values."
+    )
+    twice = _is_scaled(own) and _is_scaled(given)
+    return f"{scaling}in the ONNX graph they are then {_describe(own)}", (warning,) * twice
 
 
 def _given_scaling(

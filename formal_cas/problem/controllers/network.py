@@ -5,7 +5,6 @@ through a layer by neurons that pass their value on.
 """
 
 import hashlib
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -218,13 +217,10 @@ class Network(Controller):
             return []
         sentences = []
         if not self.is_piecewise_linear:
+            sentences.append(arithmetic.function_words)
+        if lead := 2 * self.closing_error * abs(self.output_scale):
             sentences.append(
-                f"In {arithmetic.name}, each smooth activation at z is assumed to be within "
-                f"2^{math.log2(arithmetic.function_error):g} × (1 + |z|) of its true value."
-            )
-        if self.closing_error:
-            sentences.append(
-                f"In {arithmetic.name}, the graph's closing softmax or sigmoid is assumed to keep "
-                f"the top score on top if it leads by more than {2 * self.closing_error:.3g}."
+                f"In {arithmetic.name}, the graph's closing softmax is assumed to keep the top "
+                f"score on top if it leads by more than {lead:.3g}."
             )
         return sentences

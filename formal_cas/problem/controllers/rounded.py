@@ -14,6 +14,7 @@ from formal_cas._arrays import Floats
 from formal_cas.problem.controllers.activations import STEEPEST, Kind, enclose
 from formal_cas.problem.controllers.arithmetic import Arithmetic
 from formal_cas.problem.controllers.controller import Span
+from formal_cas.problem.heartbeat import check_in
 
 if TYPE_CHECKING:
     from formal_cas.problem.controllers.network import AnyLayer, Network
@@ -49,19 +50,33 @@ def rounded_winners(
 ) -> frozenset[int]:
     """The output, if any, that leads all others throughout the box, rounded or exactly."""
     try:
-        values = _inputs(network, box, arithmetic)
-        size = values.size
-        for layer in network.layers:
-            values, size = _activated(_sums(values, size, layer, arithmetic), layer, arithmetic)
-        scale, offset = abs(network.output_scale), abs(network.output_offset)
-        if (scale, offset) != (1, 0):
-            values = values.widened(_scaling_error(size * scale, scale, offset, arithmetic) / scale)
+        values = _outputs(network, box, arithmetic)
     except OverflowError:
         return frozenset()
     centre, noise = values.widened(np.full(network.output_count, network.closing_error))
     best = int(centre.argmax())
     leads = centre[best] - centre > abs(noise[best] - noise).sum(axis=1) * _SLACK
     return frozenset([best] if leads.sum() == len(centre) - 1 else [])
+
+
+def rounding_errors(network: "Network", box: Sequence[Span], arithmetic: Arithmetic) -> Floats:
+    """How far apart two evaluations in the box may put each output, rounded or exactly."""
+    try:
+        return 2 * _outputs(network, box, arithmetic).radius
+    except OverflowError:
+        return np.full(network.output_count, np.inf)
+
+
+def _outputs(network: "Network", box: Sequence[Span], arithmetic: Arithmetic) -> _Values:
+    values = _inputs(network, box, arithmetic)
+    size = values.size
+    for layer in network.layers:
+        check_in()
+        values, size = _activated(_sums(values, size, layer, arithmetic), layer, arithmetic)
+    scale, offset = abs(network.output_scale), abs(network.output_offset)
+    if (scale, offset) == (1, 0):
+        return values
+    return values.widened(_scaling_error(size * scale, scale, offset, arithmetic) / scale)
 
 
 def _require_in_range(arithmetic: Arithmetic, *values: Floats | float) -> None:

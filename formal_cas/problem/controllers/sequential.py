@@ -9,7 +9,15 @@ import numpy as np
 
 from formal_cas._arrays import Floats
 from formal_cas.errors import InputError
-from formal_cas.problem.controllers.builder import NetworkBuilder, UnsupportedError, fractions
+from formal_cas.problem.controllers.activations import Kind
+from formal_cas.problem.controllers.building.affine import Inputs, as_affine
+from formal_cas.problem.controllers.building.layers import network_of
+from formal_cas.problem.controllers.building.vector import (
+    Context,
+    UnsupportedError,
+    Vector,
+    fractions,
+)
 from formal_cas.problem.controllers.network import InputMap, Network
 
 _SUPPORTED = ("Linear", "ReLU", "Flatten", "Identity", "Dropout", "Sequential")
@@ -34,19 +42,24 @@ def from_sequential(
     first = next((step for _, kind, step in steps if kind == "Linear"), None)
     if first is None:
         raise InputError("module: there is no Linear layer")
-    network = NetworkBuilder(_input_maps(first.in_features, minimums, maximums, means, ranges))
+    maps = _input_maps(first.in_features, minimums, maximums, means, ranges)
+    values: Vector = Inputs(Context(len(maps)), tuple(range(len(maps))), tuple(maps))
     place = "module"
     try:
         for place, kind, step in steps:  # noqa: B007 (the handler names the place)
             if kind == "Linear":
-                network.dense(_values(step.weight))
+                if step.in_features != values.size:
+                    raise UnsupportedError(
+                        f"it takes {step.in_features} values, but gets {values.size}"
+                    )
+                values = values.dense(_values(step.weight))
                 if step.bias is not None:
-                    network.shift(fractions(_values(step.bias)))
+                    values = values.shift(fractions(_values(step.bias)))
             elif kind == "ReLU":
-                network.relu()
+                values = values.activate(Kind.RELU)
             elif kind == "Dropout" and step.training:
                 raise UnsupportedError("Dropout is random in training mode; call module.eval()")
-        result = network.finish()
+        result, _ = network_of(as_affine(values))
     except UnsupportedError as error:
         raise InputError(f"{place}: {error}") from None
     return result.negated() if best == "min" else result

@@ -53,7 +53,7 @@ GREATEST_TAU = 500
 # Left out of a resolved spec at their defaults, so that records made without them still match.
 _OPTIONAL_KEYS = {
     "": ("requirements", "units", "intruder"),
-    "networks": ("tau_rounding", "arithmetic"),
+    "networks": ("tau_rounding", "lookup", "arithmetic"),
     "model": ("period", "intruder_turn", "gust", "turn_lag"),
     "sensor": ("error", "dropped"),
 }
@@ -77,6 +77,8 @@ class Networks(_Section):
     best: Annotated[Literal["max", "min"], AnyCase] = "max"
     tau_rounding: Annotated[Literal["down", "nearest"], AnyCase] = "down"
     arithmetic: Annotated[Literal["exact", "float32"], AnyCase] = "exact"
+    output: Annotated[str, Field(max_length=1024)] | None = None
+    lookup: Annotated[Literal["nearest", "linear"], AnyCase] = "nearest"
 
 
 class Advisory(_Section):

@@ -195,8 +195,8 @@ def _advisory_name(text: str) -> str:
 def _file_pattern(text: str) -> str:
     if match := _CONTROL_CHARACTER.search(text):
         raise ValueError(f"the path holds the character {match.group()!r}; {BACKSLASH_ADVICE}")
-    if not text.lower().endswith((".nnet", ".onnx")):
-        raise ValueError(f"{shown(text)} must end in .nnet or .onnx")
+    if not text.lower().endswith((".nnet", ".onnx", ".csv", ".csv.gz", ".npz")):
+        raise ValueError(f"{shown(text)} must end in .nnet or .onnx, or in .csv, .csv.gz or .npz")
     if stray := re.search(r"\{[^{}]*\}|[{}]", _FIELD.sub("", text)):
         raise ValueError(
             f"{shown(stray.group())} is not known; braces may hold only prev, tau or tau_index, "

@@ -68,7 +68,9 @@ def _controller(system: System, networks: NetworkSet) -> Iterator[Setting]:
         text += f", with the advisories numbered from {given.first_index} in the order above"
     if "{tau_index" in given.files:
         text += f", with the values of τ numbered from {given.first_index}"
-    yield say("Files", f"{text}.", "networks.files networks.first_index")
+    if given.output is not None:
+        text += f", up to the graph's output {given.output!r}"
+    yield say("Files", f"{text}.", "networks.files networks.first_index networks.output")
 
 
 def _inputs(system: System, networks: NetworkSet) -> Iterator[Setting]:
@@ -79,7 +81,7 @@ def _inputs(system: System, networks: NetworkSet) -> Iterator[Setting]:
     )
     yield say("Inputs", text, "networks.inputs")
     for text in networks.assumptions:
-        yield say("Inputs", text, "networks.means networks.ranges")
+        yield say("Inputs", text, "networks.means networks.ranges networks.lookup")
 
 
 def _arithmetic(system: System, networks: NetworkSet) -> Setting:

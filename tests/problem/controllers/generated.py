@@ -181,7 +181,7 @@ def mutate(proto, random):
         case 0:
             proto.opset_import[0].version = pick([*OPSETS, 1, 30])
         case 1:
-            node.op_type = pick(sorted(ATTRIBUTES))
+            node.op_type = pick(sorted(name for name in ATTRIBUTES if "." not in name))
         case 2:
             node.input.reverse()
         case 3 if node.input:

@@ -4,7 +4,7 @@ import numpy as np
 import onnxruntime
 from onnx import helper, numpy_helper
 
-ML = "ai.onnx.ml"
+ML, RUNTIME = "ai.onnx.ml", "com.microsoft"
 X = object()  # Stands for the running tensor.
 RANDOM = np.random.default_rng(0)
 
@@ -50,20 +50,26 @@ def model(shape, steps, dtype=np.float32, opset=17, constant_nodes=False):
     kind = helper.np_dtype_to_tensor_dtype(np.dtype(dtype))
     ends = [[helper.make_tensor_value_info(n, kind, s)] for n, s in (("x", shape), (running, None))]
     graph = helper.make_graph(nodes, "net", *ends, initializers)
-    imports = [helper.make_opsetid("", opset), helper.make_opsetid(ML, 1)]
+    imports = [helper.make_opsetid(*one) for one in (("", opset), (ML, 1), (RUNTIME, 1))]
     return helper.make_model(graph, opset_imports=imports, ir_version=8)
 
 
-def runtime_outputs(proto, points):
+def runtime_outputs(proto, points, optimised=False):
     """For each point, onnxruntime's value of each output of the graph."""
     options = onnxruntime.SessionOptions()
-    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
+    if not optimised:
+        options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
     options.intra_op_num_threads, options.log_severity_level = 1, 4
     session = onnxruntime.InferenceSession(proto.SerializeToString(), options)
-    (source,) = session.get_inputs()
-    shape = [size if isinstance(size, int) and size > 0 else 1 for size in source.shape]
-    dtype = np.float32 if source.type == "tensor(float)" else np.float64
-    return [session.run(None, {source.name: p.astype(dtype).reshape(shape)}) for p in points]
+
+    def feed(point):
+        for source in session.get_inputs():
+            shape = [size if isinstance(size, int) and size > 0 else 1 for size in source.shape]
+            part, point = np.split(point, [np.prod(shape, dtype=int)])
+            dtype = np.float32 if source.type == "tensor(float)" else np.float64
+            yield source.name, part.astype(dtype).reshape(shape)
+
+    return [session.run(None, dict(feed(point))) for point in points]
 
 
 def run(proto, points):

@@ -1,15 +1,18 @@
-"""What one reader accepts the other accepts, as the function that onnxruntime computes."""
+"""Whatever the reader accepts is the function that onnxruntime computes."""
 
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 import pytest
 from onnxruntime.capi import onnxruntime_pybind11_state as runtime
 
+from formal_cas.problem.controllers.arithmetic import EXACT, FLOAT32
+from formal_cas.problem.controllers.onnx.runtime import NotComparedError, compare
 from tests.problem.controllers.agreement import (
     POINTS,
     assert_runs_alike,
-    read_by_both,
+    read_or_refused,
     verifiers_neurons,
 )
 from tests.problem.controllers.generated import Graph, mutate
@@ -31,13 +34,12 @@ def outcome(seed, path, changes):
     for _ in range(changes):
         mutate(graph.proto, random)
     path.write_bytes(graph.proto.SerializeToString())
-    scaled, best = random.random() < 0.1, graph.best
-    if changes and random.random() < 0.1:
-        best = "min"
-    if (loaded := read_by_both(path, graph.scores, best, scaled)) is None:
+    arithmetic = FLOAT32 if random.random() < 0.4 else EXACT
+    best = "min" if changes and random.random() < 0.1 else graph.best
+    if (loaded := read_or_refused(path, best=best, arithmetic=arithmetic)) is None:
         return "refused"
-    if scaled:
-        return "read"
+    with suppress(NotComparedError):
+        compare(loaded, loaded.onnx)  # It never fails on a right reading.
     try:
         results = runtime_outputs(graph.proto, POINTS)
     except NOT_RUN:
@@ -48,7 +50,7 @@ def outcome(seed, path, changes):
 
 @pytest.mark.parametrize(
     ("changes", "count", "least"),
-    [(0, 200, {"read and run": 110}), (1, 400, {"read and run": 50, "refused": 150})],
+    [(0, 200, {"read and run": 110}), (1, 400, {"read and run": 50, "refused": 100})],
 )
 def test_generated_graphs(tmp_path, changes, count, least):
     outcomes = Counter()
@@ -78,7 +80,7 @@ HIDDEN, RAMP = op("Gemm", X, [[1.0, -1.0], [0.0, 0.0], [0.0, 0.0]]), np.arange(1
 def test_layers_and_outputs_are_those_of_format_1(tmp_path, shape, steps, slope):
     """Stored exclusions name these neurons, and their multipliers fit outputs of this scale."""
     (tmp_path / "a.onnx").write_bytes(model(shape, [HIDDEN, RELU, *steps]).SerializeToString())
-    network = read_by_both(tmp_path / "a.onnx").network
+    network = read_or_refused(tmp_path / "a.onnx").network
     assert verifiers_neurons(network, [2, 0, 0]) == [[2, -2], list(slope * RAMP[0])]
 
 
@@ -87,7 +89,7 @@ NNET += ["1,.5,-1", "-1,2.,3e-1", "0.25", "0", *(f"{i},-0.{i}" for i in range(9)
 VALUES = ["0", "-1", "2", "1e999", "1e-999", "inf", "-Infinity", "nan", "", " ", "x", "1 2", "//"]
 
 
-def test_changed_nnet_files(tmp_path):
+def test_a_changed_nnet_file_is_read_or_refused_cleanly(tmp_path):
     path, random, read = tmp_path / "a.nnet", np.random.default_rng(0), 0
     for _ in range(500):
         rows = [row.split(",") for row in NNET]
@@ -97,5 +99,5 @@ def test_changed_nnet_files(tmp_path):
         start = random.integers(len(row) + 1)
         row[start : start + random.integers(2)] = random.choice(VALUES, random.integers(3))
         path.write_text("".join(",".join(row) + "\n" for row in rows))
-        read += read_by_both(path, scaled=random.random() < 0.2) is not None
+        read += read_or_refused(path) is not None
     assert 100 < read < 400

@@ -1,15 +1,17 @@
-"""Files that the real exporters wrote, through both readers and against onnxruntime."""
+"""Files that the real exporters wrote, against onnxruntime."""
 
 from pathlib import Path
 
 import numpy as np
 import onnx
+import onnxruntime
 import pytest
 
 from formal_cas.errors import InputError
+from formal_cas.problem.controllers.arithmetic import EXACT, FLOAT32
 from formal_cas.problem.controllers.loading import load_network
-from tests.problem.controllers.agreement import assert_runs_alike, read_by_both
-from tests.problem.controllers.graphs import X, model, op, w
+from formal_cas.problem.controllers.onnx.runtime import compare
+from tests.problem.controllers.agreement import assert_runs_alike
 
 EXPORTS = Path(__file__).parent / "exports"
 INCOMPLETE = EXPORTS / "keras_tensorflow_normalized.onnx"
@@ -21,12 +23,16 @@ def test_each_exporter_has_samples():
     assert {"_".join(path.stem.split("_")[:2]) for path in WHOLE} >= {
         *("keras_tensorflow", "keras_torch", "sklearn_classifier", "sklearn_regressor"),
         *("torch_dynamo", "torch_script9", "torch_script17"),
+        *("keras_jax", "jax_plain", "sb3_script", "sb3_dynamo"),
     }
 
 
+@pytest.mark.parametrize("arithmetic", [EXACT, FLOAT32], ids=lambda one: one.name)
 @pytest.mark.parametrize("path", WHOLE, ids=lambda path: path.stem)
-def test_an_export_is_the_function_that_onnxruntime_computes(path):
-    loaded = read_by_both(path, scores=2 if "two_classes" in path.name else 9)
+def test_an_export_is_the_function_that_onnxruntime_computes(path, arithmetic):
+    loaded = load_network(path, arithmetic=arithmetic)
+    if path.stem != "sklearn_double":
+        compare(loaded, loaded.onnx)
     proto = onnx.load(path)
     if path.stem == "sklearn_double":  # onnxruntime's ZipMap takes only float32.
         (table,) = (node for node in proto.graph.node if node.op_type == "ZipMap")
@@ -35,25 +41,26 @@ def test_an_export_is_the_function_that_onnxruntime_computes(path):
     assert_runs_alike(loaded.network, proto, points=POINTS)
 
 
+@pytest.mark.parametrize("name", ["activations", "policy"])
+def test_what_onnxruntimes_optimiser_saves(tmp_path, name):
+    options = onnxruntime.SessionOptions()
+    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_EXTENDED
+    options.optimized_model_filepath, options.log_severity_level = str(tmp_path / "a.onnx"), 4
+    onnxruntime.InferenceSession(EXPORTS / f"torch_script17_{name}.onnx", options)
+    proto = onnx.load(tmp_path / "a.onnx")
+    assert "com.microsoft" in {node.domain for node in proto.graph.node}
+    assert_runs_alike(load_network(tmp_path / "a.onnx").network, proto, points=POINTS)
+
+
 def test_an_export_that_lacks_a_layers_numbers_is_refused_with_advice():
-    assert read_by_both(INCOMPLETE) is None
     with pytest.raises(InputError, match=r"Keras Normalization layer.*networks\.means"):
         load_network(INCOMPLETE)
 
 
-@pytest.mark.parametrize("scores", [1, 9])
-@pytest.mark.parametrize("after", [[], [op("ArgMax", axis=1)]], ids=["last", "before an ArgMax"])
-def test_a_sigmoid_on_the_scores_is_refused_by_both(tmp_path, scores, after):
-    path = tmp_path / "a.onnx"
-    onnx.save(model([1, 3], [op("Gemm", X, w(3, scores)), op("Sigmoid"), *after]), path)
-    assert read_by_both(path, scores) is None
-    assert read_by_both(path, 2) is None
-    with pytest.raises(InputError, match="export the network without it"):
-        load_network(path)
-
-
-def test_a_choice_of_two_classes_needs_the_greatest_score_to_win():
-    assert read_by_both(EXPORTS / "sklearn_two_classes.onnx", 2, best="min") is None
+def test_a_choice_of_two_classes_is_a_relu_network_whose_greatest_score_wins():
+    assert load_network(EXPORTS / "sklearn_two_classes.onnx").network.is_plain
+    with pytest.raises(InputError, match=r'set networks\.best = "max"'):
+        load_network(EXPORTS / "sklearn_two_classes.onnx", best="min")
 
 
 @pytest.mark.parametrize("name", ["a.onnx", "a.nnet"])

@@ -5,9 +5,12 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from onnx import AttributeProto, helper
 
 from formal_cas.errors import InputError
+from formal_cas.problem.controllers.arithmetic import EXACT, FLOAT32
 from formal_cas.problem.controllers.loading import load_network
+from formal_cas.problem.controllers.rounded import rounding_errors
 from tests.problem.controllers.graphs import (
     BODY,
     FIRST,
@@ -68,6 +71,33 @@ FORMS = {
     ),
     "Min Max": (ROW, [op("Max", X, [-1.0, -np.inf, 0.0]), op("Min", [1.0, 0.5, np.inf], X), *BODY]),
     "leading Relu": (ROW, [op("Add", X, w(3)), RELU, *BODY]),
+    "skip connection": (ROW, [FIRST, RELU, op("Gemm", X, w(5, 5)), op("Add", X, "t1"), RELU, LAST]),
+    "skip as Gemm's C": (ROW, [FIRST, RELU, op("Gemm", X, w(5, 5), X, beta=0.5), RELU, LAST]),
+    "skip from the input": (
+        ROW,
+        [*BODY, op("Concat", X, "x", [[1.0]], axis=1), op("MatMul", X, w(8, 2))],
+    ),
+    "a value less itself": (ROW, [FIRST, op("Sub", op("Add", X, X), X), RELU, LAST]),
+    "two scalings of an input": (
+        ROW,
+        [op("Concat", op("Div", X, 3.0), op("Relu"), axis=1), op("MatMul", X, w(6, 2))],
+    ),
+    "an input twice": (ROW, [op("Gather", X, ints(2, 0, 2), axis=1), *BODY]),
+    "reversed": (ROW, [FIRST, op("Slice", X, ints(-1), ints(-99), ints(1), ints(-1)), LAST]),
+    "transposed": ([2, 2], [op("Transpose"), op("Flatten", axis=0), op("MatMul", X, w(4, 2))]),
+    "Max of branches": (
+        ROW,
+        [FIRST, op("Max", X, op("Mul", X, 0.3)), op("Min", X, op("Neg")), LAST],
+    ),
+    "Div by 3": (ROW, [FIRST, op("Div", X, 3.0), RELU, LAST]),
+    "Einsum": (ROW, [op("Einsum", X, w(5, 3), equation="bi,oi->bo"), op("Abs"), LAST]),
+    "a sum": (ROW, [FIRST, op("Sub", X, op("ReduceSum", X, ints(1))), RELU, LAST]),
+    "computed constants": (ROW, [op("Div", X, op("Sqrt", op("Add", w(3) ** 2, 1.0))), *BODY]),
+    "spelled leaky": (ROW, [FIRST, op("Where", op("Less", X, 0.0), op("Mul", X, 0.2), X), LAST]),
+    "spelled ELU": (
+        ROW,
+        [FIRST, op("Where", op("Greater", X, 0.0), X, op("Sub", op("Exp"), 1.0)), LAST],
+    ),
     "shapes": (
         ["n", 3, 1],
         [
@@ -90,17 +120,24 @@ CASES = [
 
 
 @pytest.mark.parametrize(("form", "dtype"), CASES)
-@pytest.mark.parametrize("constant_nodes", [False, True])
-def test_it_agrees_with_onnxruntime(load, scores, form, dtype, constant_nodes):
+@pytest.mark.parametrize(("constant_nodes", "arithmetic"), [(False, EXACT), (True, FLOAT32)])
+def test_it_agrees_with_onnxruntime(load, scores, form, dtype, constant_nodes, arithmetic):
     shape, steps = FORMS[form]
     proto = model(shape, steps, dtype, constant_nodes=constant_nodes)
-    network = load(proto).network
+    if ("alpha" in form or "one C" in form) and dtype is np.float64:
+        arithmetic = EXACT
+    network = load(proto, arithmetic=arithmetic).network
     points = 2 * np.random.default_rng(1).normal(size=(30, len(network.inputs)))
     expected = run(proto, points)
     tolerance = 1e-4 if dtype is np.float32 else 1e-11
     assert np.allclose(scores(network, points), expected, rtol=tolerance, atol=tolerance)
     assert network.output_scale > 0
     assert not network.layers[-1].relu
+    if arithmetic.rounds and dtype is np.float32:
+        points = points.astype(np.float32).astype(float)
+        for point, ours, theirs in zip(points[:5], scores(network, points), expected, strict=False):
+            errors = rounding_errors(network, [(Fraction(x),) * 2 for x in point], FLOAT32)
+            assert (abs(ours - theirs) <= errors * network.output_scale / 2).all()
 
 
 def test_an_old_opset_has_limits_and_axes_as_attributes(load, scores):
@@ -153,34 +190,40 @@ def test_it_warns_when_nothing_scales_the_inputs(load):
 
 
 REFUSED = [
-    (ROW, [FIRST, op("Tanh"), LAST], "node 2: the operator 'Tanh' is not supported"),
+    (ROW, [FIRST, op("Softplus"), LAST], "node 2 (Softplus): the operator 'Softplus' is not"),
+    (ROW, [FIRST, op("Erf"), op("Mul", X, "t0"), LAST], "node 2 (Erf): the operator 'Erf' is not"),
+    (ROW, [FIRST, op("Softmax"), LAST], "may only end a graph"),
+    (ROW, [FIRST, op("Elu", alpha=3.0), LAST], "at most 2"),
+    (ROW, [FIRST, op("Where", op("Greater", X, 1e-9), X, 0.0), LAST], "'Greater' is not"),
+    (ROW, [FIRST, op("Mul", X, op("Sigmoid", op("Mul", X, 1.0000001))), LAST], "both operands"),
+    (ROW, [FIRST, op("Add", X, op("RandomNormalLike", w(5))), LAST], "it is random"),
+    (ROW, [FIRST, op("Add", X, op("Tile", w(5), ints(10**9))), LAST], "the limits are 8 axes"),
+    (ROW, [op("Add", X, "t1"), RELU, *BODY], "form a cycle"),
+    (ROW, [op("Cast", to=10), op("Cast", to=1), *BODY], "float16; its arithmetic is not covered"),
+    (ROW, [op("DynamicQuantizeLinear"), *BODY], "a proof of the original network does not cover"),
     (ROW, [FIRST, op("Relu", domain="mine")], "'mine.Relu' is not supported"),
     (ROW, [FIRST, op("Add", X, w(5), axis=0)], "node 2 (Add): the attribute 'axis'"),
     (ROW, [op("Gemm", X, w(3, 5), alpha=2)], "'alpha' is malformed"),
     (ROW, [op("Gemm", X, w(3, 5), alpha=np.inf)], "NaN or infinite"),
     (ROW, [op("Gemm", X, w(3, 5) * np.nan)], "node 1 (Gemm): 'c0' holds NaN"),
     (ROW, [op("Gemm", X, w(4, 5))], "the shapes [1, 3] and [4, 5] do not fit"),
-    (ROW, [op("Gemm", X, w(3, 5).astype(np.float16))], "the type FLOAT16"),
-    (ROW, [op("Gemm", X, np.ones((3, 5), np.int64))], "must hold float32 or float64"),
+    (ROW, [op("Gemm", X, w(3, 5).astype(np.float16))], "is float16, not float32"),
+    (ROW, [op("Gemm", X, np.ones((3, 5), np.int64))], "is int64, not float32 or float64"),
     (ROW, [op("Gemm", X)], "operand 2 is missing"),
     (ROW, [op("Gemm", X, "absent")], "'absent' is not defined"),
     (ROW, [op("Gemm", X, w(3, 513))], "limit is 512"),
     (ROW, [op("MatMul", X, w(3, 3))] * 33, "33 layers; the limit is 32"),
-    (ROW, [RELU] * 1025, "1025 nodes"),
+    (ROW, [RELU] * 1025, "over 1024 nodes"),
     ([1, 10**12], BODY, "the limit is 512"),
     ([8, 3], BODY, "export with a batch size of 1"),
     (None, BODY, "must have a shape"),
-    (ROW, [RELU], "no dense layer"),
-    (ROW, [FIRST, RELU, op("Add", X, "t0")], "skip connections"),
-    (ROW, [FIRST, op("Mul", X, X)], "only one operand"),
-    (ROW, [FIRST, op("Add", X, w(2, 5))], "do not fit"),
-    (ROW, [FIRST, op("Div", X, 3.0), RELU, LAST], "without rounding"),
+    (ROW, [FIRST, op("Mul", X, X)], "both operands depend"),
+    (ROW, [FIRST, op("Add", X, w(2, 4))], "do not fit"),
     (ROW, [op("Div", X, [1.0, 0.0, 1.0]), *BODY], "divides by 0"),
     (ROW, [op("Div", 1.0, X), *BODY], "the divisor must be a constant"),
     (ROW, [op("Clip", X, 1.0, 0.0), *BODY], "minimum is above"),
     (ROW, [op("Clip", X, np.inf), *BODY], "NaN or infinity"),
     (ROW, [op("Reshape", X, ints(2, -1)), *BODY], "does not fit the shape [1, 3]"),
-    ([2, 2], [op("Transpose"), op("Flatten", axis=0)], "changes the order"),
     ([1, 1, 3], [op("Conv", X, w(5, 1, 2))], "only as a dense layer"),
     ([1, 1, 3], [op("Conv", X, w(5, 1, 3), pads=[1, 1])], "only as a dense layer"),
     ([1, 1, 3], [op("Conv", X, w(5, 1, 3), auto_pad="SAME_UPPER")], "only as a dense layer"),
@@ -193,10 +236,90 @@ def test_other_graphs_are_refused(load, shape, steps, cause):
         load(model(shape, steps))
 
 
-def test_the_output_must_end_the_chain(load):
-    proto = model(ROW, BODY)
-    proto.graph.output[0].name = "t0"
-    with pytest.raises(InputError, match="must be its last result"):
+def test_an_output_is_chosen_by_name_and_the_other_heads_may_be_anything(load):
+    proto = model(ROW, [*BODY, op("Softplus", "t1")])
+    proto.graph.output.add(name="t2")
+    assert load(proto, output="t2").network.digest == load(model(ROW, BODY)).network.digest
+    with pytest.raises(
+        InputError, match=r"no output 'q'; set networks.output to one of \['t3', 't2"
+    ):
+        load(proto, output="q")
+
+
+def test_what_is_not_read_exactly_is_in_the_claim(load):
+    assert load(model(ROW, BODY)).exact_scores
+    for form, words in (
+        ("Div by 3", "nearest to the reciprocal"),
+        ("computed constants", "ONNX's"),
+    ):
+        loaded = load(model(*FORMS[form]))
+        assert words in loaded.scaling
+        assert not loaded.exact_scores
+
+
+TOP, AXIS = op("ReduceMax", axes=[1]), ints(1)
+ENDINGS = {
+    "Softmax": [op("Softmax"), op("ArgMax", axis=1)],
+    "log-sum-exp": [op("Sub", X, op("ReduceLogSumExp", axes=[1])), op("Softmax")],
+    "spelled softmax": [op("Sub", X, TOP), op("Exp"), op("Div", X, op("ReduceSum", X, AXIS))],
+    "spelled log-softmax": [
+        op("Sub", X, TOP),
+        op("Sub", X, op("Log", op("ReduceSum", op("Exp"), AXIS))),
+    ],
+}
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_a_softmax_keeps_the_winner_and_may_tie_close_scores_in_float32(load, ending):
+    proto, plain = model(ROW, [*BODY, *ENDINGS[ending]]), load(model(ROW, BODY)).network
+    assert load(proto).network.digest == plain.digest
+    network = load(proto, arithmetic=FLOAT32).network
+    assert network.closing_error > 0
+    assert "closing softmax" in network.assumptions(FLOAT32)[0]
+
+
+@pytest.mark.parametrize(
+    "ending",
+    [[op("Exp")], [op("Softmax"), op("Softmax")], [op("Sub", X, op("ReduceMax", "t0", axes=[1]))]],
+)
+def test_an_ending_whose_rounding_has_no_bound_is_refused_only_in_float32(load, ending):
+    proto = model(ROW, [*BODY, *ending])
+    assert load(proto).network.digest == load(model(ROW, BODY)).network.digest
+    with pytest.raises(InputError, match="could change the winner"):
+        load(proto, arithmetic=FLOAT32)
+
+
+@pytest.mark.parametrize("squashing", ["Tanh", "Sigmoid"])
+def test_a_last_squashing_is_left_out_but_in_float32_where_it_saturates(load, squashing):
+    proto = model(ROW, [op("MatMul", X, np.eye(3)), op(squashing), op("Mul", X, -2.0)])
+    box = [(Fraction(x), Fraction(x)) for x in (30, 40, 50)]
+    assert load(proto).network.is_plain
+    assert load(proto).network.sure_winners(box, EXACT) == {0}
+    assert load(proto, arithmetic=FLOAT32).network.sure_winners(box, FLOAT32) == set()
+
+
+def test_in_float32_steps_that_cancel_keep_their_rounding(load):
+    box = [(Fraction(x), Fraction(x)) for x in (1, 2, 0)]
+    there_and_back = [op("Add", X, [1e9, 1e9, 0.0]), op("Sub", X, [1e9, 1e9, 0.0])]
+    dense = op("MatMul", X, np.eye(3))
+    for steps in ([*there_and_back, dense], [dense, *there_and_back]):
+        assert load(model(ROW, steps)).network.sure_winners(box, EXACT) == {1}
+        assert not load(model(ROW, steps), arithmetic=FLOAT32).network.sure_winners(box, FLOAT32)
+
+
+def test_a_local_function_is_inlined_with_its_defaults_and_may_not_call_itself(load, scores):
+    proto, points = model(ROW, [FIRST, op("Leak", domain="mine"), LAST]), w(20, 3)
+    proto.opset_import.add(domain="mine", version=1)
+    body = helper.make_node("LeakyRelu", ["a"], ["b"])
+    body.attribute.add(name="alpha", ref_attr_name="slope", type=AttributeProto.FLOAT)
+    defaults = {"attribute_protos": [helper.make_attribute("slope", 0.5)]}
+    proto.functions.append(
+        helper.make_function("mine", "Leak", ["a"], ["b"], [body], proto.opset_import, **defaults)
+    )
+    proto.ir_version = 9
+    assert np.allclose(scores(load(proto).network, points), run(proto, points), atol=1e-4)
+    proto.functions[0].node[0].CopyFrom(helper.make_node("Leak", ["a"], ["b"], domain="mine"))
+    with pytest.raises(InputError, match="over 1024 nodes"):
         load(proto)
 
 

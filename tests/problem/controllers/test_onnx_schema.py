@@ -1,12 +1,11 @@
-"""Each field of the ONNX schema has a class, and both readers keep to it."""
+"""Each field of the ONNX schema has a class, and the reader keeps to it."""
 
 import onnx
 import pytest
 from onnx import helper, numpy_helper
 
-from formal_cas.checker import onnx_file as checker
 from formal_cas.problem.controllers.onnx.schema import FIELDS, NOTES
-from tests.problem.controllers.agreement import assert_runs_alike, read_by_both
+from tests.problem.controllers.agreement import assert_runs_alike, read_or_refused
 from tests.problem.controllers.graphs import FIRST, ML, RELU, ROW, X, model, op, w
 
 BODY = [FIRST, RELU, op("Gemm", X, w(5, 9), w(9))]
@@ -29,15 +28,6 @@ def test_each_field_of_the_schema_has_one_class():
         classed = f"{fields.understood} {fields.without_effect} {fields.refused} {NOTES}".split()
         assert len(classed) == len(set(classed)), name
         assert set(messages[name].fields_by_name) <= set(classed), name
-
-
-def test_the_checker_refuses_the_same_fields():
-    assert checker.UNDERSTOOD.keys() == FIELDS.keys()
-    for name, message in read_messages().items():
-        taken = f"{checker.UNDERSTOOD[name]} {checker.PASSED_OVER}".split()
-        taken += checker.VALUE_FIELDS.values() if name == "AttributeProto" else []
-        present = set(message.fields_by_name)
-        assert present - set(taken) == present & set(FIELDS[name].refused.split()), name
 
 
 def sparse(name):
@@ -77,7 +67,7 @@ REFUSED = {
 
 def read(proto, folder):
     (folder / "a.onnx").write_bytes(proto.SerializeToString())
-    return read_by_both(folder / "a.onnx")
+    return read_or_refused(folder / "a.onnx")
 
 
 @pytest.mark.parametrize("part", WITHOUT_EFFECT)

@@ -44,7 +44,7 @@ def test_external_data_stays_in_the_folder(tmp_path, external, location):
 def test_external_data_that_is_short_or_missing_is_named(external):
     data = external.parent / "data/w.bin"
     data.write_bytes(data.read_bytes()[:-1])
-    with pytest.raises(InputError, match="needs 16 bytes, but has 15"):
+    with pytest.raises(InputError, match="too few or too many values"):
         load_network(external)
     data.unlink()
     with pytest.raises(InputError, match=r"w\.bin: no such file"):

@@ -8,6 +8,7 @@ from formal_cas.problem.spec.loading import load_spec
 from formal_cas.problem.spec.messages import known_keys
 from formal_cas.problem.words import results
 from formal_cas.problem.words.claim import assumptions, claim_of, speeds, warnings
+from tests.problem.controllers.graphs import ROW, X, model, op
 from tests.support.systems import write_network
 
 VERTICAL = {"system": "vertical", "networks.inputs": ["h", "own_rate", "tau"]}
@@ -46,6 +47,8 @@ CHANGES = [
     ("networks.files", VERTICAL, "1.nnet", False),
     ("networks.first_index", BY_PREVIOUS, 1, False),
     ("networks.first_index", BY_TAU, 1, False),
+    ("networks.output", OWN_TABLE | {"networks.files": "a.onnx"}, "t0", False),
+    ("networks.lookup", OWN_TABLE | {"networks.files": "a.csv"}, "linear", False),
     ("networks.inputs", VERTICAL, ["own_rate", "h", "tau"], False),
     ("networks.means", SCALED, [0, 0, TINY], False),
     ("networks.ranges", SCALED, [1, 1, 2], False),
@@ -95,6 +98,9 @@ CHANGES = [
 def read(tmp_path, monkeypatch):
     """From a spec's dotted keys to its system and networks."""
     monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.csv").write_text("h,own_rate,tau,Clear,Rise\n0,0,0,1,0\n")
+    graph = model(ROW, [op("MatMul", X, [[1.0, 0.0]] * 3)])
+    (tmp_path / "a.onnx").write_bytes(graph.SerializeToString())
 
     def read(dotted):
         document = {}

@@ -45,12 +45,15 @@ def parse_nnet(content: bytes, path: Path) -> Network:
 
 
 def _read_header(rows: Rows) -> _Header:
-    depth, inputs, outputs = rows.sizes("the counts of layers, inputs and outputs", 3, spare=True)
+    # NeuralVerification.jl's first row has only the count of layers.
+    what = "the counts of layers, inputs and outputs"
+    depth, *ends = rows.sizes(what, 1 if rows.next_is_lone() else 3, spare=True)
     if cause := too_deep(depth):
         raise rows.error(cause)
     sizes = rows.sizes(f"the sizes of the inputs and of {depth} layers", depth + 1, spare=True)
     if cause := too_wide(max(sizes)):
         raise rows.error(cause)
+    inputs, outputs = ends or (sizes[0], sizes[-1])
     if (sizes[0], sizes[-1]) != (inputs, outputs):
         raise rows.error(
             f"the layer sizes give {sizes[0]} inputs and {sizes[-1]} outputs, "

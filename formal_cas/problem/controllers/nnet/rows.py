@@ -60,6 +60,11 @@ class Rows:
         self._position, self.line = start
         return False
 
+    def next_is_lone(self) -> bool:
+        """Whether the next row has just one value."""
+        match = _DATA_LINE.search(self._text, self._position + len(self.line))
+        return match is not None and not match.group().partition(",")[2].replace(",", "").strip()
+
     def skip(self, what: str) -> None:
         """Goes to the next row, whatever it holds."""
         if not self.advance():

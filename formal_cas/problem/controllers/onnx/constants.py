@@ -1,123 +1,79 @@
-"""Operators whose operands are all constants. None of them does arithmetic on weights."""
+"""Nodes whose operands are all constants. ONNX's reference evaluator computes them."""
 
-import math
-from collections.abc import Callable
+import warnings
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from onnx import NodeProto, TensorProto, defs, helper, numpy_helper, shape_inference
 
-from formal_cas.problem.controllers.builder import UnsupportedError
-from formal_cas.problem.controllers.limits import MAX_WIDTH
-from formal_cas.problem.controllers.onnx.node import SHAPING, Node, check_size, reshaped
-from formal_cas.problem.controllers.onnx.signatures import FOLD_IT
-from formal_cas.problem.controllers.onnx.tensors import MAX_RANK, element_type
+from formal_cas.problem.controllers.building.vector import UnsupportedError
+from formal_cas.problem.controllers.onnx.node import Array, Node
+from formal_cas.problem.controllers.onnx.shapes import check_size
+
+COMPUTED_CONSTANTS = (
+    "the constants that the graph computes from others are taken as ONNX's reference evaluator "
+    "rounds them"
+)
+FOLD_IT = "fold the graph's constants, as onnxscript.optimizer.optimize does"
+_RANDOM = ("Random", "Bernoulli", "Multinomial", "Dropout")
+# These give one result on every runtime, so the claim need not speak of them.
+_UNROUNDED = ("Cast", "ConstantOfShape", "Max", "Min", "Clip", "Neg", "Abs", "Where", "Tile")
 
 
-def computed(node: Node) -> NDArray[Any]:
-    if node.operator not in _OPERATORS:
-        raise UnsupportedError("all its operands are constants", FOLD_IT)
+def stored(attributes: dict[str, Any]) -> TensorProto | Array:
+    """The value of a Constant node."""
+    if len(attributes) != 1:
+        raise UnsupportedError("a Constant must have exactly one value")
+    ((name, value),) = attributes.items()
+    if isinstance(value, TensorProto):
+        return value
+    return np.array(value, np.float32 if "float" in name else np.int64)
+
+
+def computed(node: Node) -> list[Array]:
+    """The results, each in its own type, as a runtime has them."""
+    from onnx.reference import ReferenceEvaluator  # Most graphs need not wait for this.
+
+    if node.operator.startswith(_RANDOM):
+        raise UnsupportedError("it is random", "export the policy with deterministic=True")
+    operands = {f"operand{at}": value for at, value in enumerate(node.operands) if node.has(at)}
+    proto = helper.make_node(
+        node.operator,
+        [f"operand{at}" if node.has(at) else "" for at in range(len(node.operands))],
+        [f"result{at}" for at in range(node.result_count)],
+        **node.attributes,
+    )
     try:
-        result = np.asarray(_OPERATORS[node.operator](node))
-    except (ValueError, IndexError, OverflowError):
-        raise UnsupportedError("its operands do not fit") from None
-    check_size(result.size)
-    if result.ndim > MAX_RANK:
-        raise UnsupportedError(f"its result has more than {MAX_RANK} axes")
-    return result
+        shapes = _shapes(proto, node.opset, operands)
+        with warnings.catch_warnings(action="ignore"):  # An infinity is refused where it is used.
+            results: Any = ReferenceEvaluator(proto, opsets={"": node.opset}).run(None, operands)
+    except UnsupportedError:
+        raise
+    except Exception:  # The library raises many kinds.
+        raise UnsupportedError("its constant operands do not fit it", FOLD_IT) from None
+    arrays = [np.asarray(result) for result in results]
+    if [array.shape for array in arrays] != shapes or (
+        "axis" in node.attributes and node.opset < 7
+    ):
+        raise UnsupportedError("its result on constants is not certain", FOLD_IT)
+    if node.operator not in _UNROUNDED and any("float" in array.dtype.name for array in arrays):
+        node.notes[COMPUTED_CONSTANTS] = None
+    return arrays
 
 
-def _concat(node: Node) -> NDArray[Any]:
-    parts = [node.operand(position) for position in range(len(node.operands))]
-    check_size(sum(part.size for part in parts))
-    if len({part.dtype for part in parts}) != 1:
-        raise UnsupportedError("its operands must have one type")
-    return np.concatenate(parts, node.attribute("axis"))
-
-
-def _expand(node: Node) -> NDArray[Any]:
-    values = node.operand(0)
-    return np.broadcast_to(values, np.broadcast_shapes(values.shape, _sizes(node, 1)))
-
-
-def _constant_of_shape(node: Node) -> NDArray[Any]:
-    value = node.attributes.get("value", np.zeros(1, np.float32))
-    return np.broadcast_to(value.reshape(()), _sizes(node, 0))
-
-
-def _sizes(node: Node, position: int) -> tuple[int, ...]:
-    sizes = tuple(node.integers(position))
-    if len(sizes) > MAX_RANK:
-        raise UnsupportedError(f"its result has more than {MAX_RANK} axes")
-    return sizes
-
-
-def _slice(node: Node) -> NDArray[Any]:
-    values = node.operand(0)
-    if node.opset < 10:
-        starts, ends = node.attribute("starts"), node.attribute("ends")
-    else:
-        starts, ends = node.integers(1), node.integers(2)
-    axes = node.integers(3) if node.has(3) else node.attributes.get("axes", range(len(starts)))
-    steps = node.integers(4) if node.has(4) else [1] * len(starts)
-    slices: list[slice | None] = [None] * values.ndim
-    for axis, start, end, step in zip(axes, starts, ends, steps, strict=True):
-        if step < 1 or slices[axis] is not None:
-            raise UnsupportedError("it must take each axis once, with a positive step", FOLD_IT)
-        slices[axis] = slice(start, end, step)
-    return values[tuple(one or slice(None) for one in slices)]
-
-
-def _cast(node: Node) -> NDArray[Any]:
-    values, target = node.operand(0), element_type(node.attribute("to"))
-    with np.errstate(over="ignore", invalid="ignore"):  # An infinity is refused where it is used.
-        result = values.astype(target)
-    # Python compares an integer with a float exactly, and numpy does not.
-    keeps_integers = target.kind == "i" and result.tolist() == values.tolist()
-    if not (target.kind == "f" or target == values.dtype or keeps_integers):
-        raise UnsupportedError(f"it may change the values that it casts to {target}", FOLD_IT)
-    return result
-
-
-def _arithmetic(node: Node) -> NDArray[Any]:
-    left, right = _small_integers(node.operand(0)), _small_integers(node.operand(1))
-    check_size(math.prod(np.broadcast_shapes(left.shape, right.shape)))
-    if "axis" in node.attributes:
-        raise UnsupportedError("the attribute 'axis' is not supported on constants", FOLD_IT)
-    if node.operator == "Div" and ((left < 0).any() or (right <= 0).any()):
-        raise UnsupportedError("it divides a negative number, or by one below 1", FOLD_IT)
-    operation = {"Add": np.add, "Sub": np.subtract, "Mul": np.multiply, "Div": np.floor_divide}
-    result = np.asarray(operation[node.operator](left, right))
-    return _small_integers(result).astype(node.operand(0).dtype)
-
-
-def _reduce_prod(node: Node) -> NDArray[Any]:
-    values = _small_integers(node.operand(0))
-    axes = node.integers(1) if node.has(1) else node.attributes.get("axes", [0])
-    if values.ndim != 1 or values.size > MAX_WIDTH or axes != [0]:
-        raise UnsupportedError("it is supported only on a list of sizes", FOLD_IT)
-    product = _small_integers(np.array(math.prod(values.tolist()), np.int64))
-    shape = (1,) if node.attributes.get("keepdims", 1) else ()
-    return product.astype(node.operand(0).dtype).reshape(shape)
-
-
-def _small_integers(values: NDArray[Any]) -> NDArray[np.int64]:
-    """So small that a product of two is exact, and that any type holds them."""
-    if values.dtype.kind != "i":
-        raise UnsupportedError("it does arithmetic on weights alone", FOLD_IT)
-    wide = values.astype(np.int64)
-    if ((wide <= -(2**31)) | (wide >= 2**31)).any():
-        raise UnsupportedError("it computes with integers that may overflow", FOLD_IT)
-    return wide
-
-
-_OPERATORS: dict[str, Callable[[Node], NDArray[Any]]] = {
-    **dict.fromkeys(SHAPING, reshaped),
-    **dict.fromkeys(("Add", "Sub", "Mul", "Div"), _arithmetic),
-    "Concat": _concat,
-    "Expand": _expand,
-    "ConstantOfShape": _constant_of_shape,
-    "Slice": _slice,
-    "Cast": _cast,
-    "ReduceProd": _reduce_prod,
-}
+def _shapes(proto: NodeProto, opset: int, operands: dict[str, Array]) -> list[tuple[int, ...]]:
+    """The results' shapes, found first so that nothing huge is computed."""
+    data = {name: numpy_helper.from_array(value) for name, value in operands.items()}
+    types = {name: helper.make_tensor_type_proto(t.data_type, t.dims) for name, t in data.items()}
+    schema = defs.get_schema(proto.op_type, opset)
+    inferred = shape_inference.infer_node_outputs(schema, proto, types, data)
+    shapes = []
+    for name in proto.output:
+        tensor = inferred[name].tensor_type
+        if not tensor.HasField("shape") or not all(
+            d.HasField("dim_value") for d in tensor.shape.dim
+        ):
+            raise UnsupportedError("the size of its result is not known beforehand", FOLD_IT)
+        shapes.append(tuple(dimension.dim_value for dimension in tensor.shape.dim))
+        check_size(shapes[-1])
+    return shapes

@@ -1,87 +1,141 @@
-"""Reads an ONNX graph that is one chain of dense layers. docs/networks.md defines the forms."""
+"""Reads an ONNX file as a controller. docs/networks.md defines the forms."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 from google.protobuf.message import DecodeError  # type: ignore[import-untyped,unused-ignore]
-from onnx import GraphProto, ModelProto, NodeProto, ValueInfoProto
+from onnx import ModelProto
 
 from formal_cas.errors import InputError
-from formal_cas.problem.controllers.builder import UnsupportedError
-from formal_cas.problem.controllers.limits import MAX_NODES
+from formal_cas.problem.controllers.activations import Kind
+from formal_cas.problem.controllers.building.affine import Affine, Neurons, as_affine
+from formal_cas.problem.controllers.building.integers import Scaled
+from formal_cas.problem.controllers.building.layers import InputMapsDifferError, network_of
+from formal_cas.problem.controllers.building.vector import Context, UnsupportedError, Vector
 from formal_cas.problem.controllers.network import Network
-from formal_cas.problem.controllers.onnx.chain import Chain
-from formal_cas.problem.controllers.onnx.choice import Best
-from formal_cas.problem.controllers.onnx.schema import check_model, domain_of, opset
-from formal_cas.problem.controllers.onnx.signatures import ATTRIBUTES, check_operator
+from formal_cas.problem.controllers.onnx.endings import OUTPUTS, UP_TO_SCORES, Best, Role, as_ending
+from formal_cas.problem.controllers.onnx.linear import ROUNDED_FACTORS
+from formal_cas.problem.controllers.onnx.node import Tensor
+from formal_cas.problem.controllers.onnx.schema import checked
 from formal_cas.problem.controllers.onnx.tensors import TensorReader
-from formal_cas.problem.controllers.plain_form import StepLog
+from formal_cas.problem.controllers.onnx.walk import NodeError, Walk, graph_inputs
+from formal_cas.problem.controllers.quantised import QuantisedNetwork
 
+# A softmax takes a few steps, each off by at most 2^-20 of a log-probability, which is above −7
+# for the top score.
+SOFTMAX_ERROR = 2.0**-16
 _GENERAL_ADVICE = "export the network again, in a form that docs/networks.md lists"
 
 
 @dataclass(frozen=True)
-class OnnxNetwork:
-    network: Network
+class Graph:
+    """An ONNX file as it was read."""
+
+    controller: Network | QuantisedNetwork
     external_files: dict[str, bytes]
-    log: StepLog
-    rounds_square_roots: bool
-    """Whether a factor of a BatchNormalization is only the float64 nearest to the true one."""
-    chooses: bool
+    notes: tuple[str, ...]
+    """What the claim must say about the reading."""
+    output: str
+    scores: str | None
+    """The name of a tensor whose values are the controller's last scores, if there is one."""
+    exact_scores: bool
+    """Whether the output's values are exactly the controller's scores."""
+    maps_inputs: bool
+    """Whether all that the graph does to single inputs is in the controller's input maps."""
 
 
-def parse_onnx(content: bytes, path: Path, best: Best) -> OnnxNetwork:
-    """The network in an ONNX file's bytes. `best` is only held against a closing choice."""
+def read_graph(
+    content: bytes,
+    path: Path,
+    best: Best,
+    output: str | None = None,
+    *,
+    rounds: bool = False,
+    maps_inputs: bool = True,
+) -> Graph:
+    """The controller in a file's bytes. `best` is only held against the graph's ending.
+
+    `output` names a tensor, by default the first output. `Context` explains the keywords.
+    """
     try:
-        model = ModelProto.FromString(content)
+        model = checked(ModelProto.FromString(content))
+        tensors = TensorReader(path, len(content))
+        count = sum(math.prod(shape) for shape, _ in graph_inputs(model).values())
+        # A quantised network is defined with its roundings, whatever the arithmetic.
+        rounds |= any(node.op_type == "QuantizeLinear" for node in model.graph.node)
+        try:
+            return _read(model, tensors, best, output, Context(count, rounds, maps_inputs))
+        except InputMapsDifferError:
+            return _read(model, tensors, best, output, Context(count, rounds, maps_inputs=False))
     except DecodeError:
         raise InputError(
             f"{path}: this is not an ONNX model, or it is truncated; copy or export it again"
         ) from None
-    graph, tensors = model.graph, TensorReader(path, len(content))
-    place = ""
-    try:
-        if not graph.node:
-            raise UnsupportedError("this is not an ONNX model, or its graph is empty")
-        if len(graph.node) > MAX_NODES:
-            raise UnsupportedError(f"it has {len(graph.node)} nodes; the limit is {MAX_NODES}")
-        # An operator that we lack is the most useful thing to name, so it is looked for first.
-        for number, node in enumerate(graph.node, 1):
-            place = _place(number, node)
-            check_operator(node)
-        place = ""
-        check_model(model)
-        domains = {"", *(domain_of(node.domain) for node in graph.node)}
-        opsets = {domain: opset(model, domain) for domain in sorted(domains)}
-        chain = Chain(graph, tensors, best)
-        for number, node in enumerate(graph.node, 1):
-            place = _place(number, node)
-            chain.follow(node, opsets[domain_of(node.domain)])
-        place = ""
-        chain.check_outputs([output.name for output in graph.output])
-        for value in _declarations_with_effect(graph):
-            chain.check_declared(value)
-        builder = chain.network
-        return OnnxNetwork(
-            builder.finish(),
-            tensors.files,
-            builder.log,
-            builder.rounds_square_roots,
-            chain._choice is not None,
-        )
     except UnsupportedError as error:
-        advice = error.advice or _GENERAL_ADVICE
-        raise InputError(f"{path}{place}: {error.cause}; {advice}") from None
+        place = error.place if isinstance(error, NodeError) else ""
+        raise InputError(
+            f"{path}{place}: {error.cause}; {error.advice or _GENERAL_ADVICE}"
+        ) from None
 
 
-def _place(number: int, node: NodeProto) -> str:
-    operator = node.op_type if node.op_type in ATTRIBUTES else ""
-    label = f"{operator} {node.name!r}" if node.name else operator
-    return f", node {number}" + (f" ({label.strip()})" if label else "")
+def _read(
+    model: ModelProto, tensors: TensorReader, best: Best, output: str | None, context: Context
+) -> Graph:
+    outputs = [value.name for value in model.graph.output]
+    output = outputs[0] if output is None else output
+    if output not in outputs and all(output not in node.output for node in model.graph.node):
+        raise UnsupportedError(
+            f"it has no output {output!r}", f"set networks.output to one of {outputs}"
+        )
+    walk = Walk(model, tensors, best, context)
+    ending = as_ending(walk.result(output))
+    if ending.role not in OUTPUTS:
+        raise UnsupportedError(
+            f"the output {output!r} is neither the scores nor the choice",
+            f"set networks.output to another of {outputs}, or {UP_TO_SCORES}",
+        )
+    if context.rounds and ending.exact_only:
+        raise UnsupportedError(
+            f"rounding in its closing {ending.exact_only} could change the winner", UP_TO_SCORES
+        )
+    error = SOFTMAX_ERROR if context.rounds and ending.rounds else 0.0
+    scores, controller, is_exact = _controller(ending.scores, error)
+    if context.rounded_a_factor:
+        walk.notes[ROUNDED_FACTORS] = None
+    named = (
+        n for n, one in walk.values.items() if isinstance(one, Tensor) and one.vector is scores
+    )
+    is_exact &= scores is ending.scores and ending.role == Role.SCORES and not walk.notes
+    notes, name = tuple(walk.notes), next(named, None)
+    return Graph(controller, tensors.files, notes, output, name, is_exact, context.maps_inputs)
 
 
-def _declarations_with_effect(graph: GraphProto) -> list[ValueInfoProto]:
-    if all(node.op_type != "Shape" for node in graph.node):
-        return []
-    used = {name for node in graph.node for name in node.input}
-    return [*graph.value_info, *(value for value in graph.output if value.name in used)]
+def _controller(scores: Vector, error: float) -> tuple[Vector, Network | QuantisedNetwork, bool]:
+    """The values that the controller ends in, the controller, and whether it has them exactly."""
+    if isinstance(scores, Scaled):
+        return scores, scores.finished(error), False
+    last = as_affine(scores)
+    if not last.context.rounds and (opened := _before_a_last_squashing(last)):
+        before, ordered = opened
+        network, _ = network_of(ordered)
+        flips = math.prod(factor for factor, _ in last.closing) < 0
+        return before, network.negated() if flips else network, False
+    network, is_exact = network_of(last)
+    return scores, replace(network, closing_error=error / abs(network.output_scale)), is_exact
+
+
+def _before_a_last_squashing(last: Affine) -> tuple[Affine, Affine] | None:
+    """The sums z of a last tanh or sigmoid, and values from z that have the scores' order."""
+    if len(last.terms) != 1:
+        return None
+    ((source, weights),) = last.terms.items()
+    if not isinstance(source, Neurons) or source.kind not in (Kind.TANH, Kind.SIGMOID):
+        return None
+    if last.is_bare and np.array_equal(weights, np.eye(source.size)):
+        return source.sums, source.sums
+    # scikit-learn's two classes, (1 − p, p) with p = sigmoid(z), have the order of (0, z).
+    if (source.kind, weights.tolist(), last.biases.tolist()) == (Kind.SIGMOID, [[-1], [1]], [1, 0]):
+        return source.sums, source.sums.dense(np.array([[0.0], [1.0]]))
+    return None

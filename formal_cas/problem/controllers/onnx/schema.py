@@ -3,14 +3,15 @@
 from dataclasses import dataclass
 from typing import Any
 
-from onnx import AttributeProto, GraphProto, ModelProto, defs
+from onnx import AttributeProto, GraphProto, ModelProto, defs, inliner
 
-from formal_cas.problem.controllers.builder import UnsupportedError
+from formal_cas.problem.controllers.building.vector import UnsupportedError
+from formal_cas.problem.controllers.limits import MAX_NODES
 
-ML_DOMAIN = "ai.onnx.ml"
+ML_DOMAIN, RUNTIME_DOMAIN = "ai.onnx.ml", "com.microsoft"
 # The newest versions whose definitions were compared with this reader.
 MAX_IR_VERSION = 14
-MAX_OPSETS = {"": 29, ML_DOMAIN: 5}
+MAX_OPSETS = {"": 29, ML_DOMAIN: 5, RUNTIME_DOMAIN: 1}
 OLDEST_MEANING = 6
 
 # Each form of these means the same at all the opsets that have it.
@@ -45,7 +46,7 @@ class Fields:
 FIELDS = {
     "ModelProto": Fields(
         "graph opset_import ir_version",
-        # `check_model` refuses the functions and sparse initializers that could have an effect.
+        # `checked` inlines functions, and refuses sparse initializers that could have an effect.
         "producer_name producer_version domain model_version functions configuration",
         "training_info",
     ),
@@ -85,7 +86,7 @@ FIELDS = {
 _ADVICE = {
     "sparse_tensor": "store each weight as a dense tensor",
     "training_info": "export the network for inference only",
-    "quantization_annotation": "export the network before it is quantized",
+    "quantization_annotation": "quantise it with onnxruntime's quantize_static",
 }
 
 
@@ -93,8 +94,10 @@ def domain_of(name: str) -> str:
     return "" if name == "ai.onnx" else name
 
 
-def check_model(model: ModelProto) -> None:
-    """Refuses a model with any part that could change its function and that we do not read."""
+def checked(model: ModelProto) -> ModelProto:
+    """The model with its local functions inlined, unless it has a part that we do not read."""
+    if not model.graph.node or not model.graph.output:
+        raise UnsupportedError("this is not an ONNX model, or its graph is empty")
     if model.ir_version > MAX_IR_VERSION:
         raise UnsupportedError(
             f"its IR version is {model.ir_version}, and the newest known is {MAX_IR_VERSION}",
@@ -109,13 +112,40 @@ def check_model(model: ModelProto) -> None:
         )
     for function in model.functions:
         domain = domain_of(function.domain)
-        if domain in MAX_OPSETS and defs.has(str(function.name), domain):
+        if domain == RUNTIME_DOMAIN or defs.has(str(function.name), str(domain)):
             raise UnsupportedError(
                 f"its local function {function.name!r} could replace a standard operator",
                 "inline it with onnx.inliner.inline_local_functions",
             )
+    model = _inlined(model)
     _check_sparse_tensors_are_unused(model.graph)
     _check_fields(model, "model")
+    return model
+
+
+def _inlined(model: ModelProto) -> ModelProto:
+    bodies = {(one.domain, one.name, one.overload): one.node for one in model.functions}
+    nodes = list(model.graph.node)
+    for node in nodes:  # Counting the calls too ends a function that calls itself.
+        if any(attribute.HasField("g") for attribute in node.attribute):
+            raise UnsupportedError(
+                f"the operator {node.op_type!r} is not supported",
+                "export the network by tracing, with no control flow",
+            )
+        nodes += bodies.get((node.domain, node.op_type, node.overload), ())
+        if len(nodes) > MAX_NODES:
+            raise UnsupportedError(f"it has over {MAX_NODES} nodes, which is the limit")
+    if len(nodes) == len(model.graph.node):
+        return model
+    for function in model.functions:  # The inliner does not fill in the defaults of attributes.
+        for node in nodes:
+            if (node.domain, node.op_type) == (function.domain, function.name):
+                given = {attribute.name for attribute in node.attribute}
+                node.attribute.extend(a for a in function.attribute_proto if a.name not in given)
+    try:
+        return inliner.inline_local_functions(model)
+    except Exception:  # The library raises many kinds.
+        raise UnsupportedError("its local functions are malformed") from None
 
 
 def _check_sparse_tensors_are_unused(graph: GraphProto) -> None:

@@ -6,37 +6,28 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from onnx import TensorProto
+from onnx import TensorProto, helper, numpy_helper
 
 from formal_cas.errors import InputError
-from formal_cas.problem.controllers.builder import UnsupportedError
+from formal_cas.problem.controllers.building.vector import UnsupportedError
 from formal_cas.problem.controllers.files import read_data_file
-from formal_cas.problem.controllers.limits import MAX_FILE_BYTES, MAX_WIDTH
+from formal_cas.problem.controllers.limits import (
+    MAX_CONSTANT_SIZE,
+    MAX_FILE_BYTES,
+    MAX_RANK,
+    MAX_WIDTH,
+)
 from formal_cas.problem.controllers.onnx.schema import LIST_STORES, LIST_STORES_OF_OTHER_TYPES
 
-# For each element type: how its bytes are stored, and the field that holds it as a list.
-_STORAGE: dict[int, tuple[str, str]] = {
-    TensorProto.FLOAT: ("<f4", "float_data"),
-    TensorProto.DOUBLE: ("<f8", "double_data"),
-    TensorProto.INT32: ("<i4", "int32_data"),
-    TensorProto.INT64: ("<i8", "int64_data"),
-    TensorProto.BOOL: ("?", "int32_data"),
-}
 _EXTERNAL_KEYS = {"location", "offset", "length", "checksum"}
-MAX_RANK = 8
 
 
-def type_name(data_type: int) -> str:
-    known = data_type in TensorProto.DataType.values()
-    return TensorProto.DataType.Name(data_type) if known else str(data_type)
-
-
-def element_type(data_type: int, owner: str = "its result") -> np.dtype[Any]:
-    if data_type not in _STORAGE:
-        raise UnsupportedError(
-            f"{owner} has the type {type_name(data_type)}", "use float32 or float64"
-        )
-    return np.dtype(_STORAGE[data_type][0])
+def element_type(data_type: int) -> np.dtype[Any]:
+    known = data_type in helper.get_all_tensor_dtypes()
+    if not known or (dtype := helper.tensor_dtype_to_np_dtype(data_type)).kind in "Oc":
+        name = TensorProto.DataType.Name(data_type) if known else data_type
+        raise UnsupportedError(f"the type {name} is not one of real numbers", "use float32")
+    return dtype
 
 
 def _check_one_store(tensor: TensorProto, own_list: str) -> None:
@@ -65,27 +56,23 @@ class TensorReader:
 
     def read(self, tensor: TensorProto) -> NDArray[Any]:
         name, shape = f"tensor {tensor.name!r}", list(tensor.dims)
-        storage = element_type(tensor.data_type, name)
+        element_type(tensor.data_type)
         if len(shape) > MAX_RANK or min(shape, default=0) < 0:
             raise UnsupportedError(f"{name} has the invalid shape {shape[: MAX_RANK + 1]}")
-        count = math.prod(shape)
-        if math.prod(filter(None, shape)) > MAX_WIDTH**2:
+        if math.prod(filter(None, shape)) > MAX_CONSTANT_SIZE:
             raise UnsupportedError(
                 f"{name} has the shape {shape}", f"the width limit is {MAX_WIDTH}, for each layer"
             )
-        field = _STORAGE[tensor.data_type][1]
-        _check_one_store(tensor, field)
-        is_external = tensor.data_location == TensorProto.EXTERNAL
-        if is_external or tensor.HasField("raw_data"):
-            raw = self._external(tensor) if is_external else tensor.raw_data
-            if len(raw) != (needed := count * storage.itemsize):
-                raise UnsupportedError(f"{name} needs {needed} bytes, but has {len(raw)}")
-            values = np.frombuffer(raw, storage)
-        else:
-            if (found := len(getattr(tensor, field))) != count:
-                raise UnsupportedError(f"{name} needs {count} values, but has {found}")
-            values = np.array(getattr(tensor, field), storage)
-        return values.reshape(shape)
+        _check_one_store(tensor, helper.tensor_dtype_to_field(tensor.data_type))
+        if tensor.data_location == TensorProto.EXTERNAL:
+            raw = self._external(tensor)
+            tensor = TensorProto(data_type=tensor.data_type, dims=shape, raw_data=raw)
+        try:
+            return numpy_helper.to_array(tensor)
+        except ValueError:
+            raise UnsupportedError(
+                f"{name} has too few or too many values for its shape, {shape}"
+            ) from None
 
     def _external(self, tensor: TensorProto) -> bytes:
         entries = {entry.key: str(entry.value) for entry in tensor.external_data}

@@ -3,10 +3,16 @@
 In an environment of its own, with the CPU build of torch:
 
     pip install torch onnxscript keras tensorflow-cpu tf2onnx scikit-learn skl2onnx
+    pip install stable-baselines3 jax jax2onnx onnxruntime
     python make_exports.py torch
+    python make_exports.py graphs
+    python make_exports.py sb3
+    python make_exports.py jax
     python make_exports.py sklearn
     KERAS_BACKEND=tensorflow python make_exports.py keras
     KERAS_BACKEND=torch python make_exports.py keras
+    KERAS_BACKEND=torch python make_exports.py keras_graphs
+    KERAS_BACKEND=jax python make_exports.py keras_graphs
 
 Each network has 3 inputs and 9 scores, but for the classifier of two classes.
 """
@@ -26,7 +32,7 @@ DATA = (RANDOM.normal(size=(400, 3)) * RANGES + MEANS).astype(np.float32)
 def drop_stack_traces(path):
     """torch notes the source of each node, with the paths of the machine that exported it."""
     model = onnx.load(path)
-    for node in model.graph.node:
+    for node in [*model.graph.node, *(n for one in model.functions for n in one.node)]:
         node.ClearField("doc_string")
         node.ClearField("metadata_props")
     model.graph.ClearField("metadata_props")
@@ -128,6 +134,132 @@ def export_keras():
         path.with_suffix(".onnx.data").unlink(missing_ok=True)
 
 
+def export_graphs():
+    """Every activation, branches, and several inputs and outputs."""
+    import torch
+    from torch import nn
+
+    class Activations(nn.Module):
+        def __init__(self):
+            super().__init__()
+            kinds = [nn.Tanh(), nn.LeakyReLU(0.1), nn.PReLU(4), nn.Sigmoid(), nn.ELU(0.7)]
+            kinds += [nn.SiLU(), nn.GELU(), nn.GELU("tanh"), nn.SELU(), nn.Hardtanh(-0.3, 0.4)]
+            self.heads = nn.ModuleList(nn.Sequential(nn.Linear(3, 4), kind) for kind in kinds)
+            self.last = nn.Linear(4 * len(kinds), 9)
+
+        def forward(self, x):
+            return self.last(torch.cat([head(x) for head in self.heads], dim=1))
+
+    class Dueling(nn.Module):
+        def __init__(self):
+            super().__init__()
+            self.first, self.block = nn.Linear(3, 6), nn.Linear(6, 6)
+            self.value, self.advantage = nn.Linear(6, 1), nn.Linear(6, 9)
+
+        def forward(self, position, rate):
+            x = torch.stack([position[:, 0] / 3, position[:, 1] - 1, rate[:, 0].clamp(-2, 2)], 1)
+            hidden = self.first(x).relu()
+            hidden = (hidden + self.block(hidden)).relu()
+            value, advantage = self.value(hidden), self.advantage(hidden)
+            return value + advantage - advantage.mean(1, keepdim=True), value
+
+    torch.manual_seed(0)
+    models = {
+        "activations": (Activations(), (torch.zeros(1, 3),)),
+        "dueling": (Dueling(), (torch.zeros(1, 2), torch.zeros(1, 1))),
+    }
+    exporters = {
+        "script17": {"dynamo": False, "opset_version": 17},
+        "dynamo": {"dynamo": True, "external_data": False},
+    }
+    for name, (model, example) in models.items():
+        for exporter, options in exporters.items():
+            path = HERE / f"torch_{exporter}_{name}.onnx"
+            torch.onnx.export(model.eval(), example, path, **options)
+            drop_stack_traces(path)
+
+
+def export_sb3():
+    """As the documentation of stable-baselines3 exports its policies."""
+    import gymnasium
+    import torch
+    from stable_baselines3 import DQN, PPO
+
+    class Environment(gymnasium.Env):
+        observation_space = gymnasium.spaces.Box(-10, 10, (3,))
+        action_space = gymnasium.spaces.Discrete(9)
+
+    class Deterministic(torch.nn.Module):
+        def __init__(self, policy):
+            super().__init__()
+            self.policy = policy
+
+        def forward(self, observation):
+            return self.policy(observation, deterministic=True)
+
+    for name, algorithm, options in (("ppo", PPO, {}), ("dqn", DQN, {"buffer_size": 10})):
+        layers = {"policy_kwargs": {"net_arch": [6, 5]}}
+        policy = algorithm("MlpPolicy", Environment(), seed=0, **layers, **options).policy
+        for exporter, dynamo in (("script", False), ("dynamo", True)):
+            path = HERE / f"sb3_{exporter}_{name}.onnx"
+            # The exporter cannot trace torch's checks of a distribution's arguments.
+            torch.distributions.Distribution.set_default_validate_args(False)
+            module, example = Deterministic(policy).eval(), (torch.zeros(1, 3),)
+            torch.onnx.export(module, example, path, dynamo=dynamo, external_data=False)
+            drop_stack_traces(path)
+
+
+def export_jax():
+    import jax
+    from jax import nn
+    from jax2onnx import onnx_function, to_onnx
+
+    def dense(x, width):
+        random = np.random.default_rng(x.shape[-1] + width)
+        weights, biases = (random.normal(size=s) / 2 for s in ((x.shape[-1], width), width))
+        return x @ weights.astype(np.float32) + biases.astype(np.float32)
+
+    def activations(x):
+        kinds = [nn.relu, nn.tanh, nn.leaky_relu, nn.sigmoid, nn.elu, nn.silu, nn.gelu, nn.relu6]
+        kinds += [lambda z: nn.gelu(z, approximate=False)]
+        return nn.log_softmax(dense(jax.numpy.concatenate([f(dense(x, 4)) for f in kinds], 1), 9))
+
+    @onnx_function
+    class Block:
+        """It becomes a local function."""
+
+        def __call__(self, x):
+            return x + nn.relu(dense(x, 6))
+
+    def residual(x):
+        scores = dense(Block()(nn.relu(dense(x, 6))), 9)
+        return (scores - nn.logsumexp(scores, 1, keepdims=True)).argmax(1)
+
+    for function in (activations, residual):
+        path = HERE / f"jax_plain_{function.__name__}.onnx"
+        onnx.save(to_onnx(function, [("B", 3)]), path)
+        drop_stack_traces(path)
+
+
+def export_keras_graphs():
+    import keras
+    from keras import layers
+
+    keras.utils.set_random_seed(0)
+    inputs = keras.Input((3,))
+    x = layers.Normalization(mean=MEANS, variance=np.square(RANGES))(inputs)
+    kinds = ["relu", "tanh", "leaky_relu", "sigmoid", "elu", "silu", "gelu", "relu6"]
+    x = layers.Concatenate()([layers.Dense(4, kind)(x) for kind in kinds])
+    x = layers.BatchNormalization()(layers.Dense(6)(x))
+    x = layers.Add()([x, layers.PReLU("ones")(layers.Dense(6)(x))])
+    model = keras.Model(inputs, layers.Dense(9, "softmax")(x))
+    model(DATA[:1])
+    path = HERE / f"keras_{keras.backend.backend()}_graph.onnx"
+    model.export(str(path), format="onnx")
+    drop_stack_traces(path)
+    path.with_suffix(".onnx.data").unlink(missing_ok=True)
+
+
 def export_sklearn():
     from skl2onnx import to_onnx
     from sklearn.neural_network import MLPClassifier, MLPRegressor
@@ -160,4 +292,4 @@ def classes(count):
 
 
 if __name__ == "__main__":
-    {"torch": export_torch, "keras": export_keras, "sklearn": export_sklearn}[sys.argv[1]]()
+    globals()[f"export_{sys.argv[1]}"]()

@@ -1,0 +1,1 @@
+"""Makes a controller from the operations of a graph, without rounding a weight."""
