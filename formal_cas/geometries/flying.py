@@ -53,6 +53,3 @@ class Flying(Protocol):
 
     def miss(self, states: Floats, speeds: Floats, since: Floats, seconds: float) -> Floats:
         """The least separation if both fly straight on, for `seconds` from `since` seconds on."""
-
-    def inputs(self, sensed: Floats, speeds: Floats, tau: Floats) -> Floats:
-        """What the networks are given, in their own order and units."""

@@ -146,16 +146,22 @@ class Loop:
         sign = -1 if self.setting("networks.best", "max") == "min" else 1
         winners = [None] * len(sensed)
         for net, members in groups.items():
-            points = [self.inputs(sensed[index]) for index in members]
+            points = [self.inputs(sensed[index], previous[index]) for index in members]
             for index, best in zip(members, net.best(points, sign), strict=True):
                 winners[index] = best
         return winners
 
-    def inputs(self, state):
-        return [
-            math.radians(state[name]) if name in ("heading", "bearing") else state[name]
-            for name in self.spec["networks"]["inputs"]
-        ]
+    def inputs(self, state, previous=COC):
+        """Python evaluates the tests' own expressions, so they share nothing with our parser."""
+        names = {
+            name: getattr(math, name) for name in ("pi", "sqrt", "hypot", "sin", "cos", "atan2")
+        }
+        names |= state | {name: math.radians(state.get(name, 0)) for name in ("heading", "bearing")}
+        names |= {"clip": lambda value, low, high: min(max(value, low), high), "prev": previous}
+        texts = self.spec["networks"]["inputs"]
+        for place, advisory in enumerate(self.advisories):
+            texts = [text.replace(repr(advisory["name"]), str(place)) for text in texts]
+        return [1 * eval(text, names) for text in texts]
 
     def fresh_memory(self):
         return Memory((COC,) * (self.delays[-1] + 1))

@@ -86,7 +86,6 @@ def _closest_time(states: Floats, dx: Floats, dy: Floats) -> Floats:
 class HorizontalFlying:
     def __init__(self, system: System) -> None:
         own, intruder = (float(fastest) for _, fastest in system.speeds.values())
-        self._names = system.spec.networks.inputs
         self._period = float(system.period)
         self.closing = own + intruder or float(system.required_separation)
         lever = _LEVER_SECONDS * (intruder or self.closing)
@@ -124,13 +123,3 @@ class HorizontalFlying:
         time = np.clip(_closest_time(states, dx, dy), since, since + seconds)
         x, y = states[:, _X] + dx * time, states[:, _Y] + dy * time
         return np.asarray(np.sqrt(x * x + y * y))
-
-    def inputs(self, sensed: Floats, speeds: Floats, tau: Floats) -> Floats:
-        x, y = sensed[:, _X], sensed[:, _Y]
-        columns = {"x": x, "y": y, "heading": np.radians(sensed[:, _HEADING])}
-        columns |= {"own_speed": speeds[:, _OWN], "intruder_speed": speeds[:, _INTRUDER]}
-        if "range" in self._names:
-            columns["range"] = self.separation(sensed)
-        if "bearing" in self._names:
-            columns["bearing"] = np.arctan2(y + 0.0, x)  # as in the replay, -0 counts as 0
-        return np.column_stack([columns[name] for name in self._names])

@@ -99,8 +99,6 @@ def _fly_all(states: Floats, course: Course, since: Floats, rules: Rules) -> tup
 class VerticalFlying:
     def __init__(self, system: System) -> None:
         self._rules = rules_of(system)
-        names = (*system.geometry.axes, "tau")
-        self._columns = [names.index(name) for name in system.spec.networks.inputs]
         fastest = np.maximum(-self._rules.lowest, self._rules.highest)
         self.closing = float(fastest[:_H].sum())
         self.axis_lengths = np.array([_LEVER_SECONDS, _LEVER_SECONDS, 1.0])
@@ -161,6 +159,3 @@ class VerticalFlying:
         rate = states[:, _INTRUDER] - states[:, _OWN]
         first, last = (states[:, _H] + rate * time for time in (since, since + seconds))
         return np.where(first * last > 0, np.minimum(np.abs(first), np.abs(last)), 0.0)
-
-    def inputs(self, sensed: Floats, speeds: Floats, tau: Floats) -> Floats:
-        return np.column_stack([sensed, tau]).take(self._columns, axis=1)

@@ -55,6 +55,8 @@ _VARIABLE, _ADD, _SUBTRACT, _MULTIPLY, _INVERT, _ABS, _MIN, _MAX, _SQRT, _SIN, _
     12
 )
 _NO_SIGN = -1
+# Cutting a variable with less than this share in a form's radius would hardly narrow the form.
+_LEAST_SHARE = 0.1
 # Columns of an input's map.
 _LEAST, _GREATEST, _SCALE, _OFFSET = range(4)
 # The first rows of the forms are scratch, for clipping.
@@ -116,6 +118,14 @@ def _map_record(one: InputMap) -> list[float]:
     return [least, greatest, nearest_float(one.scale), nearest_float(one.offset)]
 
 
+@inlined
+def _urge_cuts(observer: Observer, form: Floats) -> None:
+    radius = radius_of(form)[0]
+    for variable in range(len(observer.urgency)):
+        share = share_of(form, variable, radius)
+        observer.urgency[variable] += share if share > _LEAST_SHARE else 0.0
+
+
 @hot
 def _linearise(observer: Observer, kind: int, first: int, last: int, sign: int) -> Linear:
     a, b = observer.forms[first], observer.forms[last]
@@ -128,14 +138,17 @@ def _linearise(observer: Observer, kind: int, first: int, last: int, sign: int) 
     if kind == _SQRT:
         return square_root(a)
     if kind == _INVERT:
-        linear, radius = reciprocal(a), radius_of(a)[0]
-        for variable in range(len(observer.urgency) if linear.height == np.inf else 0):
-            observer.urgency[variable] += share_of(a, variable, radius)
+        linear = reciprocal(a)
+        if linear.height == np.inf:
+            _urge_cuts(observer, a)
         return linear
     if kind == _ATAN2:
         known = 0.0 if sign == _NO_SIGN else observer.variables[sign, MIDDLE]
-        if sign != _NO_SIGN and not known and meets_jump(a, b):
-            observer.urgency[sign] = np.inf
+        if meets_jump(a, b):
+            # One sign's form runs on past the jump, where it is no value, so keep that part thin.
+            _urge_cuts(observer, a)
+            if sign != _NO_SIGN and not known:
+                observer.urgency[sign] = np.inf
         return angle(a, b, known)
     return function_of(LEAKY if kind == _ABS else SINE if kind == _SIN else COSINE, -1.0, a)
 

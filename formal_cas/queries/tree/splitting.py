@@ -133,13 +133,17 @@ def _enter_box(splitter: Splitter) -> int:
 
 @inlined
 def _most_urgent(splitter: Splitter, may_deepen: bool) -> int:
-    """A side to cut before the network is tried: an angle's sign, or what may make a divisor 0."""
-    urgency, choice, most = splitter.observer.urgency, _NONE, 0.0
-    for place in range(len(urgency)):
-        may_cut = splitter.sides[place, _MAY_CUT] or (may_deepen and urgency[place] == np.inf)
-        if may_cut and urgency[place] > most:
+    """A side to cut before the network is tried, where a divisor may be 0 or an angle may jump.
+
+    An angle's sign is cut last, since all that is below that cut is built twice.
+    """
+    urgency, choice, sign, most = splitter.observer.urgency, _NONE, _NONE, 0.0
+    for place in range(len(urgency) if may_deepen else 0):
+        if urgency[place] == np.inf:
+            sign = place
+        elif splitter.sides[place, _MAY_CUT] and urgency[place] > most:
             choice, most = place, urgency[place]
-    return choice
+    return sign if choice == _NONE else choice
 
 
 @inlined
