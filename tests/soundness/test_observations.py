@@ -59,7 +59,7 @@ def test_the_sets_hold_every_encounter(engine, spec_path, name, settings, texts)
     loop = closed_loop(path, settings | {"networks.inputs": texts})
     proof = proved(engine, path, settings | {"networks.inputs": texts})
     assert fly_through(claim_of(proof), loop)["advisories excluded"] > 100
-    wrong = proved(engine, path, settings | {"networks.inputs": [texts[0], "0", *texts[2:]]})
+    wrong = proved(engine, path, settings | {"networks.inputs": [texts[0], "0", "0", *texts[3:]]})
     with pytest.raises(EscapeError):
         fly_through(claim_of(wrong), loop)
 
