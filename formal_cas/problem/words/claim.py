@@ -52,7 +52,7 @@ def _settings(system: System, networks: NetworkSet) -> tuple[Setting, ...]:
         *encounters.settings(system),
         *system.geometry.assumptions(system),
         *disturbances.settings(system),
-        *(one for one in controller.settings(system, networks) if one.topic != "Sensors"),
+        *controller.settings(system, networks),
     ]
     if names := ", ".join(f'"{name}"' for name in system.spec.requirements):
         text = f"The spec's author names {names}. That the claim meets them is not checked."

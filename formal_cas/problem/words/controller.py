@@ -9,22 +9,11 @@ from formal_cas.problem.words.stated import Setting, say
 
 
 def settings(system: System, networks: NetworkSet) -> Iterator[Setting]:
-    yield _sensors(system)
     yield _delay(system)
     yield _reversals(system)
     yield from _controller(system, networks)
     yield from _inputs(system, networks)
     yield _arithmetic(system, networks)
-
-
-def _sensors(system: System) -> Setting:
-    text = "The controller sees the true state, with no error."
-    if system.position_error:
-        text = (
-            f"The sensed x and y are each off by up to {number(100 * system.position_error)}% of "
-            "the true range. All else is sensed with no error."
-        )
-    return say("Sensors", text, "sensor.position_error", not system.position_error)
 
 
 def _delay(system: System) -> Setting:
