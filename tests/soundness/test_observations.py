@@ -34,8 +34,8 @@ CASES = {
         "own drone",
         DRONE,
         [
-            "50 * sqrt(range)",
-            "atan2(x, y)",
+            "700 + 200 * atan2(x, y)",
+            "sqrt(range) / 2 - 6",
             "atan2(sin(heading - 1), cos(heading - 1) * 2)",
             "60 + 20 * x / (abs(x) + 0.01)",
             "50 + clip(y, -20, 10)",
