@@ -1,6 +1,7 @@
 import ast
 import inspect
 import re
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -63,3 +64,15 @@ def test_a_table_becomes_networks_that_can_be_drawn_and_asked(tmp_path):
     picture = formal_cas.plot_policy(table, spec, tmp_path / "policy.png", at={"own_rate": 0})
     assert picture.read_bytes().startswith(b"\x89PNG")
     assert formal_cas.query(spec, "COC", {"h": 0, "own_rate": 0, "tau": 1}).witnesses
+
+
+def test_a_dictionary_is_a_spec_whose_paths_begin_at_the_current_folder(tmp_path, monkeypatch):
+    spec = tomllib.loads(short_spec(tmp_path).read_text("utf-8"))
+    monkeypatch.chdir(tmp_path)
+    options = {"overrides": [FIRST_PASS], "report": False}
+    verdict = formal_cas.verify(spec, "proof", **options)
+    assert formal_cas.sweep(spec, "model.delta", [0], "sweep", **options) == {"0": verdict}
+    assert formal_cas.query(spec, None, {"h": 2000, "own_rate": 0}).possible[0] == "COC"
+    assert formal_cas.check("proof", spec=spec).verdict == "safe"
+    with pytest.raises(formal_cas.Rejected, match="separation"):
+        formal_cas.check("proof", spec=spec | {"property": {"separation": 5, "horizon": 13}})

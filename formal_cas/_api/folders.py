@@ -2,11 +2,13 @@
 
 import logging
 import os
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from formal_cas import checker
-from formal_cas._api.arguments import StrPath, as_path
+from formal_cas._api.arguments import SpecLike, StrPath, as_path
 from formal_cas._interrupts import interruptible
 from formal_cas._progress import Progress
 from formal_cas.errors import InputError, ToolError
@@ -22,7 +24,7 @@ def check(
     *,
     jobs: int | None = None,
     progress: Progress | None = None,
-    spec: StrPath | None = None,
+    spec: SpecLike | None = None,
     overrides: Sequence[str] = (),
     receipt: StrPath | None = None,
 ) -> checker.Checked:
@@ -36,15 +38,31 @@ def check(
     path = _existing(folder)
     if (path / "sweep.json").is_file() and not (path / "manifest.json").exists():
         raise InputError(f"{path}: this is a sweep; check each of the proof folders in it")
-    own, record = (None if file is None else as_path(file) for file in (spec, receipt))
+    record = None if receipt is None else as_path(receipt)
     try:
-        return checker.check(
-            path, jobs=jobs, progress=progress, spec=own, overrides=overrides, receipt=record
-        )
+        with _as_file(spec) as own:
+            return checker.check(
+                path, jobs=jobs, progress=progress, spec=own, overrides=overrides, receipt=record
+            )
     except checker.UsageError as error:
         raise InputError(str(error)) from error
     except OSError as error:
         raise ToolError(f"{error.filename or receipt or path}: {error.strerror}") from error
+
+
+@contextmanager
+def _as_file(spec: SpecLike | None) -> Iterator[Path | None]:
+    """The checker reads a spec only from a file, whose hash a receipt records."""
+    if not isinstance(spec, Mapping):
+        yield None if spec is None else as_path(spec)
+        return
+    from formal_cas.problem.spec.loading import dump_spec, load_spec
+
+    files = Path(load_spec(spec).networks.files).absolute().as_posix()
+    with tempfile.TemporaryDirectory(prefix="formal-cas-") as folder:
+        path = Path(folder) / "spec.toml"
+        path.write_text(dump_spec(load_spec(spec, [f"networks.files={files}"])), "utf-8")
+        yield path
 
 
 @interruptible
@@ -86,7 +104,7 @@ def init(folder: StrPath) -> list[Path]:
 
 
 def draw_after_proof(folder: Path, progress: Progress | None) -> None:
-    """The result is on disk by now, and stands even where its report cannot be written."""
+    """A report that cannot be written is only a warning, since the result is already on disk."""
     if progress:
         progress("Report", 0, None)
     try:

@@ -54,6 +54,7 @@ def write_report(folder: Path) -> Path:
             tracks = tracks_of(proof.system, steps, proof.speeds)
             picture = style.png_bytes(encounter_figure(proof, steps, tracks))
             facts["encounter"] = _encounter(proof, steps, tracks, picture)
+        facts["print_scale"] = _print_scale(proof, facts)
         facts |= _sets(proof, tracks) | _work(proof) | _record(proof)
     if picture:
         write_drawing(folder / f"{proof.encounter_name}.png", picture)
@@ -75,13 +76,11 @@ def _remove_stale_drawings(proof: ProofFolder) -> None:
 def _first_page(proof: ProofFolder, claim: Claim) -> dict[str, Any]:
     """The first page takes from verdict.json only the fields that `check` checks."""
     least = proof.verdict.min_separation if proof.verdict.verdict == "safe" else None
-    scale = math.sqrt(_LETTERS_A_PAGE / (letter_count(claim) + len(proof.spec.description or "")))
     return {
         "proof": proof,
         "verdict": proof.verdict,
         "claim": claim,
         "topics": topics_of(claim.settings),
-        "print_scale": round(min(max(scale, _LEAST_SCALE), 1), 2),
         "least": least,
         "safe_sentences": _safe_sentences(proof),
         "speeds_sentence": speeds(proof.system),
@@ -90,18 +89,29 @@ def _first_page(proof: ProofFolder, claim: Claim) -> dict[str, Any]:
     }
 
 
+def _print_scale(proof: ProofFolder, facts: dict[str, Any]) -> float:
+    others = [proof.spec.description, facts["speeds_sentence"], *facts["safe_sentences"]]
+    if proof.verdict.verdict == "unsafe" and facts["encounter"]:
+        others += facts["encounter"]["story"]
+    # These are set in larger type than the settings, so a letter takes about twice the room.
+    letters = letter_count(facts["claim"]) + 2 * sum(len(one or "") for one in others)
+    return round(min(max(math.sqrt(_LETTERS_A_PAGE / letters), _LEAST_SCALE), 1), 2)
+
+
 def _safe_sentences(proof: ProofFolder) -> list[str]:
     """The paper's two figures are given only where they say more than the proved separation."""
     verdict, system = proof.verdict, proof.system
     if verdict.verdict != "safe":
         return []
+    # Only the sentence itself is sought in the reason, so no other text of that file is shown.
+    leaving = [one for one in [results.may_leave_while_near(system)] if one in verdict.reason]
     if verdict.min_separation is None:
-        return [results.never_applies(system)]
+        return [results.never_applies(system), *leaving]
     figures = (
         (results.at_tau0, verdict.separation_at_tau0),
         (results.after_settling, verdict.converged_separation),
     )
-    return [say(system, one) for say, one in figures if one and one > verdict.min_separation]
+    return leaving + [say(system, x) for say, x in figures if x and x > verdict.min_separation]
 
 
 def _encounter(proof: ProofFolder, steps: Steps, tracks: Tracks, picture: bytes) -> dict[str, Any]:

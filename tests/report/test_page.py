@@ -239,3 +239,10 @@ def test_control_characters_in_a_stored_spec_are_shown_as_escapes(tmp_path):
     page = (tmp_path / "out/report.html").read_text("utf-8")
     assert not set("\x9b\u202e\u2066") & set(page)
     assert r"a\x9bb\u202ec" in page and r"d\u2066e" in page
+
+
+def test_a_safe_verdict_that_says_little_says_so_first(shared, tmp_path):
+    spec = shared / "faults/leaves/vertical.toml"
+    formal_cas.verify(spec, tmp_path, overrides=["solver.cross_check=0"])
+    opening = words(tmp_path).partition("Required separation")[0]
+    assert "No encounter reaches τ = 0" in opening and "may leave the domain while" in opening

@@ -102,7 +102,7 @@ def test_markup_in_a_name_or_a_file_name_stays_text(browser, tmp_path):
 
 
 def test_markup_in_a_sweep_stays_text(browser, proof, tmp_path):
-    verdict = json.loads((proof("safe") / "verdict.json").read_bytes())
+    verdict = json.loads((proof("crowded") / "verdict.json").read_bytes())
     shutil.copytree(proof("crowded"), tmp_path / "$")
     runs = [{"value": text, "folder": text[0], "verdict": verdict} for text in (MARKUP, "$\\nope$")]
     index = {"format": 1, "name": MARKUP, "key": "$\\nope$" + FILE_MARKUP, "runs": runs}

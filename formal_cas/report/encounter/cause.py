@@ -14,7 +14,7 @@ from formal_cas.report.drawing.text import seconds
 
 def decisions_before_closest(system: System, tracks: Tracks) -> int:
     """How many steps had begun before the closest approach."""
-    return math.ceil(round(tracks.times[tracks.closest] / float(system.period), 6))
+    return math.ceil(round(float(tracks.times[tracks.closest]) / float(system.period), 6))
 
 
 def what_happened(system: System, steps: Steps, tracks: Tracks) -> list[str]:

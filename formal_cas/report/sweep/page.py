@@ -64,7 +64,7 @@ def write_sweep_report(folder: Path) -> Path:
         kind: [run.value for run in runs if run.verdict.verdict == kind]
         for kind in style.VERDICT_MARKS
     }
-    facts = {"name": name, "key": key, "runs": runs, "values": values}
+    facts: dict[str, Any] = {"name": name, "key": key, "runs": runs, "values": values}
     facts |= _claims([_claim(folder, run.folder) for run in runs])
     return write_page(folder, "sweep.html", plot=plot, is_map=is_map, **facts)
 
