@@ -32,6 +32,10 @@ def _most_changed(before: NetworkSet, after: NetworkSet) -> list[Plane]:
     system, found = before.system, []
     usual = {tuple(plane.fixed.items()): plane for plane in usual_planes(system)}.values()
     for (previous, place), file in before.files.items():
+        # One network that is not told the previous advisory has the same picture after each.
+        is_repeat = previous and file is before.files[0, place]
+        if is_repeat and not system.observations.uses_previous:
+            continue
         if file.sha256 != after.files[previous, place].sha256:
             taus = system.clock.network_taus
             tau = {"tau": float(taus[place])} if taus else {}
