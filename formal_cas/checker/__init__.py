@@ -49,16 +49,12 @@ def check(
         files = Folder(Path(folder))
         files.check_whole()
         subject = Subject(files)
-    if own:
-        with obligation("spec"):
-            own.require_same(subject)
+    with obligation("spec"):
+        same = [printable(own.require_same(subject))] if own else []
     threads = jobs or os.cpu_count() or 1
     found = check_verdict(subject, threads, progress or (lambda stage, done, total: None))
     checked = checked_from(subject, found)
-    if own:
-        changed = "".join(f" with {override}" for override in overrides)
-        same = printable(f"The claim and the network files are those of {own.path.name}{changed}.")
-        checked = replace(checked, obligations=(*checked.obligations, same))
+    checked = replace(checked, obligations=(*checked.obligations, *same))
     if receipt is not None:
         write_receipt(Path(receipt), checked, subject, own)
     return checked

@@ -8,6 +8,7 @@ from formal_cas.cells.grid import ticks_above, ticks_below
 from formal_cas.geometries.automaton import automaton_of
 from formal_cas.geometries.proving import Stage
 from formal_cas.geometries.registry import gridding_for
+from formal_cas.problem.controllers.network import Network
 from formal_cas.problem.model.axes import COLUMN
 from formal_cas.problem.model.clock import check_horizon
 from formal_cas.problem.model.registry import system_for
@@ -110,8 +111,10 @@ class Goal:
             "grid": grid,
         }
         files = [
-            (key, file.network.digest, file.network.output_scale, file.network.output_offset)
-            for key, file in self.networks.files.items()
+            # The scaling of a network's scores bears on their rounding.
+            (key, one.digest, isinstance(one, Network) and (one.output_scale, one.output_offset))
+            for aircraft in self.networks.aircraft
+            for key, one in ((key, file.controller) for key, file in aircraft.files.items())
         ]
         text = dump_spec(self.spec.model_copy(update=neutral)) + repr(files)
         return hashlib.sha256(text.encode()).hexdigest()

@@ -11,7 +11,7 @@ from formal_cas.problem.network_set import NetworkSet
 from formal_cas.problem.spec.schema import Spec
 
 # No verdict depends on these. The first two say where the networks are, and those have hashes.
-_MOOT = ("networks.files", "networks.first_index", "requirements")
+_MOOT = ("networks.files", "intruder.files", "networks.first_index", "requirements")
 _MOST_NAMED = 5
 
 
@@ -43,10 +43,11 @@ class Inputs:
 def inputs_of(spec: Spec) -> Inputs:
     system = system_for(spec)
     networks, taus = {}, system.clock.network_taus
-    for (previous, tau_index), loaded in NetworkSet(system).files.items():
-        role = system.advisories[previous] + (f" at τ = {taus[tau_index]}" if taus else "")
-        # The network's own file comes first, and then any that hold its weights.
-        networks[role] = hashlib.sha256(b"".join(loaded.files.values())).hexdigest()
+    for aircraft, owner in zip(NetworkSet(system).aircraft, ("", "the intruder's "), strict=False):
+        for (previous, tau_index), loaded in aircraft.files.items():
+            role = system.advisories[previous] + (f" at τ = {taus[tau_index]}" if taus else "")
+            # The network's own file comes first, and then any that hold its weights.
+            networks[owner + role] = hashlib.sha256(b"".join(loaded.files.values())).hexdigest()
     settings = _flat(spec.resolved(), "")
     return Inputs({key: text for key, text in settings.items() if key not in _MOOT}, networks)
 

@@ -13,8 +13,10 @@ from formal_cas.checker.core.coverage import keys_of
 from formal_cas.checker.reading.subject import Subject, network_files
 from formal_cas.checker.rejection import UsageError, require
 from formal_cas.errors import InputError
+from formal_cas.problem.controllers.sameness import WHAT_IS_COMPARED, difference
 from formal_cas.problem.model.registry import system_for
 from formal_cas.problem.model.system import System
+from formal_cas.problem.network_set import NetworkSet
 from formal_cas.problem.spec.loading import MAX_SPEC_BYTES, parse_spec
 from formal_cas.problem.text import decode_text, read_bytes
 from formal_cas.problem.words.numbers import number
@@ -24,7 +26,8 @@ RESOLVED = {
     *("advisories", "advisories.name", "advisories.accel", "advisories.turn", "advisories.target"),
     *("advisories.sense", "advisories.preventive", "model.accel", "model.turn"),
     *("domain", "domain.h", "domain.own_rate", "domain.x", "domain.y", "domain.range"),
-    *("domain.tau", "domain.entry", "networks.first_index", "initial.h", "initial.own_rate"),
+    *("domain.tau", "domain.entry", "initial.h", "initial.own_rate"),
+    *("networks.files", "networks.first_index"),
     *("initial.intruder_rate", "initial.x", "initial.y", "initial.heading", "initial.tau"),
 }
 
@@ -43,7 +46,8 @@ class OwnSpec:
             if not _hash(file):
                 raise UsageError(f"{path}: networks.files: {file} is missing or cannot be read")
 
-    def require_same(self, subject: Subject) -> None:
+    def require_same(self, subject: Subject) -> str:
+        """Returns the sentence that says what was compared."""
         yours, theirs = compared(self.system), compared(subject.system)
         differences = [
             f"{key} is {_shown(theirs.get(key))} in the folder "
@@ -51,17 +55,41 @@ class OwnSpec:
             for key in (yours | theirs if yours["system"] == theirs["system"] else ["system"])
             if yours.get(key) != theirs.get(key)
         ]
-        differences += dict.fromkeys(self._other_networks(subject))
+        other_files = dict(self._other_files(subject))
+        unlike = other_files.values() if differences else self._unlike(subject, other_files)
+        differences += dict.fromkeys(unlike)
         require(not differences, f"it is not about {self.path}: {'; '.join(differences)}")
+        spec = self.path.name + "".join(f" with {override}" for override in self.overrides)
+        if not other_files:
+            return f"The claim and the network files are those of {spec}."
+        return (
+            f"The claim is that of {spec}. Its network files have other bytes than the folder's, "
+            f"but as read they have {WHAT_IS_COMPARED}."
+        )
 
-    def _other_networks(self, subject: Subject) -> Iterator[str]:
+    def _other_files(self, subject: Subject) -> Iterator[tuple[tuple[int, int], str]]:
+        """Each use for which your file is not the folder's, byte for byte and in one format."""
         for use, name in network_files(subject.system).items():
             # Where you have no file for this use, a setting differs.
             for source in subject.sources[name] if use in self._files else ():
                 beside = posixpath.relpath(source, posixpath.dirname(name) or ".")
                 own = self._files[use] if source == name else self._files[use].parent / beside
-                if _hash(own) != subject.folder.hashes[source]:
-                    yield f"the folder's {source} is not the same as {own}"
+                alike = own.suffix.lower() == PurePosixPath(source).suffix.lower()
+                if not alike or _hash(own) != subject.folder.hashes[source]:
+                    yield use, f"the folder's {name} is not the same as {self._files[use]}"
+
+    def _unlike(self, subject: Subject, other_files: dict[tuple[int, int], str]) -> list[str]:
+        """Of those, the ones that are not even read as the same controller."""
+        try:
+            yours = NetworkSet(self.system).files if other_files else {}
+        except InputError as error:
+            return [*other_files.values(), f"yours cannot be read: {error}"]
+        theirs, arithmetic = subject.networks.files, subject.networks.arithmetic
+        return [
+            f"{sentence}: {how}"
+            for use, sentence in other_files.items()
+            if (how := difference(theirs[use].controller, yours[use].controller, arithmetic))
+        ]
 
 
 def compared(system: System) -> dict[str, Any]:
@@ -77,7 +105,6 @@ def compared(system: System) -> dict[str, Any]:
         and (path[0] not in RESOLVED or value != default)  # The table itself may be left out.
     }
     found["requirements"] = sorted(spec.requirements)
-    found["networks.files"] = f"*{PurePosixPath(spec.networks.files).suffix.lower()}"
     found["networks.taus"] = clock.network_taus
     found["property.separation"] = system.required_separation
     found["domain.range"] = space.radius

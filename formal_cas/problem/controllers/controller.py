@@ -38,6 +38,10 @@ class Controller(ABC):
         """The controller whose winner is this one's least output."""
 
     @abstractmethod
+    def among(self, allowed: tuple[int, ...]) -> "Controller":
+        """The controller of this kind whose outputs are just these, in this order."""
+
+    @abstractmethod
     def outputs(self, points: Floats) -> Floats:
         """The scores at each row of `points`, in float64. Not for proofs: it rounds."""
 

@@ -182,6 +182,11 @@ class Network(Controller):
         flipped = Layer(0.0 - last.weights, 0.0 - last.biases, relu=False)
         return replace(self, layers=(*self.layers[:-1], flipped), output_scale=-self.output_scale)
 
+    def among(self, allowed: tuple[int, ...]) -> "Network":
+        last, rows = self.layers[-1], list(allowed)
+        chosen = Layer(last.weights[rows], last.biases[rows], relu=False)
+        return replace(self, layers=(*self.layers[:-1], chosen))
+
     @cached_property
     def digest(self) -> str:
         content = hashlib.sha256(repr(self.inputs).encode())

@@ -94,9 +94,14 @@ class QuantisedNetwork(Controller):
         return len(sums[-1].biases) if sums else self.input_count
 
     def negated(self) -> "QuantisedNetwork":
-        zeros = np.zeros(self.output_count)
-        minus = Sum(-np.eye(self.output_count), zeros, zeros, None)
-        return replace(self, steps=(*self.steps, minus), output_scale=-self.output_scale)
+        return replace(self._then(-np.eye(self.output_count)), output_scale=-self.output_scale)
+
+    def among(self, allowed: tuple[int, ...]) -> "QuantisedNetwork":
+        return self._then(np.eye(self.output_count)[list(allowed)])
+
+    def _then(self, weights: Floats) -> "QuantisedNetwork":
+        zeros = np.zeros(len(weights))
+        return replace(self, steps=(*self.steps, Sum(weights, zeros, zeros, None)))
 
     @cached_property
     def digest(self) -> str:

@@ -10,7 +10,7 @@ from formal_cas.problem.controllers.network import Layer, Network
 from formal_cas.problem.controllers.nnet.format import write_nnet
 
 # The format cannot say "no limit". No state of an aircraft comes near this one.
-_UNCLIPPED = Fraction(1e30)
+UNCLIPPED = Fraction(1e30)
 
 
 def save_nnet(network: Network, path: Path, comment: str = "") -> None:
@@ -22,8 +22,8 @@ def save_nnet(network: Network, path: Path, comment: str = "") -> None:
     for number, one in enumerate(network.inputs, 1):
         if one.scale == 0:
             raise InputError(f"{path}: input {number} is multiplied by 0, which .nnet cannot say")
-        low = -_UNCLIPPED if one.minimum is None else one.minimum
-        high = _UNCLIPPED if one.maximum is None else one.maximum
+        low = -UNCLIPPED if one.minimum is None else one.minimum
+        high = UNCLIPPED if one.maximum is None else one.maximum
         values = low, high, one.mean, one.spread
         for column, value in zip(columns, values, strict=True):
             if float(value) != value:

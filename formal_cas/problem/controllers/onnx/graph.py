@@ -44,6 +44,7 @@ class Graph:
     """Whether the output's values are exactly the controller's scores."""
     maps_inputs: bool
     """Whether all that the graph does to single inputs is in the controller's input maps."""
+    rounds_a_softmax: bool
 
 
 def read_graph(
@@ -109,7 +110,9 @@ def _read(
     )
     is_exact &= scores is ending.scores and ending.role == Role.SCORES and not walk.notes
     notes, name = tuple(walk.notes), next(named, None)
-    return Graph(controller, tensors.files, notes, output, name, is_exact, context.maps_inputs)
+    return Graph(
+        controller, tensors.files, notes, output, name, is_exact, context.maps_inputs, error > 0
+    )
 
 
 def _controller(scores: Vector, error: float) -> tuple[Vector, Network | QuantisedNetwork, bool]:

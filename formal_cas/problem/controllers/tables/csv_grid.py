@@ -21,7 +21,6 @@ class Grid(NamedTuple):
     scores: NDArray[Any]
     """As `[previous, *axes, advisory]`. There is one previous advisory if it does not matter."""
     has_scores: bool = True
-    """If not, the file names one advisory at each point. It scores 1, and the others 0."""
 
 
 def read_csv(content: bytes, path: Path, input_count: int, advisories: Sequence[str]) -> Grid:

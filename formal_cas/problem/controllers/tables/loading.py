@@ -40,7 +40,9 @@ def load_tables(path: Path, system: System) -> dict[tuple[int, int], LoadedNetwo
                 _described(grid, path, system, by_layer),
                 _warnings(grid, path, system),
             )
-            tables = [Table(grid.axes, scores, settings.lookup) for scores in grid.scores]
+            tables = [
+                Table(grid.axes, scores, settings.lookup, grid.has_scores) for scores in grid.scores
+            ]
             tables = [table.negated() if settings.best == "min" else table for table in tables]
             row = [
                 LoadedNetwork(table, path, sha256, files, sentence, warnings, grid.has_scores)

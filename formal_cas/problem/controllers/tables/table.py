@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from formal_cas._arrays import Floats
+from formal_cas.errors import InputError
 from formal_cas.problem.controllers.arithmetic import Arithmetic
 from formal_cas.problem.controllers.controller import Controller, Span
 
@@ -35,6 +36,8 @@ class Table(Controller):
     """Each input's grid points, ascending. Beyond an axis's ends the end holds."""
     scores: NDArray[np.floating[Any]]
     lookup: Lookup
+    has_scores: bool = True
+    """If not, the file names one advisory at each point. It scores 1, and the others 0."""
 
     @property
     def input_count(self) -> int:
@@ -46,6 +49,11 @@ class Table(Controller):
 
     def negated(self) -> "Table":
         return replace(self, scores=-self.scores)
+
+    def among(self, allowed: tuple[int, ...]) -> "Table":
+        if not self.has_scores and len(allowed) < self.output_count:
+            raise InputError("a table that only names advisories has no second best; give scores")
+        return replace(self, scores=self.scores[..., list(allowed)])
 
     @cached_property
     def digest(self) -> str:
