@@ -10,6 +10,9 @@ from tests.checker.changes import CHANGES, both
 from tests.checker.folders import EXAMPLE_SPEC
 from tests.checker.tiny import write_horizontal
 
+# The files that these choose are compared instead.
+ONLY_CHOOSE_FILES = ("networks.files", "networks.first_index")
+
 
 @pytest.fixture
 def own(example, tmp_path):
@@ -36,7 +39,7 @@ def test_a_folder_of_the_verifier_is_about_its_spec_and_overrides(tmp_path):
         check(out, spec=spec)
 
 
-@pytest.mark.parametrize("change", [c for c in CHANGES if c[0] != "networks.first_index"])
+@pytest.mark.parametrize("change", [c for c in CHANGES if c[0] not in ONLY_CHOOSE_FILES])
 def test_a_change_to_any_key_is_a_difference(change):
     before, after = map(compared, both(*change))
     assert before != after
