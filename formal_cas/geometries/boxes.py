@@ -30,6 +30,8 @@ class Frame(NamedTuple):
     columns: Floats
     error: float  # as a share of the range
     has_bearing: bool
+    row_error: float  # a length, on top of `error`
+    column_error: float
 
 
 @hot
@@ -38,7 +40,8 @@ def cell_box(frame: Frame, row: int, column: int, half: int, box: Floats) -> boo
     x0, x1 = frame.rows[row], frame.rows[row + 1]
     y0, y1 = frame.columns[column], frame.columns[column + 1]
     error = frame.error * math.sqrt(max(-x0, x1) ** 2 + max(-y0, y1) ** 2) + SLACK
-    x0, x1, y0, y1 = x0 - error, x1 + error, y0 - error, y1 + error
+    x0, x1 = x0 - error - frame.row_error, x1 + error + frame.row_error
+    y0, y1 = y0 - error - frame.column_error, y1 + error + frame.column_error
     box[ALONG_ROWS, LOW], box[ALONG_ROWS, HIGH] = x0, x1
     box[ALONG_COLUMNS, LOW], box[ALONG_COLUMNS, HIGH] = y0, y1
     box[RANGE, LOW] = math.sqrt(max(x0, -x1, 0.0) ** 2 + max(y0, -y1, 0.0) ** 2) - SLACK

@@ -88,7 +88,15 @@ class _Writer:
         previous = range(len(self._networks.system.table))
         shared = (shared_previous(self._networks, one, tau[0]) for one in previous)
         networks = [self._network(done.policies.get((tau, one))) for one in shared]
-        return {"tau": tau_record(tau), "networks": networks}
+        record: dict[str, Any] = {"tau": tau_record(tau), "networks": networks}
+        if intruder := self._networks.intruder:
+            record["intruder"] = [
+                {"previous": one, "allowed": allowed, "network": self._network(policy)}
+                for (its_tau, its_previous, allowed), policy in done.intruder_policies.items()
+                for one in previous
+                if (its_tau, its_previous) == (tau, shared_previous(intruder, one, tau[0]))
+            ]
+        return record
 
     def _round(self, done: Round) -> dict[str, Any]:
         taus = dict.fromkeys(tau for tau, _ in done.policies)

@@ -31,7 +31,7 @@ def _sample(
     policies = [(done, slot) for done in proof.all_rounds() for slot in done.policies]
     chosen = random.permutation(len(policies))[: min(tuning.MOST_SAMPLED_POLICIES, wanted)].tolist()
     for done, slot in (policies[place] for place in chosen):
-        one = replace(done, policies={slot: done.policies[slot]})
+        one = replace(done, policies={slot: done.policies[slot]}, intruder_policies={})
         abstraction = one.abstraction(goal, services.threads, heartbeat)
         sample |= settled_sample(abstraction, slot, -(-wanted // len(chosen)), random)
     return sample

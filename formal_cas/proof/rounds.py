@@ -16,6 +16,7 @@ from formal_cas.proof.verdict import QueryCounts
 from formal_cas.reach import tuning
 from formal_cas.reach.abstraction import Abstraction, Slot
 from formal_cas.reach.cuts import Paths
+from formal_cas.reach.intruder import IntruderSlot
 from formal_cas.reach.meter import Heartbeat, Meter, OverBudgetError
 from formal_cas.reach.passes import Direction, Pass, backward, forward, inside
 from formal_cas.reach.policy import StoredPolicy
@@ -55,6 +56,7 @@ class Round:
     queries: QueryCounts
     solver_calls: list[Call] = field(default_factory=list)
     peak_bytes: int = 0  # by the meter's estimate
+    intruder_policies: dict[IntruderSlot, StoredPolicy] = field(default_factory=dict)
 
     @property
     def follows_all(self) -> bool:
@@ -70,7 +72,7 @@ class Round:
         sets = (blob for one in self.passes for layer in one.layers for blob in layer.sets.values())
         trees = (
             blob
-            for one in self.policies.values()
+            for one in chain(self.policies.values(), self.intruder_policies.values())
             for blob in (*one.possible, *one.evidence.values())
         )
         return sum(map(len, chain(sets, trees)))
@@ -81,6 +83,9 @@ class Round:
         for slot, stored in self.policies.items():
             heartbeat()
             abstraction.policy(slot).recall(stored)
+        for its_slot, stored in self.intruder_policies.items():
+            assert abstraction.intruder
+            abstraction.intruder.policy(its_slot).recall(stored)
         return abstraction
 
 
@@ -195,6 +200,7 @@ def run_round(goal: Goal, task: Task, threads: Threads, heartbeat: Heartbeat) ->
     )
     stored = threads.map(lambda slot: abstraction.policies[slot].stored(), slots)
     policies, counts = dict(zip(slots, stored, strict=True)), _counts(abstraction, solvers)
+    its = abstraction.intruder.policies if abstraction.intruder else {}
     return Round(
         task.stage,
         task.distance,
@@ -204,4 +210,5 @@ def run_round(goal: Goal, task: Task, threads: Threads, heartbeat: Heartbeat) ->
         counts,
         solvers.calls,
         meter.peak_bytes,
+        {slot: its[slot].stored() for slot in its if len(its[slot].labelled)},
     )

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterable
 from functools import cache, partial
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from formal_cas._arrays import Runs
 from formal_cas._threads import Threads
 from formal_cas.cells.runs import EMPTY, common, union
-from formal_cas.geometries.automaton import Way, automaton_of
+from formal_cas.geometries.automaton import IntruderChoice, Way, automaton_of
 from formal_cas.geometries.cell_inputs import CellInputs, StageInputs
 from formal_cas.geometries.proving import Stage
 from formal_cas.geometries.registry import stepping_for
@@ -16,6 +16,7 @@ from formal_cas.problem.model.clock import TauRange
 from formal_cas.problem.network_set import NetworkSet
 from formal_cas.queries.labellers import Labellers, labellers_for
 from formal_cas.queries.tree.nodes import Effort
+from formal_cas.reach.intruder import IntruderPolicies
 from formal_cas.reach.meter import Meter
 from formal_cas.reach.policy import Policy, shared_previous
 from formal_cas.reach.schedule import Layer, plan_layers
@@ -23,6 +24,14 @@ from formal_cas.reach.sets import Sets, each, gathered, key_count
 
 # One network at work: the interval of τ, and the previous advisory.
 Slot: TypeAlias = tuple[TauRange, int]
+
+
+class _Option(NamedTuple):
+    """The ways that open when the ownship is given this advisory, and the intruder chooses so."""
+
+    advisory: int
+    needs: IntruderChoice | None
+    ways: tuple[Way, ...]
 
 
 class Abstraction:
@@ -38,6 +47,10 @@ class Abstraction:
         self.policies: dict[Slot, Policy] = {}
         self._cell_inputs = cache(partial(CellInputs, StageInputs(self.system, stage)))
         self._labellers: dict[tuple[Controller, int], Labellers] = {}
+        self.intruder = networks.intruder and IntruderPolicies(
+            networks.intruder, stage, threads, meter
+        )
+        self._options_of: dict[int, list[_Option]] = {}
         self._ways_from: dict[int, list[tuple[Way, ...]]] = {}
 
     def policy(self, slot: Slot) -> Policy:
@@ -68,6 +81,21 @@ class Abstraction:
                 for each in self.automaton.transitions(state)
             ]
         return self._ways_from[state]
+
+    def _options(self, state: int) -> list[_Option]:
+        if state not in self._options_of:
+            grouped: dict[tuple[int, IntruderChoice | None], dict[Way, None]] = {}
+            for advisory, transitions in enumerate(self.automaton.transitions(state)):
+                for one in transitions:
+                    grouped.setdefault((advisory, one.needs), {})[one.way] = None
+            self._options_of[state] = [_Option(*key, tuple(ways)) for key, ways in grouped.items()]
+        return self._options_of[state]
+
+    def _if_intruder_agrees(self, layer: Layer, parts: list[tuple[_Option, Runs]]) -> list[Runs]:
+        """Of each option's cells, those in which the intruder may choose what it needs."""
+        if not self.intruder:
+            return [cells for _, cells in parts]
+        return self.intruder.giving(layer, ((option.needs, cells) for option, cells in parts))
 
     @property
     def all_states(self) -> list[int]:
@@ -131,13 +159,16 @@ class Abstraction:
 
     def taking(self, current: Sets, layer: Layer) -> dict[Way, Runs]:
         """For each way, the cells that may step in it."""
-        parts = (
-            (way, cells)
+        parts = [
+            (option, by_advisory[option.advisory])
             for state, by_advisory in self.giving(current, layer).items()
-            for ways, cells in zip(self.ways_from(state), by_advisory, strict=True)
-            for way in (ways if len(cells) else ())
+            for option in self._options(state)
+            if len(by_advisory[option.advisory])
+        ]
+        taken = zip(parts, self._if_intruder_agrees(layer, parts), strict=True)
+        return gathered(
+            ((way, cells) for (option, _), cells in taken for way in option.ways), self.threads
         )
-        return gathered(parts, self.threads)
 
     def advance(self, current: Sets, layer: Layer) -> Sets:
         """Holds every state a step after one in `current`."""
@@ -179,16 +210,26 @@ class Abstraction:
             return joined[ways]
 
         def choose(policy: Policy, state: int) -> list[Runs]:
-            by_advisory = self.ways_from(state)
-            asked = join(tuple(way for ways in by_advisory for way in ways))
+            options = self._options(state)
+            asked = join(tuple(dict.fromkeys(way for one in options for way in one.ways)))
             asked = asked if among is None else common(asked, among[state])
             if not len(asked):
-                return [EMPTY]
+                return []
             policy.label(asked)
-            found = union(policy.giving(a, join(ways)) for a, ways in enumerate(by_advisory))
-            return [found if among is None else common(found, asked)]
+            found = [policy.giving(one.advisory, join(one.ways)) for one in options]
+            # With no intruder to ask, the options need not be told apart any longer.
+            found = found if self.intruder else [union(found)]
+            return found if among is None else [common(cells, asked) for cells in found]
 
         states = self.all_states if among is None else among
         work = key_count(wanted.values()) * len(states) // len(wanted)
         found = self._by_network(layer, states, work, choose)
-        return {state: cells for state, (cells,) in sorted(found.items()) if len(cells)}
+        owners = [state for state, parts in found.items() for _ in parts]
+        parts = [
+            pair
+            for state in found
+            for pair in zip(self._options(state), found[state], strict=False)
+        ]
+        return gathered(
+            zip(owners, self._if_intruder_agrees(layer, parts), strict=True), self.threads
+        )

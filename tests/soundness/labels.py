@@ -18,7 +18,10 @@ def view_of(texts, edges, position_error=0, speeds=None):
     """These observations, and their views on edges of heading, x and y in ticks."""
     observations = observations_of(*texts)
     system = SimpleNamespace(
-        observations=observations, geometry=HORIZONTAL, position_error=position_error
+        observations=observations,
+        geometry=HORIZONTAL,
+        sensor_errors=(0, 0, 0),
+        position_error=position_error,
     )
     grid = Grid(HORIZONTAL.axes, tuple(np.array(one, dtype=np.int64) for one in edges))
     return observations, CellInputs(StageInputs(system, Stage(grid, speeds or {})), (0, 0))
