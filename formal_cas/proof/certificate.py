@@ -18,7 +18,7 @@ from formal_cas.reach.passes import Pass
 from formal_cas.reach.policy import StoredPolicy, shared_previous
 from formal_cas.reach.schedule import holding_layers, plan_layers
 
-FORMAT = 2
+FORMAT = 3
 
 
 class Blobs:
