@@ -19,8 +19,9 @@ from formal_cas.proof.decision import Decision
 from formal_cas.proof.encounter_table import as_csv, columns_of
 from formal_cas.proof.findings import Examiner, Findings
 from formal_cas.proof.goal import Goal
-from formal_cas.proof.lengths import in_feet, rounded
+from formal_cas.proof.lengths import in_feet
 from formal_cas.proof.log import ProofLog, sha256
+from formal_cas.proof.searching import rounded_up
 from formal_cas.proof.services import Services
 from formal_cas.proof.solvers import Call
 from formal_cas.proof.stored_inputs import input_files
@@ -45,8 +46,7 @@ def validate(spec: Spec) -> Goal:
 
 
 def _closest(goal: Goal, decision: Decision) -> float | None:
-    found = decision.closest
-    return found and rounded(found.separation, goal.system.units, math.ceil)
+    return rounded_up(decision.closest, goal.system.units)
 
 
 def _answer(goal: Goal, decision: Decision) -> _Answer:

@@ -109,19 +109,19 @@ class _Refiner:
 
     def refine(self, done: Pass, heartbeat: Heartbeat) -> None:
         left = self._starts_left(self._first, self.unproved)
-        efforts = count()
         finder = Finder(self._usual, NetworkSet(self._usual), self._services.threads)
-        while left and (finer := self._goal.gridding.finer(done.stage)).key != done.stage.key:
+        for effort in count():
+            finer = self._goal.gridding.finer(done.stage)
+            if not left or finer.key == done.stage.key:
+                return
+            finder.search(None, min(effort, tuning.MOST_EFFORT), heartbeat)
+            if finder.found_nmac:  # Then no grid can prove every start.
+                return
             done = self.take_pass(finer, heartbeat)
             earlier, left = left, self._starts_left(self._first, self.unproved)
-            if left <= (1 - tuning.LEAST_REGION_GAIN) * earlier:
-                continue
-            # Little was gained. That is final if the starts are proved on the finer grid, where
-            # cells fit them better, or if one of them really leads to an NMAC.
-            if not self._starts_left(finer, self._fresh_cells(done, finer, heartbeat)):
-                return
-            finder.search(None, min(next(efforts), tuning.MOST_EFFORT), heartbeat)
-            if finder.found_nmac:
+            # A cell of the first grid may hold a start that is proved and a state that is unsafe.
+            is_stuck = left > (1 - tuning.LEAST_REGION_GAIN) * earlier
+            if is_stuck and not self._starts_left(finer, self._fresh_cells(done, finer, heartbeat)):
                 return
 
 

@@ -10,6 +10,7 @@ from typing import TypeAlias
 from formal_cas._threads import Threads
 from formal_cas.cells.runs import cell_count
 from formal_cas.geometries.proving import Stage
+from formal_cas.problem.heartbeat import watched_by
 from formal_cas.proof.goal import Goal
 from formal_cas.proof.solvers import Call, OpenQueries
 from formal_cas.proof.verdict import QueryCounts
@@ -180,6 +181,11 @@ def _counts(abstraction: Abstraction, solvers: OpenQueries) -> QueryCounts:
 
 
 def run_round(goal: Goal, task: Task, threads: Threads, heartbeat: Heartbeat) -> Round | Dropped:
+    with watched_by(heartbeat):
+        return _round(goal, task, threads, heartbeat)
+
+
+def _round(goal: Goal, task: Task, threads: Threads, heartbeat: Heartbeat) -> Round | Dropped:
     meter, solvers = Meter(heartbeat, task.most_work, task.most_bytes), OpenQueries(goal, heartbeat)
     abstraction = Abstraction(goal.networks, task.stage, threads, meter)
     try:

@@ -16,6 +16,11 @@ from formal_cas.reach.meter import Heartbeat
 from formal_cas.reach.schedule import plan_layers
 from formal_cas.reach.search.finder import Finder
 from formal_cas.reach.search.guide import CellPath, Guide, cell_path
+from formal_cas.reach.search.replay import Encounter
+
+
+def rounded_up(encounter: Encounter | None, units: str) -> float | None:
+    return rounded(encounter.separation, units, math.ceil) if encounter else None
 
 
 def effort_for(work: float) -> int:
@@ -33,8 +38,7 @@ class Searcher:
     @property
     def closest(self) -> float | None:
         """The separation of the closest encounter so far, rounded up."""
-        found = self.finder.closest
-        return found and rounded(found.separation, self._goal.system.units, math.ceil)
+        return rounded_up(self.finder.closest, self._goal.system.units)
 
     @property
     def _is_near_miss(self) -> bool:

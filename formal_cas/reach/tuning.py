@@ -22,7 +22,7 @@ STALLED_GROWTH = 3.0
 MOST_OPEN_PIECES = 1024
 # Sets move little in a step, so labelling this many cells around them saves asking again.
 LABEL_PADDING = 8
-# A region that cannot hold every start is refined while that proves this share of the rest.
+# Once its starts are proved, a region is refined while that gains this share of their cells.
 LEAST_REGION_GAIN = 0.1
 # Showing that no encounter reaches τ = 0 changes no verdict, so it gets only this many grids.
 MOST_REACH_GRIDS = 3

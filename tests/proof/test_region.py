@@ -60,6 +60,12 @@ def test_a_limit_keeps_the_region_so_far():
     assert ["limits.seconds ended the refinement" in one for one in warnings] == [True]
 
 
+def test_an_unsafe_system_is_not_refined():
+    """No grid could prove all of its starts, so refinement would only end at a limit."""
+    _, warnings = region_with_time_for(1, "networks.best=min")
+    assert warnings == []
+
+
 def test_with_no_time_for_its_first_pass_it_is_refused():
     with pytest.raises(formal_cas.InputError, match=r"limits\.seconds"):
         region_with_time_for(0)

@@ -48,7 +48,10 @@ def test_the_stored_sample_reads_and_writes_back(tmp_path):
     record = read_record(SAMPLE)
     assert record.verdict == made_up_verdict()
     write_record(tmp_path / "again.json", record)
-    assert (tmp_path / "again.json").read_bytes() == SAMPLE.read_bytes()
+    expected = json.loads(SAMPLE.read_bytes())
+    expected["verdict"] |= {"units": "ft", "min_separation": 200.0, "witness_separation": None}
+    assert json.loads((tmp_path / "again.json").read_bytes()) == expected
+    assert read_record(tmp_path / "again.json") == record
 
 
 @pytest.mark.parametrize(
