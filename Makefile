@@ -14,7 +14,7 @@ LEAST := $(VENV)/least
 # Between them these use every library but torch, whose least version is the pinned one.
 LEAST_TESTS ?= tests/cli tests/problem/controllers tests/proof/test_prove.py \
 	tests/queries/solvers tests/running/test_cluster.py tests/test_interrupts.py
-BENCHMARKS ?= verify deep_bounds queries synthesis repair
+BENCHMARKS ?= verify deep_bounds queries rules synthesis repair
 
 .PHONY: install test test-least lint mutants verify verify-all bench pins
 .DEFAULT_GOAL := install

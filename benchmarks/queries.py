@@ -85,7 +85,7 @@ def ask_policy(query):
     return {"occurs": True, "excluded": False}.get(outcome)
 
 
-def ask_marabou(query):
+def ask_marabou(query, seconds=SECONDS_A_QUERY):
     """The whole network, as Marabou's own readers encode it."""
     with warnings.catch_warnings(action="ignore"):  # of parsers that it cannot import
         from maraboupy import MarabouCore
@@ -123,10 +123,12 @@ def ask_marabou(query):
                 MarabouCore.addReluConstraint(problem, before, after)
     for output, variable in enumerate(values):
         problem.markOutputVariable(variable, output)
-        if output != query.advisory:
-            add_row(MarabouCore.Equation.GE, [1, -1], [values[query.advisory], variable], 0)
+    for coefficients, constant, _ in query.comparisons:
+        terms = [(float(c), value) for c, value in zip(coefficients, values, strict=True) if c]
+        if terms:
+            add_row(MarabouCore.Equation.GE, *zip(*terms, strict=True), -float(constant))
     options = MarabouCore.Options()
-    options._verbosity, options._timeoutInSeconds = 0, SECONDS_A_QUERY
+    options._verbosity, options._timeoutInSeconds = 0, seconds
     return {"sat": True, "unsat": False}.get(MarabouCore.solve(problem, options, "")[0])
 
 

@@ -101,8 +101,22 @@ def decide_instances(
             yield _result(instance, files, decision)
 
 
+def _compared_network(path: Path) -> LoadedNetwork:
+    loaded = load_network(path)
+    if loaded.onnx:
+        from formal_cas.problem.controllers.onnx.runtime import NotComparedError, compare
+
+        try:
+            compare(loaded, loaded.onnx)
+        except NotComparedError as reason:
+            logging.getLogger("formal_cas").warning(
+                "%s, as read, was not compared with onnxruntime: %s.", path, reason
+            )
+    return loaded
+
+
 def _read(instances: Sequence[Instance]) -> Iterator[_Read]:
-    load, has_warned = cache(load_network), False
+    load, has_warned = cache(_compared_network), False
     for instance in instances:
         loaded, path = load(instance.base / instance.network), instance.base / instance.property
         # VNN-COMP ships its properties gzipped, and lists them without the suffix.

@@ -21,6 +21,8 @@ from formal_cas.queries.solvers.milp import require_solver
 
 # This many cases take turns, so that a hard one does not hide an easy one that is broken.
 _AT_ONCE = 16
+# A case with more pieces than this goes on alone, so that only one large tree is in memory.
+_PIECES_IN_TURNS = 2**18
 
 
 @dataclass
@@ -69,7 +71,9 @@ def decide(
         if cancelled and cancelled.is_set():
             raise KeyboardInterrupt
         search.step()
-        if search.result is None:
+        if search.result is None and search.count > _PIECES_IN_TURNS:
+            running.appendleft((place, search))
+        elif search.result is None:
             running.append((place, search))
         else:
             _record(decision, place, search, keep_trees)

@@ -132,6 +132,13 @@ def test_in_float32_what_rounding_could_break_does_not_hold(level, expected):
     assert ("rounding in float32" in decision.reason) == (expected == "unknown")
 
 
+def test_the_limit_on_pieces_gives_unknown(monkeypatch):
+    monkeypatch.setattr(deciding, "MOST_PIECES", 500)
+    decision = decide(case_of(hidden_ridge(-1e-4), CUBE, 1))
+    assert (decision.result, decision.trees) == ("unknown", {})
+    assert decision.reason == "the limit of 500 pieces was reached"
+
+
 def test_overflow_excludes_nothing():
     huge = network_of(([[1e200], [-1e200]], [0, 0]), ([[1e200, 1e200], [0, 0]], [0, 1]))
     assert decide(case_of(huge, box_of((-1, 2)), 1), engine="bounds").result != "holds"
