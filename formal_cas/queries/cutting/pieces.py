@@ -31,11 +31,12 @@ class Pieces(NamedTuple):
     def with_room(self, count: int) -> "Pieces":
         if count <= len(self.records):
             return self
-        records, weights, promise = (
-            np.concatenate([one, np.zeros((2 * count - len(one), *one.shape[1:]), one.dtype)])
-            for one in self
+        more = 2 * count - len(self.records)
+        return Pieces(
+            np.pad(self.records, ((0, more), (0, 0))),
+            np.pad(self.weights, ((0, more), (0, 0))),
+            np.pad(self.promise, (0, more)),
         )
-        return Pieces(records, weights, promise)
 
 
 def only_the_box(comparisons: int) -> Pieces:
