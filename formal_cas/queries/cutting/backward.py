@@ -8,8 +8,8 @@ That costs most where the last neurons are nearly all off. Going backward, each 
     relu(z) >= a z,         a = max(0, 8 s - 7)
 
 `a` is 0 unless the ReLU is nearly always on. It is continuous in l and u, so a checker whose bounds
-differ by a rounding gets nearly the same result. No slope exceeds 1, so the rounding here is less
-than the zonotope's own bound on its rounding, which the caller adds.
+differ by a rounding gets nearly the same result. No slope exceeds the zonotope's, which is s, so
+the zonotope's bound on its own rounding covers the rounding here too. The caller adds that bound.
 """
 
 from typing import NamedTuple
