@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from formal_cas._arrays import Floats
+from formal_cas.problem.model.system import System
 
 Steps: TypeAlias = Sequence[Mapping[str, Any]]  # as counterexample.json holds them
 
@@ -21,4 +22,4 @@ class Ground(NamedTuple):
     motion_axis: str  # an axis that has the same unit
     # The ownship's and the intruder's tracks, given the steps, the speeds, the time of each step,
     # and the times wanted. Those ascend, and include the time of each step.
-    tracks: Callable[[Steps, Sequence[float], Floats, Floats], tuple[Track, Track]]
+    tracks: Callable[[System, Steps, Sequence[float], Floats, Floats], tuple[Track, Track]]

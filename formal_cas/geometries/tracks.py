@@ -1,4 +1,7 @@
-"""Where both aircraft of a stored encounter are, between the samples too. It is in floats."""
+"""Where both aircraft of a stored encounter are, between the samples too. It is in floats.
+
+A gust is only defined between the two aircraft, so all of it is drawn as moving the intruder.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -47,7 +50,7 @@ def tracks_of(system: System, steps: Steps, speeds: Mapping[str, float]) -> Trac
     even = points * period.numerator / (period.denominator * POINTS_A_STEP)
     samples, times = even[::POINTS_A_STEP], np.union1d(even, [min(applies_from, even[-1])])
     ordered = [float(speeds[key]) for key in system.speeds]
-    own, intruder = ground_for(system.geometry).tracks(steps, ordered, samples, times)
+    own, intruder = ground_for(system.geometry).tracks(system, steps, ordered, samples, times)
     rows = np.searchsorted(times, samples)
     return Tracks(
         times, own.positions, intruder.positions, own.motion, intruder.motion, rows, applies_from

@@ -13,6 +13,7 @@ from formal_cas._arrays import Floats
 from formal_cas.geometries.registry import ground_for
 from formal_cas.geometries.tracks import Tracks, tracks_of
 from formal_cas.problem.model.system import System
+from formal_cas.problem.replay.course import prefixes
 
 _PLACES = 6  # as many as counterexample.json promises of its states
 # Where a spreadsheet would see a formula begin. In some countries it parts cells at a semicolon.
@@ -43,7 +44,7 @@ def columns_of(system: System, encounter: Mapping[str, Any]) -> dict[str, Column
         columns[f"{who}_{ground.motion}"] = Column(motion_unit, motion[rows])
     columns["separation"] = Column(length, tracks.separations[rows])
     columns["least_separation"] = Column(length, _least_separations(tracks))
-    for key in ("advisory", "flown"):
+    for key in (prefix + key for prefix in prefixes(system) for key in ("advisory", "flown")):
         columns[key] = Column("", np.array([*(step[key] for step in steps[:-1]), ""]))
     return columns
 

@@ -6,13 +6,17 @@ import numpy as np
 
 from formal_cas._arrays import Floats
 from formal_cas.geometries.ground import Ground, Steps, Track
+from formal_cas.problem.model.system import System
+from formal_cas.problem.replay.course import flown_controls, gust_of
 
 
 def _tracks(
-    steps: Steps, speeds: Sequence[float], samples: Floats, times: Floats
+    system: System, steps: Steps, speeds: Sequence[float], samples: Floats, times: Floats
 ) -> tuple[Track, Track]:
-    def arcs(start: complex, heading: float, control: str, speed: float) -> Track:
-        turns = np.array([float(step[control]) for step in steps[:-1]]) * np.diff(samples)
+    rates = np.array([*flown_controls(system, steps[:-1])], dtype=np.float64).reshape(-1, 2)
+
+    def arcs(start: complex, heading: float, aircraft: int) -> Track:
+        turns, speed = rates[:, aircraft] * np.diff(samples), speeds[aircraft]
         headings = np.interp(times, samples, np.cumsum([heading, *turns]))
         angles = np.radians(headings)
         # The chord of an arc points halfway through its turn.
@@ -21,9 +25,13 @@ def _tracks(
         return Track(np.stack([places.real, places.imag], axis=1), 180 - (180 - headings) % 360)
 
     x, y, heading = (float(steps[0]["state"][name]) for name in ("x", "y", "heading"))
-    return arcs(0j, 0.0, "turn", speeds[0]), arcs(
-        complex(x, y), heading, "intruder_turn", speeds[1]
-    )
+    own, intruder = arcs(0j, 0.0, 0), arcs(complex(x, y), heading, 1)
+    # Each gust is given in the ownship's frame as its step begins.
+    frames = np.exp(1j * np.radians(own.motion[np.searchsorted(times, samples[:-1])]))
+    gusts = frames * [complex(*map(float, gust_of(system, step))) for step in steps[:-1]]
+    drift = np.interp(times, samples, np.cumsum([0j, *gusts * np.diff(samples)]))
+    positions = intruder.positions + np.stack([drift.real, drift.imag], axis=1)
+    return own, intruder._replace(positions=positions)
 
 
 GROUND = Ground(("x", "y"), "heading", "heading", _tracks)

@@ -29,9 +29,11 @@ class ExactCourse(NamedTuple):
     """Everything that moves the aircraft through one step."""
 
     mode: int  # as `System.mode` numbers them
-    own: Fraction  # an acceleration, or a rate of turn
+    own: Fraction  # an acceleration, or the rate of turn that is flown, after any lag
     intruder: Fraction
     speeds: Sequence[Fraction]  # in the order of `System.speeds`
+    gust: Sequence[Fraction] = ()  # a velocity along `positions` as the step begins, or none
+    intruder_mode: int | None = None  # None unless the intruder is equipped
 
 
 class Replaying(Protocol):
@@ -41,6 +43,9 @@ class Replaying(Protocol):
 
     def fly(self, state: ExactState, course: ExactCourse) -> ExactState:
         """The state one period later."""
+
+    def seen_by_intruder(self, state: ExactState) -> ExactState:
+        """The same state with the two aircraft's roles exchanged."""
 
     def separation(self, state: ExactState) -> Fraction:
         """An upper bound on the separation in this state."""

@@ -207,7 +207,8 @@ def test_the_controller_is_given_its_observations(tmp_path):
 @pytest.mark.parametrize(
     ("key", "flaw"),
     [
-        *(("model.turn_lag=2", "turn_lag"), ("intruder.equipped=true", "equipped")),
+        ("model.turn_lag=2", "initial_turn"),
+        ("intruder.equipped=true", "intruder_advisory"),
         *(("model.gust=3", None), ("sensor.dropped=1", None), ("sensor.error.x=3", None)),
     ],
 )

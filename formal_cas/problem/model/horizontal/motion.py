@@ -75,7 +75,8 @@ def _state_after(state: ExactState, course: ExactCourse, time: Fraction) -> Exac
     own = _chord(course.speeds[0] * time, own_turn, Fraction(0))
     intruder = _chord(course.speeds[1] * time, intruder_turn, heading)
     error = state.error + own.error + intruder.error
-    moved = _Vector(x + intruder.x - own.x, y + intruder.y - own.y, error)
+    gust_x, gust_y = (part * time for part in course.gust or (0, 0))
+    moved = _Vector(x + intruder.x - own.x + gust_x, y + intruder.y - own.y + gust_y, error)
     x, y, error = _rounded(_turned(moved, -own_turn))
     return ExactState((_wrapped(heading + intruder_turn - own_turn), x, y), error)
 
@@ -97,7 +98,8 @@ def _guess_closest(
             for speed, rate in zip(course.speeds, (course.own, course.intruder), strict=True)
             for half in [np.radians(float(rate)) * times / 2]
         )
-        best = int(abs(complex(x, y) + intruder * np.exp(1j * np.radians(heading)) - own).argmin())
+        blown = complex(x, y) + complex(*map(float, course.gust)) * times
+        best = int(abs(blown + intruder * np.exp(1j * np.radians(heading)) - own).argmin())
         share = shares[best]
         shares = np.linspace(shares[max(best - 1, 0)], shares[min(best + 1, 256)], 257)
     return since + min(max(Fraction(share), Fraction(0)), Fraction(1)) * (until - since)
@@ -111,6 +113,11 @@ class HorizontalReplaying:
 
     def fly(self, state: ExactState, course: ExactCourse) -> ExactState:
         return _state_after(state, course, self._period)
+
+    def seen_by_intruder(self, state: ExactState) -> ExactState:
+        heading, x, y = state.values
+        x, y, error = _rounded(_turned(_Vector(-x, -y, state.error), -heading))
+        return ExactState((-heading, x, y), error)
 
     def separation(self, state: ExactState) -> Fraction:
         square = math.ceil((state.values[ROW] ** 2 + state.values[COLUMN] ** 2) * _RANGE_SCALE**2)
