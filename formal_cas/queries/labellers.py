@@ -5,6 +5,7 @@ from typing import Protocol, TypeAlias
 
 from formal_cas._arrays import Runs
 from formal_cas.cells.views import Views
+from formal_cas.errors import InputError
 from formal_cas.geometries.cell_inputs import CellInputs
 from formal_cas.problem.controllers.arithmetic import Arithmetic
 from formal_cas.problem.controllers.controller import Controller
@@ -38,5 +39,6 @@ def labellers_for(
     arithmetic: Arithmetic,
     effort: Effort,
 ) -> Labellers:
-    assert isinstance(controller, Network)
+    if not isinstance(controller, Network):
+        raise InputError(f"networks.files: a {controller.noun} cannot be proved yet")
     return NetworkTrees(controller, observations, previous, arithmetic, effort)

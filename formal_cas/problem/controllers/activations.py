@@ -35,22 +35,23 @@ BITS = 128
 
 def approximate(kind: Kind, alpha: Floats, z: Floats) -> Floats:
     """The activation in float64. Not for proofs: it rounds."""
+    values: Floats
     match kind:
         case Kind.PASS | Kind.RELU | Kind.LEAKY:
-            return np.where(z >= 0, z, alpha * z)
+            values = np.where(z >= 0, z, alpha * z)
         case Kind.TANH:
-            return np.tanh(z)
+            values = np.tanh(z)
         case Kind.SIGMOID:
-            return (1 + np.tanh(z / 2)) / 2
+            values = (1 + np.tanh(z / 2)) / 2
         case Kind.ELU:
-            return np.where(z >= 0, z, alpha * np.expm1(np.minimum(z, 0)))
+            values = np.where(z >= 0, z, alpha * np.expm1(np.minimum(z, 0)))
         case Kind.SILU:
-            return z * (1 + np.tanh(z / 2)) / 2
+            values = z * (1 + np.tanh(z / 2)) / 2
         case Kind.GELU:
-            erf: Floats = np.vectorize(math.erf, otypes=[float])(z / math.sqrt(2))
-            return z * (1 + erf) / 2
+            values = z * (1 + np.vectorize(math.erf, otypes=[float])(z / math.sqrt(2))) / 2
         case Kind.GELU_TANH:
-            return z * (1 + np.tanh(math.sqrt(2 / math.pi) * (z + 0.044715 * z**3))) / 2
+            values = z * (1 + np.tanh(math.sqrt(2 / math.pi) * (z + 0.044715 * z**3))) / 2
+    return values
 
 
 def enclose(kind: Kind, alpha: float, low: Fraction, high: Fraction) -> Span:

@@ -47,7 +47,7 @@ def network_of(scores: Affine) -> tuple[Network, bool]:
             raise UnsupportedError(f"with the branches that pass it, {cause}")
     inputs = tuple(maps.get(i, InputMap()) for i in range(scores.context.input_count))
     network = Network(inputs, tuple(layers), nearest(scale), nearest(offset))
-    is_exact = (network.output_scale, network.output_offset) == (scale, offset)
+    is_exact = all(Fraction(nearest(one)) == one for one in (scale, offset))
     return network.negated() if scale < 0 else network, is_exact
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from formal_cas.errors import InputError
-from formal_cas.problem.controllers.network import Layer, Network
+from formal_cas.problem.controllers.network import AnyLayer, Layer, Network
 from formal_cas.problem.controllers.nnet.format import write_nnet
 
 # The format cannot say "no limit". No state of an aircraft comes near this one.
@@ -39,9 +39,9 @@ def save_nnet(network: Network, path: Path, comment: str = "") -> None:
     write_nnet(path, _with_relus(network.layers), minimums, maximums, means, ranges, comment)
 
 
-def _with_relus(layers: tuple[Layer, ...]) -> list[Layer]:
+def _with_relus(layers: tuple[AnyLayer, ...]) -> list[Layer]:
     """Gives each hidden layer a ReLU, by x = relu(x) - relu(-x)."""
-    result = list(layers)
+    result = [Layer(layer.weights, layer.biases, layer.relu) for layer in layers]
     for index in range(len(result) - 1):
         this, following = result[index : index + 2]
         if not this.relu:

@@ -166,4 +166,5 @@ def _where(truth: Polynomial, a: Polynomial, b: Polynomial) -> Polynomial:
 
 
 def _is_truth(a: Polynomial) -> bool:
-    return any(a in ({(sign,): 1}, {(): 1, (sign,): -1}) for sign in (">", ">="))
+    truths: list[Polynomial] = [{(sign,): Fraction(1)} for sign in (">", ">=")]
+    return a in truths or _sum((1, _ONE), (-1, a)) in truths

@@ -26,7 +26,8 @@ NOT_AFFINE = "build the network from dense layers and the activations that docs/
 def gemm(node: Node) -> Tensor:
     at = _varying_factor(node)
     values = node.tensor(at)
-    left, right = (values.numbered if place == at else node.floats(place) for place in (0, 1))
+    blank = np.empty(values.shape)  # Only its shape is followed.
+    left, right = (blank if place == at else node.floats(place) for place in (0, 1))
     transposes_left, keeps_axes = node.attributes.get("transA", 0), at == 0 and node.opset >= 29
     is_one_state = at == 0 and (left.ndim == 1 or left.shape[:1] == (1,))
     if is_one_state and not (keeps_axes or transposes_left):

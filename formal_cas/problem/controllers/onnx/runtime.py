@@ -14,6 +14,7 @@ import onnx
 from formal_cas._arrays import Floats
 from formal_cas.errors import InputError, ToolError
 from formal_cas.problem.controllers.arithmetic import FLOAT32
+from formal_cas.problem.controllers.controller import Span
 from formal_cas.problem.controllers.network import Network
 from formal_cas.problem.controllers.onnx.graph import read_graph
 from formal_cas.problem.controllers.onnx.walk import graph_inputs
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
 POINTS = 64
 # The bound is costly, so it is worked out only where the two differ most.
 _POINTS_BOUNDED = 3
+# A smaller share of the greatest score needs no bound: two layers of 64 neurons may round so far.
+_CLOSE = FLOAT32.gamma(128)
 # Scaled inputs are near 1 and raw ones reach thousands, so points have sizes from 10^-2 to 10^4.
 _DECADES = (-2, 4)
 
@@ -72,7 +75,7 @@ def _points(origin: "OnnxOrigin") -> Floats:
 def _run(file: "LoadedNetwork", origin: "OnnxOrigin", fed: Floats) -> tuple[Floats, list[Any]]:
     """The runtime's scores at each point, if a tensor holds them, and its output."""
     try:
-        import onnxruntime
+        import onnxruntime  # type: ignore[import-untyped,unused-ignore]
     except ImportError:
         raise NotComparedError("it is not installed") from None
     onnxruntime.disable_telemetry_events()
@@ -100,7 +103,7 @@ def _run(file: "LoadedNetwork", origin: "OnnxOrigin", fed: Floats) -> tuple[Floa
     except Exception as error:  # The runtime's errors share no base class.
         reason = " ".join(str(error).split())[:200]
         raise NotComparedError(f"it cannot run the file: {reason}") from None
-    scores = [np.ravel(run[0]) if origin.graph.scores else [] for run in runs]
+    scores = [np.ravel(run[0] if origin.graph.scores else ()) for run in runs]
     return np.array(scores, np.float64), [run[-1] for run in runs]
 
 
@@ -123,47 +126,40 @@ def _floating(
 ) -> Iterator[int]:
     """Points at which the scores, or the winners, differ by more than rounding explains."""
 
-    def unmerged(tensor: str | None) -> Network:
-        """The graph up to a tensor, with a layer for each operation that rounds."""
-        try:
-            graph = read_graph(
-                file.files[file.path.name], file.path, origin.best, tensor, rounds=True
-            )
-        except InputError:
-            raise NotComparedError(
-                "the two differ, and the graph's rounding has no bound"
-            ) from None
-        assert isinstance(graph.controller, Network)
-        return graph.controller
+    def box(at: int) -> list[Span]:
+        return [(Fraction(x), Fraction(x)) for x in fed[at].tolist()]
 
-    boxes = [[(Fraction(x), Fraction(x)) for x in row] for row in fed.tolist()]
     if theirs.size:
         ours = outputs * file.network.output_scale + file.network.output_offset
         ours = ours[:, -theirs.shape[1] :]  # Of two classes' scores (0, z), a tensor holds only z.
-        gaps = (
-            np.nan_to_num(abs(ours - theirs), nan=np.inf) if ours.shape == theirs.shape else np.inf
+        if ours.shape != theirs.shape:
+            yield 0
+        gaps = np.nan_to_num(abs(ours - theirs), nan=np.inf)
+        shares = gaps.max(axis=1) / (abs(ours).max(axis=1) + FLOAT32.least_normal)
+        if worst := [at for at in np.argsort(-shares)[:_POINTS_BOUNDED] if shares[at] > _CLOSE]:
+            network = _unmerged(file, origin, origin.graph.scores)
+            for at in worst:
+                errors = rounding_errors(network, box(at), FLOAT32) * abs(network.output_scale)
+                if (gaps[at] > errors).any():
+                    yield at
+    if others := [at for at, top in enumerate(tops) if outputs[at].argmax() not in top]:
+        # Where our winner's lead is greatest, rounding is least likely to be the cause.
+        others.sort(
+            key=lambda at: outputs[at, [*tops[at]]].max(initial=-np.inf) - outputs[at].max()
         )
-        shares = np.max(
-            gaps / (abs(ours).max(axis=1, keepdims=True) + FLOAT32.least_normal), axis=1
-        )
-        # Gaps of a few roundings of the greatest score need no bound.
-        worst = [
-            at for at in np.argsort(-shares)[:_POINTS_BOUNDED] if shares[at] > FLOAT32.gamma(16)
-        ]
-        network = unmerged(origin.graph.scores) if worst else file.network
-        for at in worst:
-            errors = rounding_errors(network, boxes[at], FLOAT32) * abs(network.output_scale)
-            if (np.broadcast_to(gaps, ours.shape)[at] > errors).any():
-                yield at
-    others = [at for at, top in enumerate(tops) if outputs[at].argmax() not in top]
-    # Where the lead is greatest, rounding is least likely to be the cause.
-    others.sort(key=lambda at: outputs[at, [*tops[at]]].max(initial=-np.inf) - outputs[at].max())
-    if others:
-        network = unmerged(origin.graph.output)
+        network = _unmerged(file, origin, origin.graph.output)
         network = network.negated() if origin.best == "min" else network
-        yield from (
-            at for at in others[:_POINTS_BOUNDED] if network.sure_winners(boxes[at], FLOAT32)
-        )
+        yield from (at for at in others[:_POINTS_BOUNDED] if network.sure_winners(box(at), FLOAT32))
+
+
+def _unmerged(file: "LoadedNetwork", origin: "OnnxOrigin", tensor: str | None) -> Network:
+    """The graph up to a tensor, with a layer for each operation that rounds."""
+    try:
+        graph = read_graph(file.files[file.path.name], file.path, origin.best, tensor, rounds=True)
+    except InputError:
+        raise NotComparedError("the two differ, and the graph's rounding has no bound") from None
+    assert isinstance(graph.controller, Network)
+    return graph.controller
 
 
 def _quantised(

@@ -137,15 +137,21 @@ def _inlined(model: ModelProto) -> ModelProto:
             raise UnsupportedError(f"it has over {MAX_NODES} nodes, which is the limit")
     if len(nodes) == len(model.graph.node):
         return model
-    for function in model.functions:  # The inliner does not fill in the defaults of attributes.
-        for node in nodes:
+    for function in model.functions:
+        # Only a version of standard operators means anything, but the inliner compares them all.
+        standard = [one for one in function.opset_import if domain_of(one.domain) in MAX_OPSETS]
+        del function.opset_import[:]
+        function.opset_import.extend(standard)
+        for node in nodes:  # The inliner does not fill in the defaults of attributes.
             if (node.domain, node.op_type) == (function.domain, function.name):
                 given = {attribute.name for attribute in node.attribute}
                 node.attribute.extend(a for a in function.attribute_proto if a.name not in given)
     try:
-        return inliner.inline_local_functions(model)
+        return inliner.inline_local_functions(model, convert_version=True)
     except Exception:  # The library raises many kinds.
-        raise UnsupportedError("its local functions are malformed") from None
+        raise UnsupportedError(
+            "its local functions cannot be inlined", "export without them"
+        ) from None
 
 
 def _check_sparse_tensors_are_unused(graph: GraphProto) -> None:

@@ -225,7 +225,8 @@ def _unchanged(node: Node) -> Tensor:
 
 def graph_inputs(model: ModelProto) -> dict[str, tuple[Shape, np.dtype[Any]]]:
     """The shape and type of each input for one state, in the order in which they are filled."""
-    stored, inputs = {tensor.name for tensor in model.graph.initializer}, {}
+    stored = {tensor.name for tensor in model.graph.initializer}
+    inputs: dict[str, tuple[Shape, np.dtype[Any]]] = {}
     for value in model.graph.input:
         name, tensor = value.name, value.type.tensor_type
         if name in stored:

@@ -28,7 +28,7 @@ def load_tables(path: Path, system: System) -> dict[tuple[int, int], LoadedNetwo
     is_archive = path.suffix.lower() == ".npz"
     by_layer = is_archive and len(settings.inputs) == len(AXES["horizontal"])
     taus = system.clock.network_taus[: system.clock.network_count] if by_layer else ()
-    loaded = {}
+    loaded: dict[tuple[int, int], LoadedNetwork] = {}
     for tau_index in range(system.clock.network_count):
         if taus or tau_index == 0:
             grid = (
