@@ -91,7 +91,10 @@ def _run(file: "LoadedNetwork", origin: "OnnxOrigin", fed: Floats) -> tuple[Floa
     try:
         onnx.load_external_data_for_model(model, str(file.path.parent))
         session = onnxruntime.InferenceSession(
-            model.SerializeToString(), options, providers=["CPUExecutionProvider"]
+            model.SerializeToString(),
+            options,
+            providers=["CPUExecutionProvider"],
+            enable_fallback=False,
         )
         runs = []
         for point in fed:
