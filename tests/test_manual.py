@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def prose(page):
@@ -32,8 +32,16 @@ def test_every_link_leads_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    listed = set(re.findall(r"\]\(docs/([\w-]+\.md)", prose(PAGES[0])))
-    assert listed == {page.name for page in PAGES[1:]}
+    listed = set(re.findall(r"\]\((docs/[\w/-]+\.md)", prose(PAGES[0])))
+    assert listed == {page.relative_to(ROOT).as_posix() for page in PAGES[1:]}
+
+
+def test_every_page_that_the_code_names_exists():
+    sources = [*ROOT.glob("formal_cas/**/*.py"), *ROOT.glob("formal_cas/**/*.html")]
+    text = "".join(source.read_text(encoding="utf-8") for source in sources)
+    named = set(re.findall(r"docs/[\w/-]+\.md", text))
+    assert named
+    assert [name for name in named if not (ROOT / name).exists()] == []
 
 
 def test_every_spec_that_the_manual_names_is_shipped_with_its_verdict():

@@ -1,4 +1,4 @@
-"""Sets of cells, compressed as the certificate stores them. docs/certificate.md has the form."""
+"""Sets of cells, compressed in the form that docs/specification/certificate.md defines."""
 
 import numpy as np
 import zstandard

@@ -1,4 +1,4 @@
-"""Checks a proof folder against docs/certificate.md, with no solver and none of the verifier.
+"""Checks a proof folder by docs/specification/certificate.md, with no solver or prover code.
 
 To review it, start at verdict.py, which calls each obligation in turn, and go on to core/.
 reading/ checks the form of the files, and presenting/ words the result.

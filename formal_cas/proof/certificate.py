@@ -1,4 +1,4 @@
-"""Writes a proof as the certificate that docs/certificate.md specifies."""
+"""Writes a proof as the certificate that docs/specification/certificate.md specifies."""
 
 import json
 from functools import cache

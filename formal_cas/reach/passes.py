@@ -1,5 +1,5 @@
 """The two kinds of pass. Each holds every state of every encounter that comes too close, provided
-that the pass before it does. Sound, not complete. docs/soundness.md has the argument."""
+that the pass before it does. Sound, not complete. docs/method.md has the argument."""
 
 import hashlib
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""The files of a proof folder for rules. docs/rules-certificate.md defines them."""
+"""The files of a proof folder for rules. docs/specification/rules-certificate.md defines them."""
 
 import json
 from collections.abc import Mapping, Sequence

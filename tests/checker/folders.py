@@ -1,4 +1,4 @@
-"""Writes and alters proof folders, following docs/certificate.md."""
+"""Writes and alters proof folders, following docs/specification/certificate.md."""
 
 import hashlib
 import json

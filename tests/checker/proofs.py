@@ -1,4 +1,4 @@
-"""Writes proof folders of format 3 from plain values, following docs/certificate.md.
+"""Writes proof folders of format 3 from plain values, following docs/specification/certificate.md.
 
 In an index here, a Python set of (plane, row, column) stands for a set's BLOB, bytes for a frame
 of them, and an array for a frame of int64.
@@ -241,7 +241,7 @@ property = { horizon = 1 }
 
 
 def example():
-    """The example that ends docs/certificate.md."""
+    """The example that ends docs/specification/certificate.md."""
     level = {"intruder_rate": axis(0, 0)}
     coarse = level | {"own_rate": axis(-40, 0, 40), "h": axis(-400, -100, 100, 200, 400)}
     fine = level | {"own_rate": axis(-40, 0, 2, 40), "h": axis(-400, 90, 100, 120, 200, 400)}

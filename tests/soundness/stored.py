@@ -1,4 +1,4 @@
-"""A certificate's grids and sets, and which states they hold by docs/certificate.md."""
+"""Stored grids and sets, and which states they hold by docs/specification/certificate.md."""
 
 import json
 from bisect import bisect_right

@@ -22,7 +22,7 @@ def answer_box(network, box, engine, settings):
 
 
 def tree_holds(case, tree):
-    """As docs/rules-certificate.md says, for a ReLU network in exact arithmetic.
+    """As docs/specification/rules-certificate.md says, for a ReLU network in exact arithmetic.
 
     Bounds are taken in float64 with no allowance, which the engine's clearance leaves room for.
     """

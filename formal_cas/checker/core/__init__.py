@@ -1,4 +1,4 @@
-"""The obligations of a safe verdict, as docs/certificate.md states them. Read in this order:
+"""The obligations of a safe verdict, from docs/specification/certificate.md. Read in this order:
 
 1. certificate.py: what a certificate holds, once it has been read.
 2. coverage.py: the systems that these obligations are about. Any other is refused.

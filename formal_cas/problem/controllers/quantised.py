@@ -1,4 +1,4 @@
-"""A statically quantised network, as a function on integers. docs/networks.md defines it.
+"""A statically quantised network, as the function on integers of docs/specification/controllers.md.
 
 Every integer here has its zero point taken off. Where exact and float32 evaluation could round a
 value to different integers, it may be either, so evaluation is on ranges of integers.

@@ -1,7 +1,8 @@
 """The output of a network that wins in every evaluation of an arithmetic that rounds.
 
 Each rounding error is an unknown of its own, and is carried through the later layers as an affine
-form, so that errors which two scores share cancel. docs/networks.md lists the errors.
+form, so that errors which two scores share cancel. docs/specification/controllers.md lists
+the errors.
 """
 
 from collections.abc import Sequence

@@ -4,7 +4,8 @@ A form is a row of numbers. For each point of the box of variables, with coordin
 [-1, 1], the value is within REMAINDER + ROUNDING of MEAN + sum(coefficient_v * e_v). The remainder
 is what is not linear, and ROUNDING pays for float64. Overflow gives NaN or infinity.
 
-Each operation is `p * a + q * b + shift`, to within a height. docs/certificate.md lists them.
+Each operation is `p * a + q * b + shift`, to within a height.
+docs/specification/certificate.md lists them.
 """
 
 import math

@@ -4,7 +4,7 @@ Invariant: for each point of the box there are noise values e_g in [-1, 1] such 
 neuron is within its ERROR of CENTRE + sum(forms[g] * e_g). The first noise values are the
 point's own coordinates in the box. Each activation that is not linear there adds one more.
 
-ERROR pays for rounding, in any order of summation. docs/soundness.md has the argument.
+ERROR pays for rounding, in any order of summation. docs/method.md has the argument.
 Overflow gives NaN or infinity, and each test that narrows a set is false for those.
 """
 

@@ -3,7 +3,7 @@
 Each sum that float32 rounds adds a noise of its own to the difference between the two. The
 difference then passes through the weights, and through each activation at one of that function's
 slopes. Carried forward in absolute values it grows with each layer, so where that *crude* bound is
-not enough, one row is carried backward instead. docs/soundness.md has the argument.
+not enough, one row is carried backward instead. docs/method.md has the argument.
 """
 
 from fractions import Fraction

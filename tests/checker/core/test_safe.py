@@ -21,7 +21,9 @@ def test_the_example_checks(tmp_path):
 
 
 def test_the_page_shows_the_example_that_is_checked():
-    page = (Path(__file__).parents[3] / "docs/certificate.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs/specification/certificate.md").read_text(
+        encoding="utf-8"
+    )
     assert proofs.EXAMPLE_SPEC in page
     for rows, each in zip((2, 3), proofs.example().passes, strict=True):
         for members in (members for held in each["sets"] for members in held.values()):

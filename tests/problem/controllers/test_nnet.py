@@ -150,5 +150,7 @@ def test_the_writer_leaves_no_file_that_is_wrong(tmp_path, weight, relu):
 
 
 def test_the_example_in_the_docs_is_read():
-    page = (Path(__file__).parents[3] / "docs" / "networks.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs/specification/controllers.md").read_text(
+        encoding="utf-8"
+    )
     assert parse(page.split("```")[1]).outputs(np.zeros((1, 2))).tolist() == [[0.25, 0.0]]

@@ -1,6 +1,7 @@
 """The vertical geometry on a grid: the ways in, the step, and the cells that are too close.
 
-All arithmetic is exact, in whole ticks. docs/certificate.md defines the parts and links of a cell.
+All arithmetic is exact, in whole ticks. docs/specification/certificate.md defines the parts and
+links of a cell.
 """
 
 from fractions import Fraction

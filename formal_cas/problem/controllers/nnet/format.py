@@ -1,4 +1,4 @@
-"""The .nnet text format, read and written. docs/networks.md defines it."""
+"""The .nnet text format, read and written. docs/specification/controllers.md defines it."""
 
 import math
 import re

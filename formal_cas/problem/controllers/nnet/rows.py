@@ -11,7 +11,9 @@ _DATA_LINE = re.compile(r"^[^\S\n]*+(?!//)(?=[^\n]*?[^\s,])[^\n]+", re.MULTILINE
 _NUMBER = re.compile(r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?")
 _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)", re.IGNORECASE | re.ASCII)
 _MAX_VALUES = 4096
-_GENERAL_ADVICE = "write the file again, or correct it by the format in docs/networks.md"
+_GENERAL_ADVICE = (
+    "write the file again, or correct it by the format in docs/specification/controllers.md"
+)
 
 
 def _is_lone_zero(line: str) -> bool:

@@ -1,4 +1,4 @@
-"""Reads an ONNX file as a controller. docs/networks.md defines the forms."""
+"""Reads an ONNX file as a controller. docs/specification/controllers.md defines the forms."""
 
 import math
 from dataclasses import dataclass, replace
@@ -26,7 +26,7 @@ from formal_cas.problem.controllers.quantised import QuantisedNetwork
 # A softmax takes a few steps, each off by at most 2^-20 of a log-probability, which is above −7
 # for the top score.
 SOFTMAX_ERROR = 2.0**-16
-_GENERAL_ADVICE = "export the network again, in a form that docs/networks.md lists"
+_GENERAL_ADVICE = "export the network again, in a form that docs/specification/controllers.md lists"
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,10 @@ ROUNDED_FACTORS = (
     "reciprocal, and the claim is about the network with those factors"
 )
 IN_EVAL_MODE = "export the network in eval mode"
-NOT_AFFINE = "build the network from dense layers and the activations that docs/networks.md lists"
+NOT_AFFINE = (
+    "build the network from dense layers and the activations that "
+    "docs/specification/controllers.md lists"
+)
 
 
 def gemm(node: Node) -> Tensor:

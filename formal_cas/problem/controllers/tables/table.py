@@ -1,4 +1,4 @@
-"""A table of scores on a grid, for one previous advisory. docs/networks.md defines it."""
+"""A table of scores on a grid, for one previous advisory (docs/specification/controllers.md)."""
 
 import hashlib
 import itertools

@@ -1,4 +1,4 @@
-"""Reads a spec as a system in the horizontal geometry. docs/model.md defines it."""
+"""Reads a spec as a system in the horizontal geometry. docs/specification/model.md defines it."""
 
 import math
 from fractions import Fraction

@@ -1,4 +1,4 @@
-"""Reads a spec as a system in the vertical geometry. docs/model.md defines it."""
+"""Reads a spec as a system in the vertical geometry. docs/specification/model.md defines it."""
 
 from decimal import Decimal
 from fractions import Fraction
