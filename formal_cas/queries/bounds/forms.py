@@ -237,7 +237,7 @@ def enter_centre(network: PaddedNetwork, work: Workspace, place: int) -> None:
     work.live[place] = place
 
 
-@hot
+@inlined
 def propagate_forms(
     network: PaddedNetwork, work: Workspace, dense: int, rows: int, most_open: int
 ) -> int:

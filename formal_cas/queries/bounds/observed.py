@@ -45,6 +45,7 @@ from formal_cas.queries.bounds.forms import (
     PaddedNetwork,
     Workspace,
     enter_centre,
+    propagate,
     propagate_forms,
 )
 from formal_cas.queries.bounds.relaxation import COSINE, LEAKY, SINE
@@ -72,6 +73,7 @@ class Observer(NamedTuple):
     maps: Floats  # [input, column]
     forms: Floats  # Those of constants are filled in at the start.
     urgency: Floats  # of cutting along each variable, where a divisor may be 0 or an angle jumps
+    is_direct: bool  # whether the observations are just the variables
 
 
 def observer_for(
@@ -109,6 +111,7 @@ def observer_for(
         np.array([_map_record(one) for one in maps]),
         forms,
         np.zeros(count),
+        observations.are_variables and not signs,
     )
 
 
@@ -171,7 +174,7 @@ def observe(observer: Observer) -> None:
             combine(linear, forms[first], forms[last], forms[row])
 
 
-@inlined
+@hot
 def _clipped(observer: Observer, place: int) -> int:
     """The row of an input's form after the network's own clipping."""
     row, limit = observer.results[place], observer.forms[_LIMIT]
@@ -185,7 +188,26 @@ def _clipped(observer: Observer, place: int) -> int:
     return int(row)
 
 
-@hot
+@inlined
+def _enter_directly(observer: Observer, work: Workspace, roundoff: Roundoff) -> bool:
+    """A short cut for inputs that are just the variables. False if one may be clipped."""
+    for place in range(len(observer.results)):
+        middle, radius = observer.variables[place, MIDDLE], observer.variables[place, HALF_WIDTH]
+        scale, offset = observer.maps[place, _SCALE], observer.maps[place, _OFFSET]
+        size = abs(middle) + abs(radius) + observer.variables[place, INPUT_ERROR]
+        error = observer.variables[place, INPUT_ERROR] + RELATIVE_ERROR * size
+        low, high = middle - (abs(radius) + error), middle + (abs(radius) + error)
+        if low < observer.maps[place, _LEAST] or high > observer.maps[place, _GREATEST]:
+            return False
+        roundoff.input_noise[place] = input_noise(size, scale, offset)
+        work.inputs[place, MIDDLE] = scale * middle + offset
+        work.inputs[place, HALF_WIDTH] = scale * radius
+        error = abs(scale) * error + RELATIVE_ERROR * abs(offset)
+        work.inputs[place, INPUT_ERROR] = error + 1e-300 * size
+    return True
+
+
+@inlined
 def propagate_observed(
     observer: Observer, network: PaddedNetwork, work: Workspace, roundoff: Roundoff, most_open: int
 ) -> int:
@@ -193,11 +215,23 @@ def propagate_observed(
 
     `work.inputs` is left as a box that holds the network's inputs.
     """
-    count = len(observer.variables)
+    if observer.is_direct and _enter_directly(observer, work, roundoff):
+        return propagate(network, work, most_open)
+    return _propagate_expressions(observer, network, work, roundoff, most_open)
+
+
+@hot
+def _propagate_expressions(
+    observer: Observer, network: PaddedNetwork, work: Workspace, roundoff: Roundoff, most_open: int
+) -> int:
+    count, maps = len(observer.variables), observer.maps
     rows = GENERATORS + count
     for place in range(len(observer.results)):
-        form = observer.forms[_clipped(observer, place)]
-        scale, offset = observer.maps[place, _SCALE], observer.maps[place, _OFFSET]
+        row, scale, offset = observer.results[place], maps[place, _SCALE], maps[place, _OFFSET]
+        low, high = range_of(observer.forms[np.uint64(row)])
+        if low < maps[place, _LEAST] or high > maps[place, _GREATEST]:
+            row = _clipped(observer, place)
+        form = observer.forms[np.uint64(row)]
         radius, error = radius_of(form)
         size = abs(form[MEAN]) + radius + error
         roundoff.input_noise[place] = input_noise(size, scale, offset)

@@ -205,7 +205,7 @@ def _is_decided(splitter: Splitter, count: int) -> bool:
     return True
 
 
-@hot
+@inlined
 def _choose_cut(splitter: Splitter, rows: int) -> tuple[int, int]:
     """The variable to cut along, if any, and the count of survivors."""
     comparer, arithmetic, exact_count = splitter.comparer, EXACT, 0
@@ -286,13 +286,13 @@ def visit_node(splitter: Splitter, tree: Nodes, node: int) -> None:
     if place == _NONE:
         observe(observer)
         place = _most_urgent(splitter, depth < DEEPEST - 1)
+    # A loop, so that the large kernel is built in only once.
+    most_open, rows = _MOST_OPEN, -1
+    while place == _NONE and rows < 0:
+        rows = propagate_observed(observer, network, work, roundoff, most_open)
+        place, most_open = _most_blamed(splitter, -rows, 0, 0), _NO_LIMIT
     if place == _NONE:
-        rows = propagate_observed(observer, network, work, roundoff, _MOST_OPEN)
-        place = _most_blamed(splitter, -rows, 0, 0)
-        if place == _NONE:
-            if rows < 0:
-                rows = propagate_observed(observer, network, work, roundoff, _NO_LIMIT)
-            place, count = _choose_cut(splitter, rows)
+        place, count = _choose_cut(splitter, rows)
     if place == _NONE:
         _make_leaf(splitter, tree, node, count)
         return
