@@ -26,6 +26,7 @@ from benchmarks.measure import (
 VERTICAL, HORIZONTAL, ACAS_XU = "vertical-dasc", "horizontal", "acas-xu"
 AUTO, TIGHTEN, FLOAT32 = "grid.preset=auto", "grid.tighten=true", "networks.arithmetic=float32"
 ONE_REVERSAL, SENSOR = "pilot.single_reversal=true", "sensor.position_error=0.05"
+DRONE, DRONE_BY_HEADING = "../shared/drone/spec", "../shared/drone/heading"
 IN_PLANE, FOUR_GB = "model.tau=zero", "limits.memory_gb=4"
 
 
@@ -85,6 +86,15 @@ PARTS = {
             (ACAS_XU, *speeds(964.0586611224201, 1198.4375), "limits.seconds=1100"),
         ],
     ),
+    "drone": (
+        (FOUR_GB,),
+        [
+            (DRONE,),
+            (DRONE, FLOAT32),
+            (DRONE_BY_HEADING, "networks.files=heading_tanh.onnx"),
+            (DRONE_BY_HEADING, "networks.files=heading_tanh.onnx", FLOAT32),
+        ],
+    ),
     "paper-grid": (
         (),
         [
@@ -135,7 +145,11 @@ def run_cases(part, options, out):
         folder = out / re.sub(r"[^\w.=-]+", "_", f"{part} {spec} {label}".strip())
         every = [*common, *overrides, *options.set]
         print_row(spec, label, "this", *run_case(spec_file(spec), every, folder, ROOT))
-        if options.released and spec != ACAS_XU and FLOAT32 not in every:
+        if (
+            options.released
+            and spec not in (ACAS_XU, DRONE, DRONE_BY_HEADING)
+            and FLOAT32 not in every
+        ):
             source, every = released_source(), [one for one in every if one != AUTO]
             path = source / f"{spec}.toml" if "/" in spec else spec_file(spec)
             old = run_case(path, every, folder.with_name(f"{folder.name}-released"), source)
