@@ -73,7 +73,7 @@ class Observer(NamedTuple):
     maps: Floats  # [input, column]
     forms: Floats  # Those of constants are filled in at the start.
     urgency: Floats  # of cutting along each variable, where a divisor may be 0 or an angle jumps
-    is_direct: bool  # whether the observations are just the variables
+    is_direct: bool = False  # whether the observations are just the variables
 
 
 def observer_for(
