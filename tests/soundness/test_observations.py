@@ -5,6 +5,7 @@ import json
 import pytest
 
 from tests.soundness.containment import FIRST_PASS, EscapeError, claim_of, fly_through, spec_with
+from tests.soundness.loops import write_linear
 from tests.soundness.stored import Certificate
 from tests.support.oracle import closed_loop
 
@@ -72,3 +73,19 @@ def test_one_network_shares_its_labels_unless_it_sees_the_previous_advisory(
     proof = proved(engine, spec_path("own drone"), DRONE | {"networks.inputs": texts})
     policies = Certificate(proof.files).index["proof"]["rounds"][0]["policies"]
     assert all(len({*map(json.dumps, one["networks"])}) == 1 for one in policies) == is_shared
+
+
+def test_the_solvers_exclude_through_expressions_and_the_sets_still_hold(engine, tmp_path):
+    """Until τ = 3.1 COC can win near h = 151. After that it loses, but to no single rival."""
+    scores = {"COC": (0, 0, 0.5, -1.55), "DES1500": (1, 0, 0, -151), "CL1500": (-1, 0, 0, 151)}
+    path = write_linear(tmp_path, scores)
+    settings = {
+        "networks.inputs": ["h + sin(own_rate) / 100", "own_rate", "2 * tau / 2"],
+        "solver.exact": True,
+        "initial": {"h": [150.5, 151.5], "own_rate": [0, 1], "tau": [2, 5]},
+        "property": {"horizon": 2, "when": "always"},
+    }
+    proof = proved(engine, path, settings)
+    policies = Certificate(proof.files).index["proof"]["rounds"][0]["policies"]
+    assert any(one and one["exclusions"] for policy in policies for one in policy["networks"])
+    assert fly_through(claim_of(proof), closed_loop(path, settings), real=200)["states"] == 600
