@@ -5,12 +5,14 @@ from typing import Protocol, TypeAlias
 
 from formal_cas._arrays import Runs
 from formal_cas.cells.views import Views
-from formal_cas.errors import InputError
 from formal_cas.geometries.cell_inputs import CellInputs
 from formal_cas.problem.controllers.arithmetic import Arithmetic
 from formal_cas.problem.controllers.controller import Controller
 from formal_cas.problem.controllers.network import Network
+from formal_cas.problem.controllers.quantised import QuantisedNetwork
+from formal_cas.problem.controllers.tables.table import Table
 from formal_cas.problem.observations.observations import Observations
+from formal_cas.queries.lattice.labelling import LatticeLabeller
 from formal_cas.queries.tree.labelling import NetworkTrees
 from formal_cas.queries.tree.nodes import Effort
 
@@ -39,6 +41,8 @@ def labellers_for(
     arithmetic: Arithmetic,
     effort: Effort,
 ) -> Labellers:
-    if not isinstance(controller, Network):
-        raise InputError(f"networks.files: a {controller.noun} cannot be proved yet")
-    return NetworkTrees(controller, observations, previous, arithmetic, effort)
+    if isinstance(controller, Network):
+        return NetworkTrees(controller, observations, previous, arithmetic, effort)
+    assert isinstance(controller, Table | QuantisedNetwork)
+    labeller = LatticeLabeller(controller, observations, previous, arithmetic)
+    return lambda _: labeller

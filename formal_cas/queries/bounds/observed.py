@@ -108,14 +108,14 @@ def observer_for(
         np.zeros((count, 3)),
         np.array(steps, dtype=np.int64).reshape(-1, 5),
         np.array([rows[place] for place in observations.program.results]),
-        np.array([_map_record(one) for one in maps]),
+        np.array([map_record(one) for one in maps]),
         forms,
         np.zeros(count),
         observations.are_variables and not signs,
     )
 
 
-def _map_record(one: InputMap) -> list[float]:
+def map_record(one: InputMap) -> list[float]:
     least = -math.inf if one.minimum is None else nearest_float(one.minimum)
     greatest = math.inf if one.maximum is None else nearest_float(one.maximum)
     return [least, greatest, nearest_float(one.scale), nearest_float(one.offset)]

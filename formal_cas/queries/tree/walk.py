@@ -40,7 +40,7 @@ def walker_for(variables: int, advisories: int) -> Walker:
 
 
 @inlined
-def _bits(first: int, past: int) -> int:
+def bits_between(first: int, past: int) -> int:
     return (-1 << (first & 63)) & ~(-2 << ((past - 1) & 63)) if first < past else 0
 
 
@@ -56,7 +56,7 @@ def _cells_between(views: Views, view: int, low: float, high: float) -> int:
         cell = np.uint64(cell_of(views.columns, high))
         first_y = (edges[cell] + edges[cell + 1]) / 2 - 0.5 if views.bent else edges[cell]
         past = np.int64(cell) + (first_y < high)
-    return _bits(first, past)
+    return bits_between(first, past)
 
 
 @inlined
@@ -129,7 +129,7 @@ def walk(
         word, sides = np.uint64(views.spans[view, WORD]), views.sides[view]
         first, past = views.spans[view, FIRST], views.spans[view, PAST]
         low, high = views.columns.edges[np.uint64(first)], views.columns.edges[np.uint64(past)]
-        whole, finished, node, top = _bits(first, past), 0, 0, 0
+        whole, finished, node, top = bits_between(first, past), 0, 0, 0
         while True:
             at = tree.nodes[np.uint64(node)]
             advisories = int(np.int64(at.advisories))

@@ -67,19 +67,23 @@ class Table(Controller):
         share = arithmetic.gamma(_INPUT_ROUNDINGS)
         return [share * float(abs(axis).max()) + arithmetic.least_normal for axis in self.axes]
 
+    @property
+    def score_roundings(self) -> int:
+        """To store a score; or for a sum over the corners, or three operations for each axis."""
+        return 1 if self.lookup == "nearest" else 2**self.input_count + 6 * self.input_count + 2
+
     def score_slack(self, scores: NDArray[Any], arithmetic: Arithmetic) -> Floats:
         """How far each advisory's score may be off, if these rows hold all that a lookup takes."""
         sizes = abs(scores).max(axis=0).astype(np.float64)
         if not arithmetic.rounds:
             return np.zeros(len(sizes))
+        roundings = np.full(len(sizes), self.score_roundings)
         if self.lookup == "nearest":  # The scores are only stored, in float32.
             with np.errstate(over="ignore"):
                 is_stored = (scores == scores.astype(np.float32)) & (
                     (scores == 0) | (abs(scores) >= arithmetic.least_normal)
                 )
-            roundings = np.where(is_stored.all(axis=0), 0, 1)
-        else:  # A sum over the corners, or three operations on a difference for each axis.
-            roundings = np.full(len(sizes), 2**self.input_count + 6 * self.input_count + 2)
+            roundings[is_stored.all(axis=0)] = 0
         slack = roundings * 2 * (arithmetic.unit_roundoff * sizes + arithmetic.least_normal)
         return np.where(sizes < arithmetic.greatest, slack, np.inf)
 

@@ -1,0 +1,1 @@
+"""Labels cells for tables and quantised networks, which round their inputs to a lattice."""
