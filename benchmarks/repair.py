@@ -6,6 +6,7 @@ import tempfile
 from benchmarks.measure import SHARED_SPECS, measure, print_header, print_row, with_overrides
 
 CASES = {
+    "drone": ("../drone/heading", ["networks.files=heading_weak.onnx"]),
     "vertical-45": ("vertical-45", ["limits.seconds=300"]),
     "vertical-delay-2": ("vertical-dasc", ["pilot.delay=2", "limits.seconds=600"]),
     "horizontal-sensor": ("horizontal", ["sensor.position_error=0.05", "limits.seconds=1800"]),

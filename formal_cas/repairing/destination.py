@@ -60,7 +60,8 @@ class Destination:
         """A network that is not among the changed is copied, byte for byte."""
         main, *kept = self._members.cases
         settings, files = main.goal.spec.networks, self._members.files
-        contents = {n: rewritten(files[n], one.layers, settings.best) for n, one in changed.items()}
+        reading = settings.best, settings.output, main.goal.networks.arithmetic
+        contents = {n: rewritten(files[n], one.layers, *reading) for n, one in changed.items()}
         write_folder(self.folder, {**_files_of(main, contents), **others})
         for folder, case in zip(self.folders[1:], kept, strict=True):
             write_folder(folder, _files_of(case, contents))

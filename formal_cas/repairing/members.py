@@ -12,7 +12,7 @@ from formal_cas._arrays import Flags, Floats, Ints
 from formal_cas.problem.controllers.loading import LoadedNetwork
 from formal_cas.proof.goal import Goal
 from formal_cas.reach.search.conflicts import Conflicts
-from formal_cas.reach.search.simulator import Simulator
+from formal_cas.reach.search.simulator import Simulator, require_simulated
 from formal_cas.reach.search.swarm import Swarm, joined, taken
 from formal_cas.repairing.network_files import trainable
 
@@ -41,6 +41,7 @@ class Case:
     """A spec that must come out proved, with its original networks."""
 
     def __init__(self, goal: Goal, members: Sequence[LoadedNetwork] = ()) -> None:
+        require_simulated(goal.system)
         self.goal, self._simulator = goal, Simulator(goal.system, goal.networks)
         self.files = self._simulator.advisor.files
         # For each of its files.
@@ -64,7 +65,7 @@ class Case:
 
     @cached_property
     def usual(self) -> Flags:
-        """[previous advisory, advisory]"""
+        """[previous advisory, advisory]. Lessons use the others only as a last resort."""
         advisor, count = self._simulator.advisor, len(self.goal.system.table)
         swarm, shares = taken(self._states, np.arange(_USUAL_STATES)), np.zeros((count, count))
         for previous in range(count):
@@ -73,7 +74,9 @@ class Case:
                 given = self.files[place].controller.outputs(inputs).argmax(axis=1)
                 found = np.bincount(given, minlength=count) / _USUAL_STATES
                 shares[previous] = np.maximum(shares[previous], found)
-        return shares >= _USUAL_SHARE
+        usual, senses = shares >= _USUAL_SHARE, np.array(self.goal.system.pilot.senses)
+        # Originals that never go one way at all have not learnt it, and no repair can do without.
+        return usual | ~np.isin(senses, senses[usual.any(axis=0)])
 
 
 class Members:

@@ -11,6 +11,7 @@ import numpy as np
 from formal_cas._arrays import Floats
 from formal_cas.errors import InputError
 from formal_cas.problem.controllers.activations import Kind
+from formal_cas.problem.controllers.arithmetic import EXACT, Arithmetic
 from formal_cas.problem.controllers.loading import LoadedNetwork, load_network
 from formal_cas.problem.controllers.network import AnyLayer, Network
 from formal_cas.problem.controllers.nnet.saving import save_nnet
@@ -49,18 +50,24 @@ def trainable(file: LoadedNetwork) -> Network:
 
 
 def rewritten(
-    file: LoadedNetwork, layers: tuple[AnyLayer, ...], best: Literal["max", "min"]
+    file: LoadedNetwork,
+    layers: tuple[AnyLayer, ...],
+    best: Literal["max", "min"],
+    output: str | None = None,
+    arithmetic: Arithmetic = EXACT,
 ) -> bytes:
+    """The last three are the spec's, with which the file was read."""
     with tempfile.TemporaryDirectory(prefix="formal-cas-") as folder:
         for name, content in file.files.items():
             (Path(folder) / name).parent.mkdir(parents=True, exist_ok=True)
             (Path(folder) / name).write_bytes(content)
         path = Path(folder) / file.path.name
         # Read without the spec's scaling, which the spec will go on applying.
-        own = replace(load_network(path, best=best).network, layers=layers)
+        old = load_network(path, best=best, output=output, arithmetic=arithmetic).network
+        own = replace(old, layers=layers)
         own = own.negated() if own.output_scale < 0 else own
         if path.suffix.lower() == ".onnx":
-            return plain_onnx(own)
+            return plain_onnx(own, output or "scores")
         short = (
             replace(one, weights=_short(one.weights), biases=_short(one.biases))
             for one in own.layers
@@ -79,7 +86,7 @@ def _is_float32(value: Fraction) -> bool:
     return float(np.float32(float(value))) == value
 
 
-def plain_onnx(network: Network) -> bytes:
+def plain_onnx(network: Network, output: str = "scores") -> bytes:
     """A plain graph: the clipping, the scaling, the dense layers and the scaling of the scores."""
     from onnx import TensorProto, helper, numpy_helper  # It takes a good part of a second.
 
@@ -118,10 +125,10 @@ def plain_onnx(network: Network) -> bytes:
                 node("Mul", names[-2])
     add("Mul", [network.output_scale], 1)
     add("Add", [network.output_offset], 0)
-    nodes[-1].output[0] = "scores"
+    nodes[-1].output[0] = output
     first, last = (
         helper.make_tensor_value_info(name, TensorProto.FLOAT, ["batch", count])
-        for name, count in (("inputs", len(inputs)), ("scores", network.output_count))
+        for name, count in (("inputs", len(inputs)), (output, network.output_count))
     )
     graph = helper.make_graph(nodes, "repaired", [first], [last], constants)
     opset, version = _GELU_VERSIONS if any(n.op_type == "Gelu" for n in nodes) else _VERSIONS

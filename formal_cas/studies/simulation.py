@@ -17,7 +17,7 @@ from formal_cas.proof.goal import Goal
 from formal_cas.reach.search import tuning
 from formal_cas.reach.search.conflicts import Conflicts
 from formal_cas.reach.search.rates import Outcomes, outcomes
-from formal_cas.reach.search.simulator import Simulator
+from formal_cas.reach.search.simulator import Simulator, require_simulated
 from formal_cas.reach.search.swarm import Swarm, joined
 
 FORMAT = 1
@@ -98,6 +98,7 @@ def _table(system: System, starts: Swarm, equipped: Outcomes, unequipped: Outcom
 def simulate(goal: Goal, count: int, progress: Progress) -> tuple[Simulation, bytes]:
     """The estimates, and a CSV table with a row for each encounter."""
     system, spec = goal.system, goal.spec
+    require_simulated(system)
     deadline, flown = time.monotonic() + (float(spec.limits.seconds) or math.inf), 0
     simulator = Simulator(system, goal.networks, lambda: progress("Simulation", flown, count))
     random = np.random.default_rng(spec.solver.seed)

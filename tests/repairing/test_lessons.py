@@ -34,3 +34,8 @@ def test_the_way_taken_stands_until_a_sensor_could_not_be_the_cause(tiny, error,
     found = acceptable(tiny["horizontal-safe"], overrides, SL, a_little_left, 14)
     assert SR in found
     assert (SL in found) == may_hold
+
+
+def test_a_sense_that_the_originals_never_give_is_no_last_resort(tiny):
+    usual = Case(Goal(load_spec(tiny["horizontal-safe"]))).usual  # They only ever turn hard left.
+    assert np.flatnonzero(usual[COC]).tolist() == [COC, WR, SL, SR]

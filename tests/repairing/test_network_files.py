@@ -67,3 +67,11 @@ def test_what_cannot_be_trained_is_refused_with_the_reason(tiny):
         trainable(replace(file, controller=with_activations([Kind.PASS, Kind.RELU])))
     with pytest.raises(InputError, match="cannot train a table, since it needs the gradients"):
         trainable(replace(file, controller=SimpleNamespace(noun="table")))
+
+
+def test_the_output_that_the_spec_names_keeps_its_name(tmp_path):
+    path = tmp_path / "policy.onnx"
+    path.write_bytes(plain_onnx(Network((InputMap(), InputMap()), _layers(0)), "logits"))
+    path.write_bytes(rewritten(load_network(path, output="logits"), _layers(1), "max", "logits"))
+    found = load_network(path, output="logits").network
+    assert (found.layers[0].weights == _layers(1)[0].weights).all()

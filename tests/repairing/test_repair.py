@@ -5,6 +5,7 @@ import pytest
 
 import formal_cas
 from formal_cas.cli.app import dispatch
+from formal_cas.problem.controllers.activations import Kind
 
 pytest.importorskip("torch")
 TOO_LATE_FT, IN_TIME_FT = 60, 400
@@ -59,13 +60,13 @@ def other_spec(spec, name, more):
 
 
 def test_a_spec_to_keep_is_trained_for_and_proved_too(write_system, tmp_path, capsys):
-    spec, out = write_system(tmp_path / "mine", IN_TIME_FT), tmp_path / "out"
-    wider = other_spec(spec, "wider", "[property]\nseparation = 185\n[initial]\ntau = 12\n")
-    assert formal_cas.verify(wider, jobs=1).verdict == "unsafe"
+    wider, out = write_system(tmp_path / "mine", TOO_LATE_FT), tmp_path / "out"
+    start = "[initial]\nh = [900, 1000]\ntau = 1\n[property]\nhorizon = 2\n"
+    spec = other_spec(wider, "far", start)
     command = ["repair", str(spec), "--out", str(out), "--no-report", "--jobs", "1"]
     assert dispatch([*command, "--keep", str(wider)]) == 0
     printed = capsys.readouterr().out
-    assert "To keep: wider" in printed
+    assert "To keep: spec" in printed
     assert "Closest encounter seen" in printed
     assert formal_cas.check(out / "kept/1/proof", spec=out / "kept/1/spec.toml").verdict == "safe"
     new = (out / "networks/policy.nnet").read_bytes()
@@ -88,6 +89,26 @@ def test_a_spec_to_keep_must_have_the_same_networks(write_system, unsafe, tmp_pa
     with pytest.raises(formal_cas.InputError, match="must name some of the networks"):
         formal_cas.repair(unsafe, tmp_path / "out", keep=[other])
     assert not (tmp_path / "out").exists()
+
+
+def test_one_torch_module_with_a_smooth_activation_is_retrained_as_a_copy(unsafe, tmp_path):
+    import torch
+
+    first, last = formal_cas.load_network(unsafe.with_name("policy.nnet")).layers
+    module = torch.nn.Sequential(torch.nn.Linear(3, 2), torch.nn.SiLU(), torch.nn.Linear(2, 3))
+    arrays = first.weights, first.biases, last.weights, last.biases - [0, 1, 1]  # It never alerts.
+    module.load_state_dict(dict(zip(module.state_dict(), map(torch.tensor, arrays), strict=True)))
+
+    def stop(task, done, total):
+        if task.startswith("Repair 2"):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        formal_cas.repair(unsafe, tmp_path, networks=module, progress=stop, **QUICK)
+    hidden, _ = formal_cas.load_network(tmp_path / "networks/module.onnx").layers
+    assert hidden.kinds.tolist() == [Kind.SILU] * 2
+    assert not np.allclose(hidden.weights, first.weights)
+    assert np.allclose(module[0].weight.detach(), first.weights)
 
 
 def test_the_report_draws_the_change(repaired):

@@ -79,3 +79,9 @@ def test_it_keeps_out_of_another_result(tiny, tmp_path):
     (tmp_path / "verdict.json").write_text("{}")
     with pytest.raises(formal_cas.InputError, match="another kind of result"):
         formal_cas.simulate(tiny["vertical-safe"], tmp_path)
+
+
+@pytest.mark.parametrize("setting", ["model.gust=1", "model.turn_lag=2", "sensor.dropped=1"])
+def test_a_disturbance_that_it_does_not_fly_is_refused(tiny, setting):
+    with pytest.raises(formal_cas.InputError, match="cannot fly this"):
+        formal_cas.simulate(tiny["horizontal-safe"], overrides=[setting])

@@ -36,6 +36,22 @@ class Step(NamedTuple):
     goes_on: Flags  # the encounter has not ended
 
 
+def require_simulated(system: System) -> None:
+    """Refuses a key that the simulator leaves out, as its figures would be of another system.
+
+    A search needs no such care, since only what replays counts.
+    """
+    left_out = {
+        "model.gust": system.gust,
+        "model.turn_lag": system.turn_response < 1,
+        "sensor.error": any(system.sensor_errors),
+        "sensor.dropped": system.pilot.dropped,
+        "intruder.equipped": system.is_equipped,
+    }
+    for key in (key for key, is_set in left_out.items() if is_set):
+        system.spec.refuse(key, "simulate and repair cannot fly this; remove it")
+
+
 class Simulator:
     """`heartbeat` is called for every batch of encounters, and may be replaced at any time."""
 
