@@ -85,3 +85,7 @@ def number(value: Any) -> Fraction:
 def rational(text: Any) -> Fraction:
     require(re.fullmatch(r"[0-9]+([/.][0-9]+)?", text), f"{text!r:.40} is not a rational ≥ 0")
     return Fraction(text)
+
+
+def signed_rational(text: Any) -> Fraction:
+    return -rational(text[1:]) if text.startswith("-") else rational(text)

@@ -13,12 +13,12 @@ from math import prod
 
 import numpy as np
 
+from formal_cas.checker.core.cells.intervals import Interval
 from formal_cas.checker.core.cells.runs import NO_CELLS, key_of, place_of, union
-from formal_cas.checker.core.pilot import reachable_states
+from formal_cas.checker.core.pilot import Pilots
 from formal_cas.checker.core.sets import Sets
 from formal_cas.checker.reading.folder import Folder
 from formal_cas.checker.verdict import read_certificate
-from formal_cas.problem.model.pilot import START
 from tests.checker.folders import DATA, INDEX, TICKS, nnet, seal, store, system_from
 
 
@@ -91,16 +91,23 @@ def rounds_in(proof):
     return proof["rounds"] + [each for part in parts for each in rounds_in(part)]
 
 
+def stored_state(pilot, own, intruder=None):
+    found = {"history": pilot.history(own.state), "reversals": pilot.reversals(own.state)}
+    found |= {"missed": pilot.missed(own.state), "turn_rate": own.turn_rate}
+    return found | ({"intruder": stored_state(pilot, intruder)} if intruder else {})
+
+
 class Proof:
     """A folder's content, to alter at will. `networks` has the layers of each .nnet file."""
 
-    def __init__(self, spec, networks, layers, proof):
+    def __init__(self, spec, networks, layers, proof, turn_rates=()):
         self.spec, self.networks = spec, networks
-        self.pilots = reachable_states(self.system, pilot := self.system.pilot)
-        states = [
-            {"history": pilot.history(p), "reversals": pilot.reversals(p)} for p in self.pilots
-        ]
+        system = self.system
+        ranges = [Interval(*map(Fraction, ends)) for ends in turn_rates]
+        self.pilots = Pilots(system, system.pilot, ranges).reachable()
+        states = [stored_state(system.pilot, *state) for state in self.pilots]
         self.index = {"format": 3, "pilot_states": states, "layers": layers, "proof": proof}
+        self.index["turn_rates"] = [list(map(str, ends)) for ends in turn_rates]
         self.figures = {}
         for each in self.passes:
             each["sets"] = each["sets"] or [{} for _ in layers]
@@ -185,9 +192,10 @@ class _Growing(Sets):
     def _starts(self, each, pilots):
         geometry, space = self.geometry(each.round), self.system.space
         if not (space.radius and space.is_open):
-            pilots = [START]
+            pilots = [self.certificate.pilots.start]
         elif each.round.grid.edges[1][-1] == space.radius * TICKS:
-            pilots = [pilot for pilot in pilots if self.certificate.pilot.previous(pilot) == 0]
+            previous = self.system.pilot.previous
+            pilots = [pilot for pilot in pilots if not any(previous(a.state) for a in pilot)]
         return [
             (a.position, pilot, band.cells())
             for a in self.certificate.layers
@@ -206,7 +214,7 @@ class _Growing(Sets):
                 found += [(a.position, p, geometry.close_at_sample(least).cells()) for p in pilots]
             for _, manoeuvre, pilot, given in self._ways(pilots) if a.next and share < 1 else ():
                 close = geometry.close_in_step(near, manoeuvre, least, share)
-                found.append((a.position, pilot, self.giving(close, each.round, a, pilot, given)))
+                found.append((a.position, pilot, self.giving(close, each.round, a, given)))
         return found
 
     def _ways(self, pilots):
@@ -220,11 +228,11 @@ class _Growing(Sets):
             for after, manoeuvre, pilot, given in self._ways(pilots):
                 for position in a.next:
                     if each.forward:
-                        cells = self.giving(stored(a.position, pilot), each.round, a, pilot, given)
+                        cells = self.giving(stored(a.position, pilot), each.round, a, given)
                         yield position, after, step(cells, manoeuvre, True)
                     else:
                         cells = step(stored(position, after), manoeuvre, False)
-                        yield a.position, pilot, self.giving(cells, each.round, a, pilot, given)
+                        yield a.position, pilot, self.giving(cells, each.round, a, given)
 
 
 EXAMPLE_SPEC = """\

@@ -13,7 +13,7 @@ from formal_cas.checker.core.cells.grid import Grid
 from formal_cas.checker.core.cells.intervals import Interval, show
 from formal_cas.checker.core.cells.runs import Cells
 from formal_cas.checker.core.geometries.interface import Geometry, Speeds
-from formal_cas.problem.model.pilot import Pilot
+from formal_cas.checker.core.pilot import Pilots, Question, State
 
 ENDLESS = Fraction(10**12)  # As the high end of an interval of τ, this means that there is none.
 Blob = tuple[int, int]  # the offset and the length of a frame in data.bin
@@ -29,12 +29,13 @@ class Answers:
     given: Callable[[], list[Cells]]  # the same, on the round's grid
     tree: Callable[[Net], Tree]
     exclusions: Callable[[], Iterator[Exclusion]]
+    allowed: tuple[int, ...] | None = None  # for an intruder's, the advisories of `possible`
 
 
 @dataclass(frozen=True, eq=False)
 class Policy:
     tau: Interval
-    networks: list[Answers | None]  # for each previous advisory
+    answers: dict[Question, Answers]
 
 
 @dataclass(frozen=True)
@@ -73,14 +74,14 @@ class Pass:
     number: int
     round: Round
     forward: bool
-    sets: list[dict[int, Blob]]  # for each layer, by pilot state
+    sets: list[dict[State, Blob]]  # for each layer, by pilot state
     before: "Pass | None"
 
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
     geometry: type[Geometry]
-    pilot: Pilot  # the automaton whose states the sets are for
+    pilots: Pilots  # whose states the sets are for
     taus: Interval  # every τ that an encounter can have
     layers: list[Layer]
     rounds: list[Round]

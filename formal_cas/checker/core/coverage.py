@@ -25,9 +25,10 @@ KEYS = {
     "advisories": "name accel target turn sense preventive",
     "domain": "h own_rate x y range tau entry",
     "networks": "files first_index taus inputs means ranges output",
-    "model": "period delta intruder_rate intruder_accel own_speed intruder_speed accel turn",
+    "model": "period delta intruder_rate intruder_accel own_speed intruder_speed accel turn "
+    "intruder_turn gust turn_lag",
     "pilot": "delay single_reversal",
-    "sensor": "position_error",
+    "sensor": "position_error dropped",
     "initial": "h own_rate intruder_rate x y heading tau outside_circle",
     "initial.outside_circle": "time distance",
     "property": "separation horizon",
@@ -41,9 +42,11 @@ CHOICES = {
     "networks.arithmetic": ("exact", "float32"),
     "model.tau": ("continuous", "integer", "zero"),
     "pilot.response": ("stop_at_target", "full_step"),
+    "intruder.coordination": ("none", "ownship_leads"),
     "property.when": ("tau0", "always"),
 }
 MAX_ADVISORIES = 32  # A strip has one bit for each.
+MAX_ERROR = 10**5  # of a sensor; it keeps every view's lengths below 2⁵³ ticks
 
 
 def check_coverage(networks: NetworkSet) -> None:
@@ -60,10 +63,11 @@ def check_coverage(networks: NetworkSet) -> None:
         require_covered(name in geometry.inputs, f"the input {name!r}")
     require_covered(system.observations.are_variables, "an input that is given twice")
     sizes = geometry.is_in_range(system) and len(system.table) <= MAX_ADVISORIES
+    sizes &= max(system.sensor_errors) <= MAX_ERROR
     require_covered(sizes and system.position_error <= 1, "a system with numbers this large")
     whole_starts = system.clock.continuous or all(map(system.clock.is_whole, system.clock.start))
     require_covered(whole_starts, "a start between two whole values of τ")
-    for controller in {loaded.controller for loaded in networks.files.values()}:
+    for controller in {file.controller for one in networks.aircraft for file in one.files.values()}:
         require_covered(type(controller) in CONTROLLERS, f"a {controller.noun}")
         CONTROLLERS[type(controller)].check_coverage(controller)
 

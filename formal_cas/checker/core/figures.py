@@ -7,10 +7,10 @@ import numpy as np
 from formal_cas.checker.core.cells.intervals import Interval
 from formal_cas.checker.core.cells.runs import NO_CELLS, Cells, union, without
 from formal_cas.checker.core.certificate import Layer, Pass
+from formal_cas.checker.core.pilot import State
 from formal_cas.checker.core.sets import Sets
 from formal_cas.checker.rejection import FlawError, require
 from formal_cas.problem.model.clock import Clock
-from formal_cas.problem.model.pilot import START
 
 
 def check_at_tau0(sets: Sets, figure: Fraction) -> None:
@@ -54,13 +54,13 @@ def check_converged(sets: Sets, figure: Fraction) -> None:
     invariants = [layer for layer in certificate.layers if layer.position in layer.next]
     alone = len(invariants) == 1 == len(invariants[0].next)
     require(alone, "it needs exactly one invariant layer")
-    layer, close = invariants[0], geometry.close_at_sample(figure)
+    layer, close, start = invariants[0], geometry.close_at_sample(figure), certificate.pilots.start
     held = {pilot: sets.stored(each, layer.position, pilot) for pilot in each.sets[layer.position]}
     # An invariant that holds the entry cells can only shrink, so any step's bound is final.
     entry = union(band.cells() for band in geometry.entry_cells() if sets.system.space.is_open)
-    grid.require_none(without(entry, held.get(START, NO_CELLS)), "the invariant lacks the entry {}")
+    grid.require_none(without(entry, held.get(start, NO_CELLS)), "the invariant lacks the entry {}")
 
-    def too_close(sets_held: dict[int, Cells]) -> Cells:
+    def too_close(sets_held: dict[State, Cells]) -> Cells:
         return union(close.part_of(cells) for cells in sets_held.values())
 
     for _ in range(certificate.settling_steps):
@@ -70,7 +70,7 @@ def check_converged(sets: Sets, figure: Fraction) -> None:
         held = {
             p: sets.image(before.__getitem__, each.round, layer, routes[p].items()) for p in routes
         }
-        held[START] = union([held.get(START, NO_CELLS), entry])
+        held[start] = union([held.get(start, NO_CELLS), entry])
         held = {pilot: cells for pilot, cells in held.items() if len(cells)}
         if all(np.array_equal(held.get(pilot, NO_CELLS), before[pilot]) for pilot in before):
             break

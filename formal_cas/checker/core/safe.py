@@ -25,11 +25,11 @@ from formal_cas.checker.core.certificate import (
     Pass,
 )
 from formal_cas.checker.core.geometries.interface import Manoeuvre, Speeds
-from formal_cas.checker.core.pilot import Origins, reachable_states
+from formal_cas.checker.core.pilot import Given, Origins, State
 from formal_cas.checker.core.sets import Sets
 from formal_cas.checker.rejection import reading, require
 from formal_cas.problem.controllers.controller import Controller
-from formal_cas.problem.model.pilot import COC, START
+from formal_cas.problem.model.pilot import COC
 from formal_cas.problem.network_set import NetworkSet
 
 Progress = Callable[[str, int, int | None], None]
@@ -44,7 +44,8 @@ class SafetyProof:
         self._system, self._networks, self._certificate = networks.system, networks, certificate
         self._pool, self._progress, self._layers = pool, progress, certificate.layers
         self.sets = Sets(networks.system, certificate)
-        self._every_pilot = cache(lambda: reachable_states(networks.system, certificate.pilot))
+        self._every_pilot = cache(certificate.pilots.reachable)
+        self._after = cache(certificate.pilots.describe)
 
     def check_starts(self) -> None:
         """Every encounter has a path of layers, and each forward pass holds its first state."""
@@ -63,12 +64,16 @@ class SafetyProof:
     def _check_way_in(self, way: str, each: Pass, layers: list[Layer]) -> None:
         space, geometry, grid = self._system.space, self.sets.geometry(each.round), each.round.grid
         bands = geometry.start_cells() if way == "start" else geometry.entry_cells()
-        pilots = [START]
+        pilots = [self._certificate.pilots.start]
         if space.radius and space.is_open:
             # Beyond the disc the first advisory is issued. Inside it, any may have been.
             whole_disc = int(grid.edges[1][-1]) >= space.radius * TICKS
-            previous = self._certificate.pilot.previous
-            pilots = [p for p in self._every_pilot() if previous(p) == COC or not whole_disc]
+            previous = self._certificate.pilots.automaton.previous
+            pilots = [
+                state
+                for state in self._every_pilot()
+                if not whole_disc or all(previous(part.state) == COC for part in state)
+            ]
         for layer, pilot, band in product(_distinct(each, layers), pilots, bands):
             missing = self.sets.lacking(band, each, layer.position, pilot, any_one=True)
             where = f"{self._place(each, layer)} lacks the {way} {{}} {self._after(pilot)}"
@@ -79,6 +84,7 @@ class SafetyProof:
         system, stopped = self._system, Event()
 
         def check(place: str, controller: Controller, answers: Answers, fixed: Speeds) -> None:
+            controller = controller.among(answers.allowed) if answers.allowed else controller
             with reading(place):
                 CONTROLLERS[type(controller)](self._networks, controller, answers, fixed).check(
                     stopped
@@ -86,15 +92,17 @@ class SafetyProof:
 
         tasks: dict[Hashable, Task] = {}
         for each in self._certificate.rounds:
-            for policy, previous in product(each.policies, range(len(system.table))):
-                if not (answers := policy.networks[previous]):
-                    continue
-                tau, after = policy.tau, system.advisories[previous]
-                with reading(
-                    place := f"round {each.number}, τ from {show(tau.low)}, after {after}"
-                ):
-                    controller = controller_for(self._networks, previous, tau)
-                fixed = each.speeds if tau.high == ENDLESS else each.speeds | {"tau": tau}
+            asked = ((one.tau, *pair) for one in each.policies for pair in one.answers.items())
+            for tau, (previous, allowed), answers in asked:
+                networks, fixed = self._networks, each.speeds
+                place = f"round {each.number}, τ from {show(tau.low)}, "
+                place += "the intruder " * bool(allowed) + f"after {system.advisories[previous]}"
+                if allowed and networks.intruder:  # It is given the two speeds exchanged.
+                    networks = networks.intruder
+                    fixed = dict(zip(fixed, reversed(fixed.values()), strict=True))
+                with reading(place):
+                    controller = controller_for(networks, previous, tau)
+                fixed = fixed if tau.high == ENDLESS else fixed | {"tau": tau}
                 # One controller that is not told the previous advisory may share its answers.
                 key = answers, controller, system.observations.uses_previous and previous
                 tasks.setdefault(key, partial(check, place, controller, answers, fixed))
@@ -121,7 +129,7 @@ class SafetyProof:
         self._run("Checking steps", tasks)
 
     def _check_image(
-        self, each: Pass, layer: Layer, after: int, routes: dict[Manoeuvre, Origins]
+        self, each: Pass, layer: Layer, after: State, routes: dict[Manoeuvre, Origins]
     ) -> None:
         sets = self.sets
         image = sets.image(
@@ -136,7 +144,7 @@ class SafetyProof:
             )
 
     def _check_preimage(
-        self, each: Pass, layer: Layer, after: int, routes: dict[Manoeuvre, Origins]
+        self, each: Pass, layer: Layer, after: State, routes: dict[Manoeuvre, Origins]
     ) -> None:
         sets = self.sets
         targets = union(sets.stored(each, position, after) for position in layer.next)
@@ -144,11 +152,11 @@ class SafetyProof:
             preimage = sets.geometry(each.round).step(targets, manoeuvre, False)
             for pilot, given in origins:
                 missing = without(preimage, sets.stored(each, layer.position, pilot))
-                missing = sets.giving(missing, each.round, layer, pilot, given)
+                missing = sets.giving(missing, each.round, layer, given)
                 each.round.grid.require_none(
                     sets.in_before(missing, each, layer.position, pilot),
                     f"{self._place(each, layer)} lacks {{}} {self._after(pilot)}, "
-                    f"from which {self._system.advisories[given]} may lead into the sets",
+                    f"from which {self._advice(given)} may lead into the sets",
                 )
 
     def check_separation(self, separation: Fraction) -> None:
@@ -167,7 +175,7 @@ class SafetyProof:
         near, pilots = geometry.within_a_step_of(separation), self._pilots(each, layer)
 
         @cache
-        def suspects(pilot: int) -> Cells:
+        def suspects(pilot: State) -> Cells:
             if each.forward:
                 return near.part_of(sets.stored(each, layer.position, pilot))
             return sets.lacking(near, each, layer.position, pilot, any_one=False)
@@ -187,7 +195,7 @@ class SafetyProof:
             close = geometry.close_in_step(cells, manoeuvre, separation, from_share)
             grid.require_none(close, f"{complaint} during its step")
 
-    def _pilots(self, each: Pass, layer: Layer) -> tuple[int, ...]:
+    def _pilots(self, each: Pass, layer: Layer) -> tuple[State, ...]:
         """The pilot states in which the pass has to consider a step from the layer."""
         source = each if each.forward else each.before
         return tuple(source.sets[layer.position]) if source else self._every_pilot()
@@ -211,31 +219,37 @@ class SafetyProof:
         require(done, f"{holder} holds τ {'just above' if held else '='} {show(reach)}")
 
     def _run(self, stage: str | None, tasks: Iterable[Task]) -> None:
-        """The first flaw in the tasks' order is raised, whichever thread finds one first."""
-        queue: deque[Future[None]] = deque()
-        total, done = len(tasks) if isinstance(tasks, list) else None, 0
-
-        def finish_one() -> None:
-            nonlocal done
-            queue.popleft().result()
-            done += 1
-            if stage:
-                self._progress(stage, done, total)
-
-        for task in tasks:
-            queue.append(self._pool.submit(task))
-            if len(queue) > MAX_QUEUED:
-                finish_one()
-        while queue:
-            finish_one()
+        run_in_order(self._pool, self._progress, stage, tasks)
 
     def _place(self, each: Pass, layer: Layer) -> str:
         return f"in pass {each.number}, {layer}"
 
-    def _after(self, state: int) -> str:
-        pilot = self._certificate.pilot
-        history = ", ".join(self._system.advisories[advisory] for advisory in pilot.history(state))
-        return f"after {history}" + " and a reversal" * pilot.reversals(state)
+    def _advice(self, given: Given) -> str:
+        names = self._system.advisories
+        winners = [names[one.allowed[output] if one.allowed else output] for one, output in given]
+        return " and ".join(winners) or "a missed decision"
+
+
+def run_in_order(
+    pool: Executor, progress: Progress, stage: str | None, tasks: Iterable[Task]
+) -> None:
+    """The first flaw in the tasks' order is raised, whichever thread finds one first."""
+    queue: deque[Future[None]] = deque()
+    total, done = len(tasks) if isinstance(tasks, list) else None, 0
+
+    def finish_one() -> None:
+        nonlocal done
+        queue.popleft().result()
+        done += 1
+        if stage:
+            progress(stage, done, total)
+
+    for task in tasks:
+        queue.append(pool.submit(task))
+        if len(queue) > MAX_QUEUED:
+            finish_one()
+    while queue:
+        finish_one()
 
 
 def _distinct(each: Pass, layers: list[Layer]) -> list[Layer]:

@@ -7,9 +7,9 @@ from threading import Lock
 
 from formal_cas.checker.core.cells.grid import Band
 from formal_cas.checker.core.cells.runs import NO_CELLS, Cells, both, union, without
-from formal_cas.checker.core.certificate import Certificate, Layer, Pass, Round
+from formal_cas.checker.core.certificate import Answers, Certificate, Layer, Pass, Round
 from formal_cas.checker.core.geometries.interface import Manoeuvre
-from formal_cas.checker.core.pilot import Origins, routes_from
+from formal_cas.checker.core.pilot import Given, Origins, State
 from formal_cas.problem.model.system import System
 
 KEPT_BYTES = 2**29
@@ -48,21 +48,21 @@ class Sets:
         self.geometry = lru_cache(maxsize=4)(
             lambda each: certificate.geometry(system, each.grid, each.speeds, each.turn_parts)
         )
-        self.routes = lru_cache(maxsize=4)(partial(routes_from, system, certificate.pilot))
+        self.routes = lru_cache(maxsize=4)(certificate.pilots.routes_from)
 
-    def stored(self, each: Pass, position: int, pilot: int) -> Cells:
+    def stored(self, each: Pass, position: int, pilot: State) -> Cells:
         key = each.sets[position].get(pilot), each.round.grid
         if (blob := key[0]) is None:
             return NO_CELLS
         return self._recent.get(key, lambda: [self.certificate.cells(blob, key[1])])[0]
 
-    def in_before(self, cells: Cells, each: Pass, position: int, pilot: int) -> Cells:
+    def in_before(self, cells: Cells, each: Pass, position: int, pilot: State) -> Cells:
         """Those of some cells that the passes before this one have not ruled out."""
         if len(cells) and each.before:
             cells = both(cells, self._carried(each, each.before, position, pilot))
         return self.geometry(each.round).room.part_of(cells) if len(cells) else cells
 
-    def lacking(self, band: Band, each: Pass, position: int, pilot: int, any_one: bool) -> Cells:
+    def lacking(self, band: Band, each: Pass, position: int, pilot: State, any_one: bool) -> Cells:
         """The cells of a band, not ruled out before, that the pass lacks; or at least `any_one`."""
         band, stored = band & self.geometry(each.round).room, self.stored(each, position, pilot)
         if each.before:
@@ -70,7 +70,7 @@ class Sets:
         # Each line of the band needs a run of its own, so a small set lacks one of the first lines.
         return without(band.cells(len(stored) // 2 if any_one else None), stored)
 
-    def _carried(self, each: Pass, before: Pass, position: int, pilot: int) -> Cells:
+    def _carried(self, each: Pass, before: Pass, position: int, pilot: State) -> Cells:
         old, new = before.round.grid, each.round.grid
         if old is new or pilot not in before.sets[position]:
             return self.stored(before, position, pilot)
@@ -79,31 +79,32 @@ class Sets:
             key, lambda: [new.carried(self.stored(before, position, pilot), old)]
         )[0]
 
-    def giving(self, cells: Cells, each: Round, layer: Layer, pilot: int, given: int) -> Cells:
-        """Those of some cells in which an advisory is possible."""
+    def giving(self, cells: Cells, each: Round, layer: Layer, given: Given) -> Cells:
+        """Those of some cells in which each controller may give its advisory."""
         policy = each.policy_of[layer.position]
-        answers = policy.networks[self.certificate.pilot.previous(pilot)] if policy else None
-        if answers is None or not len(cells):
-            return cells
-
-        def left_out() -> list[Cells]:
-            possible = answers.given()
-            labelled = union(possible)
-            return [without(labelled, its_cells) for its_cells in possible]
-
-        return without(cells, self._recent.get(answers, left_out)[given])
+        for question, output in given:
+            if policy and len(cells) and (answers := policy.answers.get(question)):
+                left_out = self._recent.get(answers, partial(_left_out, answers))
+                cells = without(cells, left_out[output])
+        return cells
 
     def sources(
-        self, cells_of: Callable[[int], Cells], each: Round, layer: Layer, origins: Origins
+        self, cells_of: Callable[[State], Cells], each: Round, layer: Layer, origins: Origins
     ) -> Cells:
-        return union(self.giving(cells_of(p), each, layer, p, given) for p, given in origins)
+        return union(self.giving(cells_of(p), each, layer, given) for p, given in origins)
 
     def image(
         self,
-        cells_of: Callable[[int], Cells],
+        cells_of: Callable[[State], Cells],
         each: Round,
         layer: Layer,
         routes: Iterable[tuple[Manoeuvre, Origins]],
     ) -> Cells:
         sources = ((self.sources(cells_of, each, layer, origins), m) for m, origins in routes)
         return union(self.geometry(each).step(cells, m, True) for cells, m in sources if len(cells))
+
+
+def _left_out(answers: Answers) -> list[Cells]:
+    possible = answers.given()
+    labelled = union(possible)
+    return [without(labelled, its_cells) for its_cells in possible]

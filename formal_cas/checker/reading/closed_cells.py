@@ -45,15 +45,15 @@ class ClosedHorizontal(Horizontal):
 class ClosedVertical(Vertical):
     """A single rate on an edge goes to the cell above, or below under a downward advisory."""
 
-    def _all_links(self, manoeuvre: Manoeuvre) -> tuple[Links, Links]:
-        def links(axis: int, pieces: Pieces, downward: bool) -> Links:
+    def _all_links(self, axis: int, manoeuvre: Manoeuvre | None) -> Links:
+        downward = manoeuvre is not None and self._system.table[manoeuvre.flown].sense < 0
+
+        def links(pieces: Pieces) -> Links:
             low, high = pieces.new_rates()
             start = low - ((low == high) & downward)
             return self._links(axis, pieces, (start, np.maximum(high, start + 1)))
 
-        downward = self._system.table[manoeuvre.flown].sense < 0
-        rows = [links(1, own, downward) for own in self._own_pieces(manoeuvre)]
-        return links(0, self._intruder, False), np.vstack(rows)
+        return np.vstack([links(pieces) for pieces in self._pieces(axis, manoeuvre)])
 
 
 CLOSED_GEOMETRIES: dict[str, type[Geometry]] = {

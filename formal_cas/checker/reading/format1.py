@@ -74,7 +74,9 @@ class Format1Reader(IndexReader):
         after = [] if stored["next"] is None else [stored["next"]]
         return super()._layer(position, stored | {"next": after}, count)
 
-    def _answers(self, stored: Any, grid: Grid, tau: Interval) -> Answers:
+    def _answers(
+        self, stored: Any, grid: Grid, tau: Interval, allowed: tuple[int, ...] | None
+    ) -> Answers:
         system, sensed = self._system, self._sensed
         blob, splits = self._frames.blob(stored["possible"]), self._frames.blob(stored["splits"])
         exclusions = typed(stored["exclusions"], list)

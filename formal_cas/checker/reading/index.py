@@ -23,12 +23,14 @@ from formal_cas.checker.core.certificate import (
 )
 from formal_cas.checker.core.coverage import GEOMETRIES
 from formal_cas.checker.core.geometries.interface import Speeds
+from formal_cas.checker.core.pilot import Part, Pilots, Question, State
 from formal_cas.checker.reading.frames import Frames
 from formal_cas.checker.reading.trees import read_nodes
-from formal_cas.checker.rejection import rational, reading, require, typed, whole
+from formal_cas.checker.rejection import rational, reading, require, signed_rational, typed, whole
 from formal_cas.problem.model.system import System
 
 MAX_EDGES = 2**24  # of all grids together
+MAX_LISTED_TURN = 60  # degrees in a step; the horizontal step needs less than 90
 
 
 class IndexReader:
@@ -40,7 +42,12 @@ class IndexReader:
         self._system, self._frames, self._axes = system, frames, system.geometry.axes
         self._taus = hull(0, ENDLESS if system.clock.greatest is None else system.clock.greatest)
         self._speeds = {key: Interval(*span).rounded() for key, span in system.speeds.items()}
+        later = system.gust, system.spec.model.turn_lag, system.pilot.dropped, system.is_equipped
+        has_format = index["format"] >= 3 or not any([*later, *system.sensor_errors])
+        require(has_format, "a disturbance or an equipped intruder needs format 3")
         self._pilot = replace(system.pilot, merges_histories=index["format"] >= 3)
+        listed = index["turn_rates"] if system.spec.model.turn_lag else []
+        self._turn_rates = [self._turn_range(ends) for ends in listed]
         self._states = {str(i): self._state(one) for i, one in enumerate(index["pilot_states"])}
         require(len(set(self._states.values())) == len(self._states), "a pilot state repeats")
         layers = typed(index["layers"], list)
@@ -52,7 +59,7 @@ class IndexReader:
         self._read_proof(index)
         self.certificate = Certificate(
             geometry=self.geometries[system.geometry.name],
-            pilot=self._pilot,
+            pilots=Pilots(system, self._pilot, self._turn_rates),
             taus=self._taus,
             layers=self.layers,
             rounds=self.rounds,
@@ -120,13 +127,25 @@ class IndexReader:
         require(ends == domain, "the grid is not the domain")
         return grid
 
-    def _state(self, stored: Any) -> int:
+    def _turn_range(self, stored: Any) -> Interval:
+        low, high = map(signed_rational, typed(stored, list))
+        valid = low <= high and max(-low, high) * self._system.period <= MAX_LISTED_TURN
+        require(valid, f"{stored!s:.80} is not a range of turn rates")
+        return Interval(low, high)
+
+    def _state(self, stored: Any) -> State:
+        parts = [stored, stored["intruder"]] if self._system.is_equipped else [stored]
+        return tuple(map(self._part, parts))
+
+    def _part(self, stored: Any) -> Part:
         history = [whole(one, 0, len(self._system.table) - 1) for one in stored["history"]]
         require(len(history) == self._pilot.memory, "a history's length is wrong")
         reversals = whole(stored["reversals"], 0, int(self._pilot.single_reversal))
-        return self._pilot.state_of(history, reversals)
+        missed = whole(stored.get("missed", 0), 0, self._pilot.dropped)
+        rate = whole(stored["turn_rate"], 0, len(self._turn_rates) - 1) if self._turn_rates else 0
+        return Part(self._pilot.state_of(history, reversals, missed), rate)
 
-    def _sets(self, stored: Any) -> dict[int, Blob]:
+    def _sets(self, stored: Any) -> dict[State, Blob]:
         return {self._states[key]: self._frames.blob(blob) for key, blob in stored.items()}
 
     def _tau(self, stored: Any) -> Interval:
@@ -147,14 +166,29 @@ class IndexReader:
     def _policy(self, stored: Any, grid: Grid) -> Policy:
         tau, networks = self._tau(stored["tau"]), typed(stored["networks"], list)
         require(len(networks) == len(self._system.table), "a policy lacks a network")
+        entries = {Question(at): entry for at, entry in enumerate(networks) if entry is not None}
+        last = len(networks) - 1
+        for each in stored.get("intruder", []) if self._system.is_equipped else ():
+            allowed = tuple(whole(advisory, 0, last) for advisory in each["allowed"])
+            question = Question(whole(each["previous"], 0, last), allowed)
+            can_be = allowed in map(self._system.open_to_intruder, range(len(networks)))
+            require(
+                can_be and question not in entries,
+                "an intruder's entry has a wrong or repeated key",
+            )
+            require(not each["network"]["exclusions"], "an intruder's entry has exclusions")
+            entries[question] = each["network"]
         # Equal entries become one object, which is checked once for each controller.
-        alike = {repr(entry): entry for entry in networks if entry is not None}
-        answers = {key: self._answers(entry, grid, tau) for key, entry in alike.items()}
-        return Policy(tau, [None if entry is None else answers[repr(entry)] for entry in networks])
+        keys = {question: (question.allowed, repr(entry)) for question, entry in entries.items()}
+        alike = {keys[question]: entry for question, entry in entries.items()}
+        answers = {key: self._answers(entry, grid, tau, key[0]) for key, entry in alike.items()}
+        return Policy(tau, {question: answers[key] for question, key in keys.items()})
 
-    def _answers(self, stored: Any, grid: Grid, tau: Interval) -> Answers:
+    def _answers(
+        self, stored: Any, grid: Grid, tau: Interval, allowed: tuple[int, ...] | None
+    ) -> Answers:
         system, frames = self._system, self._frames
-        pairs = zip(stored["possible"], system.table, strict=True)
+        pairs = zip(stored["possible"], allowed or system.table, strict=True)
         blobs = [None if blob is None else frames.blob(blob) for blob, _ in pairs]
         splits, cuts = frames.blob(stored["splits"]), frames.blob(stored["cuts"])
         root, exclusions = self._spans(stored["box"]), typed(stored["exclusions"], list)
@@ -180,6 +214,7 @@ class IndexReader:
             possible,
             tree,
             lambda: map(exclusion, exclusions),
+            allowed,
         )
 
     def _spans(self, stored: Any) -> dict[str, Interval]:

@@ -6,11 +6,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from formal_cas.checker.core.coverage import keys_of
-from formal_cas.checker.reading.subject import Subject, network_files
+from formal_cas.checker.reading.subject import Subject, Use, loaded_files, network_files
 from formal_cas.checker.rejection import UsageError, require
 from formal_cas.errors import InputError
 from formal_cas.problem.controllers.sameness import WHAT_IS_COMPARED, difference
@@ -27,7 +28,7 @@ RESOLVED = {
     *("advisories.sense", "advisories.preventive", "model.accel", "model.turn"),
     *("domain", "domain.h", "domain.own_rate", "domain.x", "domain.y", "domain.range"),
     *("domain.tau", "domain.entry", "initial.h", "initial.own_rate"),
-    *("networks.files", "networks.first_index"),
+    *("networks.files", "networks.first_index", "intruder.files"),
     *("initial.intruder_rate", "initial.x", "initial.y", "initial.heading", "initial.tau"),
 }
 
@@ -42,9 +43,11 @@ class OwnSpec:
             raise UsageError(str(error)) from error
         self.sha256 = hashlib.sha256(content).hexdigest()
         self._files = {use: path.parent / name for use, name in network_files(self.system).items()}
-        for file in dict.fromkeys(self._files.values()):
-            if not _hash(file):
-                raise UsageError(f"{path}: networks.files: {file} is missing or cannot be read")
+        hashed = cache(_hash)
+        for (aircraft, *_), file in self._files.items():
+            if not hashed(file):
+                key = "intruder.files" if aircraft else "networks.files"
+                raise UsageError(f"{path}: {key}: {file} is missing or cannot be read")
 
     def require_same(self, subject: Subject) -> str:
         """Returns the sentence that says what was compared."""
@@ -67,7 +70,7 @@ class OwnSpec:
             f"but as read they have {WHAT_IS_COMPARED}."
         )
 
-    def _other_files(self, subject: Subject) -> Iterator[tuple[tuple[int, int], str]]:
+    def _other_files(self, subject: Subject) -> Iterator[tuple[Use, str]]:
         """Each use for which your file is not the folder's, byte for byte and in one format."""
         for use, name in network_files(subject.system).items():
             # Where you have no file for this use, a setting differs.
@@ -78,13 +81,13 @@ class OwnSpec:
                 if not alike or _hash(own) != subject.folder.hashes[source]:
                     yield use, f"the folder's {name} is not the same as {self._files[use]}"
 
-    def _unlike(self, subject: Subject, other_files: dict[tuple[int, int], str]) -> list[str]:
+    def _unlike(self, subject: Subject, other_files: dict[Use, str]) -> list[str]:
         """Of those, the ones that are not even read as the same controller."""
         try:
-            yours = NetworkSet(self.system).files if other_files else {}
+            yours = loaded_files(NetworkSet(self.system)) if other_files else {}
         except InputError as error:
             return [*other_files.values(), f"yours cannot be read: {error}"]
-        theirs, arithmetic = subject.networks.files, subject.networks.arithmetic
+        theirs, arithmetic = loaded_files(subject.networks), subject.networks.arithmetic
         return [
             f"{sentence}: {how}"
             for use, sentence in other_files.items()

@@ -3,15 +3,18 @@
 import posixpath
 
 from formal_cas.checker.reading.folder import Folder
-from formal_cas.checker.rejection import FlawError, require, require_covered
+from formal_cas.checker.rejection import FlawError, require
 from formal_cas.errors import InputError
 from formal_cas.problem.controllers.limits import MAX_FILE_BYTES
+from formal_cas.problem.controllers.loading import LoadedNetwork
 from formal_cas.problem.model.clock import check_horizon
 from formal_cas.problem.model.registry import system_for
 from formal_cas.problem.model.system import System
 from formal_cas.problem.network_set import NetworkSet, file_name
 from formal_cas.problem.spec.loading import MAX_SPEC_BYTES, parse_spec
 from formal_cas.problem.text import decode_text
+
+Use = tuple[int, int, int]  # 1 for the intruder, the previous advisory, and the place in `taus`
 
 
 class Subject:
@@ -23,27 +26,39 @@ class Subject:
             spec = parse_spec(decode_text(folder.read("spec.toml", MAX_SPEC_BYTES), path), path)
             self.system = system_for(spec)
             check_horizon(spec, self.system.clock)
-            # A further file must be in `network_files` and `sources`, or nothing would tie it down.
-            require_covered(spec.intruder.files is None, "intruder.files")
             names = network_files(self.system)
             for name in names.values():
                 folder.path_of(name)
             self.networks = NetworkSet(self.system)
         except InputError as error:
             raise FlawError(str(error)) from error
-        # For each network's file, the names of that file and of its external weights.
-        self.sources: dict[str, list[str]] = {}
-        for name, loaded in {names[use]: one for use, one in self.networks.files.items()}.items():
-            self.sources[name] = [posixpath.join(posixpath.dirname(name), n) for n in loaded.files]
-            for source, content in zip(self.sources[name], loaded.files.values(), strict=True):
-                same = content == folder.read(source, MAX_FILE_BYTES)
-                require(same, f"{source} changed while it was read")
+        files = {names[use]: loaded for use, loaded in loaded_files(self.networks).items()}
+        self.sources = {name: sources_of(folder, name, loaded) for name, loaded in files.items()}
 
 
-def network_files(system: System) -> dict[tuple[int, int], str]:
-    """The file for each previous advisory and place in `networks.taus` that can be asked."""
+def sources_of(folder: Folder, name: str, loaded: LoadedNetwork) -> list[str]:
+    """The names of a network's file and of its external weights, each as the manifest has it."""
+    sources = [posixpath.join(posixpath.dirname(name), beside) for beside in loaded.files]
+    for source, content in zip(sources, loaded.files.values(), strict=True):
+        same = content == folder.read(source, MAX_FILE_BYTES)
+        require(same, f"{source} changed while it was read")
+    return sources
+
+
+def network_files(system: System) -> dict[Use, str]:
+    """The file for each controller that can be asked."""
+    own, theirs = system.spec.networks.files, system.spec.intruder.files
     return {
-        (previous, tau_index): file_name(system, system.spec.networks.files, previous, tau_index)
+        (aircraft, previous, tau_index): file_name(system, pattern, previous, tau_index)
+        for aircraft, pattern in enumerate([own, theirs or own] if system.is_equipped else [own])
         for tau_index in range(system.clock.network_count)
         for previous in range(len(system.table))
+    }
+
+
+def loaded_files(networks: NetworkSet) -> dict[Use, LoadedNetwork]:
+    return {
+        (aircraft, *use): loaded
+        for aircraft, one in enumerate(filter(None, (networks, networks.intruder)))
+        for use, loaded in one.files.items()
     }

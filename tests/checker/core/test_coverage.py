@@ -67,10 +67,9 @@ def test_a_new_key_is_refused_and_compared_unless_it_has_its_default(
 @pytest.mark.parametrize(
     ("line", "obligation"),
     [
-        ("sensor.dropped = 1", "coverage"),
         ("sensor.error.h = 1", "coverage"),
         ("intruder.equipped = true", "coverage"),
-        ('intruder = { equipped = true, files = "networks/net.nnet" }', "files"),
+        ('intruder = { equipped = true, files = "networks/net.nnet" }', "coverage"),
     ],
 )
 def test_a_proof_does_not_pass_for_one_with_a_key_that_has_no_obligation(

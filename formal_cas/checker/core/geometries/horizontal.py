@@ -59,9 +59,9 @@ class Horizontal(Geometry):
     def __init__(self, system: System, grid: Grid, speeds: Speeds, turn_parts: int) -> None:
         super().__init__(system, grid, speeds, turn_parts)
         self._speeds = [speeds[key] * system.period for key in ("own_speed", "intruder_speed")]
-        self._intruder, self._parts = self._intruder_control.rounded(), turn_parts
-        self.closing = self._speeds[0].high + self._speeds[1].high
-        self._steps: dict[tuple[int, int], list[tuple[Floats, Floats, Move]]] = {}
+        self._parts = turn_parts
+        self.closing = self._speeds[0].high + self._speeds[1].high + Fraction(self._gust, TICKS)
+        self._steps: dict[tuple[Manoeuvre, int], list[tuple[Floats, Floats, Move]]] = {}
         self._close: dict[Fraction, Band] = {}
         self._rim: Fraction | None = None  # the least range of a first sample in a disc's window
         if radius := system.space.radius:
@@ -72,8 +72,8 @@ class Horizontal(Geometry):
     @staticmethod
     def is_in_range(system: System) -> bool:
         length = max(Interval(*span).farthest for span in system.space.domain[1:])
-        step = sum(fastest for _, fastest in system.speeds.values()) * system.period
-        return length <= MAX_LENGTH and step <= MAX_STEP and greatest_control(system) <= MAX_TURN
+        lengths = length <= MAX_LENGTH and system.step_length <= MAX_STEP
+        return lengths and greatest_control(system) <= MAX_TURN
 
     def window_suffices(self, separation: Fraction) -> bool:
         return self._rim is None or not self._system.space.is_open or self._rim >= separation
@@ -113,17 +113,24 @@ class Horizontal(Geometry):
                 grid.rows, room, lambda heap: _shear(cells, by_plane, turn, shifts, axes, heap)
             )
 
-        if (way := (manoeuvre.flown, 1 if forward else -1)) not in self._steps:
+        if (way := (manoeuvre, 1 if forward else -1)) not in self._steps:
             self._steps[way] = self._find_steps(*way)
         return union(to_planes(moved(turn, shifts)) for turn, shifts, to_planes in self._steps[way])
 
-    def _find_steps(self, flown: int, time: int) -> list[tuple[Floats, Floats, Move]]:
+    def _turns(self, manoeuvre: Manoeuvre | None) -> Interval:
+        """The angles through which an aircraft may turn. None is an unequipped intruder."""
+        if manoeuvre is None:
+            return self._intruder_control.rounded()
+        lagging, period = manoeuvre.lagging, self._system.period
+        return (lagging * period if lagging else self._controls[manoeuvre.flown]).rounded()
+
+    def _find_steps(self, manoeuvre: Manoeuvre, time: int) -> list[tuple[Floats, Floats, Move]]:
         """For each part of the turn, what `_shear` needs, and the move to the new planes."""
-        (a, b), grid, steps = self._controls[flown].ticks(), self._grid, []
+        (a, b), grid, steps = self._turns(manoeuvre).ticks(), self._grid, []
         cuts = (a + (b - a) * i // self._parts for i in range(self._parts + 1))
         rows = links_to(np.arange(grid.rows), np.arange(grid.rows) + 1)
         for part in sorted(set(pairwise(cuts))):
-            own, other = from_ticks(*part) * time, self._intruder * time
+            own, other = from_ticks(*part) * time, self._turns(manoeuvre.intruder) * time
             own_chord = sinc(own * HALF) * self._speeds[0] * time
             chord = sinc(other * HALF) * self._speeds[1] * time
             least, most = (other * HALF - own).ticks(2 * TICKS)
@@ -141,7 +148,8 @@ class Horizontal(Geometry):
             least, most = (other - own).ticks()
             planes = self._plane_links(grid.edges[0][:-1] + least, grid.edges[0][1:] + most)
             to_planes = Move(grid, grid, planes, rows)
-            steps.append((np.array(turn, float), np.column_stack([*dx, *dy]), to_planes))
+            shifts = np.column_stack([*dx, *dy]) + np.array([-1, 1, -1, 1]) * self._gust
+            steps.append((np.array(turn, float), shifts, to_planes))
         return steps
 
     def _plane_links(self, low: Ints, past: Ints) -> Ints:
@@ -163,9 +171,10 @@ class Horizontal(Geometry):
         """τ is whole here, so the whole step is judged, whatever `from_share` is."""
         (own, other), (headings, xs, ys) = self._speeds, self._grid.edges
         planes, rows, _ = place_of(cells[::2])
-        turn = self._controls[manoeuvre.flown].rounded()
-        bend = (own.high * turn.farthest + other.high * self._intruder.farthest) * DEGREE.high
+        turn, its_turn = self._turns(manoeuvre), self._turns(manoeuvre.intruder)
+        bend = (own.high * turn.farthest + other.high * its_turn.farthest) * DEGREE.high
         needed = separation + (bend + own.high - own.low + other.high - other.low) / 2
+        needed += Fraction(self._gust, TICKS)
         radii = float(needed * TICKS) + np.diff(headings) * float(other.high * DEGREE.high / 2)
         middles = (headings[:-1] + headings[1:]) * (pi / TURN)
         own_speed, speed = (float((s.low + s.high) / 2 * TICKS) for s in self._speeds)

@@ -2,10 +2,11 @@
 
 from abc import ABC, abstractmethod
 from fractions import Fraction
+from math import ceil
 from typing import ClassVar, NamedTuple
 
 from formal_cas.checker.core.cells.grid import Band, Grid
-from formal_cas.checker.core.cells.intervals import Interval
+from formal_cas.checker.core.cells.intervals import TICKS, Interval
 from formal_cas.checker.core.cells.runs import Cells
 from formal_cas.problem.model.system import System
 
@@ -14,10 +15,12 @@ MAX_LENGTH = 10**6  # of a coordinate in the domain, which keeps it below 2‚Åµ‚Å
 
 
 class Manoeuvre(NamedTuple):
-    """What the pilot does during a step."""
+    """What the pilots do during a step."""
 
     flown: int
     holds: bool  # whether a rate that already meets the target is kept
+    lagging: Interval | None = None  # the turn rates flown under a lag, whatever `flown` is
+    intruder: "Manoeuvre | None" = None  # if it is equipped
 
 
 class Geometry(ABC):
@@ -34,6 +37,7 @@ class Geometry(ABC):
         # What each advisory, and the intruder, may add to a rate or a heading in one step.
         self._controls = [Interval(*one.control) * system.period for one in system.table]
         self._intruder_control = Interval(*system.intruder_control) * system.period
+        self._gust = ceil(system.gust * system.period * TICKS)  # its most in a step, in ticks
         self.room = grid.band(0, grid.columns)  # the cells that a proof has to follow
 
     @staticmethod

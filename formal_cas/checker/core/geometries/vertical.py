@@ -5,6 +5,7 @@ links of a cell.
 """
 
 from fractions import Fraction
+from itertools import product
 from math import ceil
 from typing import Any, NamedTuple
 
@@ -54,15 +55,14 @@ class Vertical(Geometry):
 
     def __init__(self, system: System, grid: Grid, speeds: Speeds, turn_parts: int) -> None:
         super().__init__(system, grid, speeds, turn_parts)
-        self.closing = (self._domain[0].farthest + self._domain[1].farthest) * system.period
-        # An intruder that stops just inside its axis has in effect a smaller acceleration.
-        self._intruder = self._whole_cells(0, self._intruder_control, self._domain[0].rounded())
+        fastest = self._domain[0].farthest + self._domain[1].farthest
+        self.closing = fastest * system.period + Fraction(self._gust, TICKS)
         self._moves: dict[tuple[Manoeuvre, bool], Move] = {}
 
     @staticmethod
     def is_in_range(system: System) -> bool:
         *rates, h = (Interval(*span).farthest for span in system.space.domain)
-        lengths = max(h, max(rates) * system.period) <= MAX_LENGTH
+        lengths = max(h, max(*rates, system.gust) * system.period) <= MAX_LENGTH
         return lengths and max(rates) <= MAX_RATE and greatest_control(system) <= MAX_CHANGE_OF_RATE
 
     def start_cells(self) -> list[Band]:
@@ -88,9 +88,13 @@ class Vertical(Geometry):
     ) -> Cells:
         planes, rows, _ = place_of(cells[::2])
         rise = fall = np.full(len(rows), -(2**60))
-        intruder, time = _rates(self._intruder, planes), (from_share, self._system.period)
-        for pieces in self._own_pieces(manoeuvre):
-            own, has = _rates(pieces, rows), pieces.has[rows]
+        time = from_share, self._system.period, self._gust
+        for its, ours in product(self._pieces(0, manoeuvre.intruder), self._pieces(1, manoeuvre)):
+            intruder, own, has = (
+                _rates(its, planes),
+                _rates(ours, rows),
+                its.has[planes] & ours.has[rows],
+            )
             rise = np.where(has, np.maximum(rise, _rise(intruder[1] - own[0], *time)), rise)
             fall = np.where(has, np.maximum(fall, _rise(own[1] - intruder[0], *time)), fall)
         return trimmed(cells, *self._close_columns(separation, rise, fall))
@@ -105,9 +109,13 @@ class Vertical(Geometry):
         ends = hull(limits.low).ticks(), hull(limits.high).ticks()
         return Pieces(np.ones_like(is_open), edges[:-1], edges[1:], is_open, accel.ticks(), *ends)
 
-    def _own_pieces(self, manoeuvre: Manoeuvre) -> list[Pieces]:
+    def _pieces(self, axis: int, manoeuvre: Manoeuvre | None) -> list[Pieces]:
+        """The parts of an aircraft's cells of rates. None is an unequipped intruder."""
+        if manoeuvre is None:
+            # An intruder that stops just inside its axis has in effect a smaller acceleration.
+            return [self._whole_cells(axis, self._intruder_control, self._domain[axis].rounded())]
         advisory = self._system.table[manoeuvre.flown]
-        cells = self._whole_cells(1, self._controls[manoeuvre.flown], self._domain[1])
+        cells = self._whole_cells(axis, self._controls[manoeuvre.flown], self._domain[axis])
         if advisory.target is None or not manoeuvre.holds:
             return [cells]
         target = low, high = hull(advisory.target).ticks()
@@ -124,16 +132,16 @@ class Vertical(Geometry):
         return [held._replace(accel=(0, 0)), moving]
 
     def _find_move(self, manoeuvre: Manoeuvre, forward: bool) -> Move:
-        planes, rows = self._all_links(manoeuvre)
+        planes, rows = self._all_links(0, manoeuvre.intruder), self._all_links(1, manoeuvre)
+        planes[:, 2:] += -2 * self._gust, 2 * self._gust
         rows[:, 2:] = -rows[:, :1:-1]  # The ownship's climb lowers h.
         if not forward:
             planes, rows = _reversed(planes), _reversed(rows)
         return Move(self._grid, self._grid, planes, rows)
 
-    def _all_links(self, manoeuvre: Manoeuvre) -> tuple[Links, Links]:
-        """The intruder's links, and the ownship's."""
-        rows = [self._links(1, own, own.new_span()) for own in self._own_pieces(manoeuvre)]
-        return self._links(0, self._intruder, self._intruder.new_span()), np.vstack(rows)
+    def _all_links(self, axis: int, manoeuvre: Manoeuvre | None) -> Links:
+        parts = self._pieces(axis, manoeuvre)
+        return np.vstack([self._links(axis, part, part.new_span()) for part in parts])
 
     def _links(self, axis: int, pieces: Pieces, ends: tuple[Ints, Ints]) -> Links:
         """From each cell to those that its `ends` meet, with bounds on (v + v′) × the period."""
@@ -161,14 +169,15 @@ def _rates(pieces: Pieces, cells: Ints) -> Ints:
     return np.array([[pieces.v0[cells], low[cells]], [pieces.v1[cells], high[cells]]])
 
 
-def _rise(rates: Ints, from_share: Fraction, period: Fraction) -> Ints:
+def _rise(rates: Ints, from_share: Fraction, period: Fraction, gust: int) -> Ints:
     """The most height that a rate gains as it changes linearly, rounded up.
 
     With rates r before and r′ after, that is the greatest period × (r t + (r′ − r) t² / 2) for t
-    from `from_share` to 1. It lies at an end, or at the peak where the rate passes 0.
+    from `from_share` to 1. It lies at an end, or at the peak where the rate passes 0. The
+    gust adds its ticks in a whole step.
     """
     (n, d), (seconds, parts) = from_share.as_integer_ratio(), period.as_integer_ratio()
-    before, after = rates.astype(object) * seconds
+    before, after = rates.astype(object) * seconds + gust * parts
     drop = before - after
     at_first = -((drop * n - 2 * d * before) * n // (2 * d * d * parts))
     at_last = -(-(before + after) // (2 * parts))
