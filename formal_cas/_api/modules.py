@@ -1,4 +1,4 @@
-"""Specs whose networks are objects in memory. They become files, as a proof folder needs."""
+"""Turns torch modules and `Network` objects into files, which a proof folder needs."""
 
 import sys
 import tempfile

@@ -1,6 +1,7 @@
-"""A scratch plane on which kernels paint spans in any order, and then read them back in order.
+"""Scratch space in which kernels merge overlapping spans of columns, for the rows of one plane.
 
-Each row holds a linked list of disjoint spans, ascending. Entry 0 ends a list.
+A kernel *paints* spans in any order, and reads them back merged and ascending. Each row holds a
+linked list of disjoint spans. Entry 0 ends a list.
 """
 
 import threading
@@ -20,14 +21,14 @@ _local = threading.local()
 
 
 class Canvas(NamedTuple):
-    heads: NDArray[np.int32]  # for each row
-    painted: Ints  # a bit for each row
+    heads: NDArray[np.int32]  # the first span of each row
+    painted: Ints  # a bit for each row that has a span
     spans: NDArray[Any]
     state: Ints
 
 
 def blank_canvas(rows: int, spans: int) -> Canvas:
-    """This thread's own. Kernels leave it blank, so it is kept from call to call."""
+    """This thread's canvas. Kernels leave it blank, so it is reused from call to call."""
     canvas: Canvas | None = getattr(_local, "canvas", None)
     if (
         canvas is None

@@ -22,7 +22,8 @@ from formal_cas.problem.model.axes import PLANE, ROW, Interval
 # Ticks in one unit of length, rate or angle. With so many, 2500/60 and any number with six decimal
 # places are whole ticks, and stay whole when they are halved 8 times.
 TICKS = 768_000_000
-# What a certificate may hold: cells on each axis, and pairs of a cell and one that it reaches.
+# A certificate's limits: the cells on each axis, and the *links* on one. A link is a pair of a cell
+# and a cell that it reaches in a step.
 MOST_CELLS, MOST_LINKS = (1 << 19, 1 << 20, 1 << 22), 1 << 24
 
 Exact: TypeAlias = Fraction | Decimal | int
@@ -41,7 +42,7 @@ def outward(interval: Interval) -> tuple[int, int]:
 
 
 def times(ticks: Ints, factor: Fraction, *, up: bool) -> Ints:
-    """Each product, rounded to a whole tick. It is exact, and no part of it overflows."""
+    """Multiplies by `factor` and rounds up or down, in integers that cannot overflow."""
     if factor == 1:
         return ticks
     sign = -1 if up else 1
@@ -57,7 +58,7 @@ def in_a_step(rate: Interval, period: Fraction) -> tuple[int, int]:
 
 
 def stepped(start: Exact, *legs: tuple[Exact, Exact]) -> list[Fraction]:
-    """Edges from `start`; each leg is a step and the value that it runs to."""
+    """Edges from `start`; each leg is a cell width and the value up to which it is used."""
     edges = [Fraction(start)]
     for step, stop in legs:
         while edges[-1] < Fraction(stop):
@@ -84,13 +85,13 @@ def multiples(width: int, low: int, high: int) -> Ints:
 
 
 def round_width(most: int) -> int:
-    """The greatest width, in ticks, of a tenth of a unit times a power of 2, or else one tick."""
+    """Rounds a width down to a tenth of a unit times a power of 2, or else to one tick."""
     tenth = TICKS // 10
     return max(int(tenth * 2.0 ** math.floor(math.log2(max(most, 1) / tenth))), 1)
 
 
 def cells_holding(edges: Ints, ticks: Ints | int) -> Ints:
-    """The cell of each value; the nearest, for one beyond the axis."""
+    """The cell that holds each value. A value beyond the axis gets the nearest cell."""
     return np.clip(edges.searchsorted(ticks, "right") - 1, 0, len(edges) - 2)
 
 
@@ -131,7 +132,7 @@ class Grid:
 
     @cached_property
     def float_edges(self) -> tuple[Floats, ...]:
-        """Each the nearest float64, in the axis's own unit."""
+        """The edges in each axis's own unit, rounded to the nearest float64."""
         return tuple(edges / TICKS for edges in self.edges)
 
     def locate(self, states: Floats) -> Ints:
@@ -159,7 +160,7 @@ class Grid:
         return Grid(self.names, tuple(edges))
 
     def halved(self, axes: Sequence[int], least_width: int) -> "Grid":
-        """This grid with each cell of those axes cut in two, if it is that wide."""
+        """This grid with each cell of those axes halved, unless narrower than `least_width`."""
         middles = [
             ((edges[:-1] + edges[1:]) // 2)[np.diff(edges) >= least_width] for edges in self.edges
         ]

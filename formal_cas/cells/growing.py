@@ -3,7 +3,7 @@
 from formal_cas._arrays import Runs
 from formal_cas.cells.runs import common, union, without
 
-# Each part is at least this many times as long as the next.
+# The set is kept as a list of parts, each at least this many times as long as the next.
 _RATIO = 6
 
 
@@ -27,7 +27,7 @@ class GrowingSet:
         return cells
 
     def _parts_for(self, cells: Runs) -> list[Runs]:
-        """A long question is cheaper to put once, to the parts joined."""
+        """The parts to compare with `cells`. For many cells, joining them first is cheaper."""
         if len(self._parts) > 1 and _RATIO * len(cells) > len(self._parts[0]):
             self.whole()
         return self._parts

@@ -23,7 +23,7 @@ NO_ROOM = -1
 
 
 class Links(NamedTuple):
-    """Cell `sources[i]` of an axis leads to `targets[i]`, and the column value moves meanwhile."""
+    """Cell `sources[i]` of an axis leads to `targets[i]`, and adds `shifts[i]` to h or y."""
 
     sources: Ints
     targets: Ints
@@ -36,7 +36,7 @@ class Links(NamedTuple):
 class Fan(NamedTuple):
     """Links, grouped by the cell at one of their ends."""
 
-    starts: Ints  # of each cell's group
+    starts: Ints  # where each cell's group begins
     others: Ints
     shifts: Floats
 
@@ -48,7 +48,7 @@ class Strips(NamedTuple):
 
 
 def ranged_links(first: Ints, last: Ints) -> Links:
-    """Each cell leads to `first` up to `last`, with no shift."""
+    """Links each cell i to the cells from `first[i]` to `last[i]`, with no shift."""
     counts = last - first + 1
     sources = np.repeat(np.arange(len(first)), counts)
     targets = np.arange(len(sources)) - np.repeat(np.cumsum(counts) - counts - first, counts)
@@ -173,7 +173,7 @@ class Move:
 
 
 def linked_move(planes: Links, rows: Links, source: Grid, target: Grid) -> Move:
-    """The column value moves by the sum of the shifts of a link of planes and one of rows."""
+    """Moves planes and rows along their links, and the column value by the sum of both shifts."""
     fan, columns = by_source(rows, source.shape[ROW]), source.rulers[COLUMN].edges
 
     def draw(cells: Runs, canvas: Canvas, strips: Strips) -> int:

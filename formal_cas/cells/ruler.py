@@ -16,7 +16,7 @@ _MOST_BUCKETS_A_CELL = 16
 
 class Ruler(NamedTuple):
     edges: Floats  # the last is a tick beyond the axis, so that every cell is half-open
-    buckets: NDArray[np.int32]  # the cell in which each of some equal stretches begins
+    buckets: NDArray[np.int32]  # the axis is cut into equal buckets; the first cell of each
     buckets_a_tick: float
 
 

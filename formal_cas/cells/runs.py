@@ -118,7 +118,7 @@ def cell_count(cells: Runs) -> int:
 
 
 def keys_of(cells: Ints) -> Ints:
-    """Of rows of (plane, row, column)."""
+    """The key of each cell, given as (plane, row, column)."""
     return cells[:, 0] << PLANE_SHIFT | cells[:, 1] << ROW_SHIFT | cells[:, 2]
 
 
@@ -131,7 +131,7 @@ def holds(cells: Runs, keys: Ints) -> Flags:
 
 
 def keys_at(cells: Runs, ranks: Ints) -> Ints:
-    """The keys of the cells with these places in the set."""
+    """The key of the set's n-th cell, for each n in `ranks`."""
     ends = np.cumsum(cells[1::2] - cells[::2])
     run = ends.searchsorted(ranks, "right")
     return np.asarray(cells[1::2][run] - (ends[run] - ranks))
@@ -143,7 +143,7 @@ def from_keys(keys: Ints) -> Runs:
 
 
 def spans_in_lines(lines: Ints, first: Ints | int, past: Ints | int) -> Runs:
-    """One run, unless it is empty, in each line. Lines are keys less their columns."""
+    """The set with columns `first` up to `past` in each line. A line is `key >> ROW_SHIFT`."""
     starts, ends = np.broadcast_arrays((lines << ROW_SHIFT) + first, (lines << ROW_SHIFT) + past)
     return np.ravel(np.stack([starts, ends], axis=1)[starts < ends])
 
@@ -157,7 +157,7 @@ def narrowed(cells: Runs, first: Ints, past: Ints) -> Runs:
 
 
 def sample_keys(cells: Runs, count: int, random: np.random.Generator) -> Ints:
-    """Of all the cells, if they are no more than `count`; else of that many, drawn evenly."""
+    """The keys of `count` cells drawn evenly, or of all the cells if there are no more."""
     total = cell_count(cells)
     return keys_at(
         cells, np.arange(total) if total <= count else random.integers(total, size=count)
@@ -175,6 +175,6 @@ def _pad(cells: Runs, multiple: int, columns: int, out: Runs) -> int:
 
 
 def padded(cells: Runs, multiple: int, columns: int) -> Runs:
-    """Each run lengthened to multiples of a power of 2, within a grid of so many columns."""
+    """Rounds each run's ends outward to `multiple`, a power of 2, but not past `columns`."""
     out = np.empty(len(cells), dtype=np.int64)
     return trimmed(out, _pad(cells, multiple, columns, out))

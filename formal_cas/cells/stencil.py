@@ -1,4 +1,7 @@
-"""Sets of cells that are alike in every plane. A fine grid has too many lines to list them all."""
+"""Sets that have the same pattern of cells in each of their planes, stored as that one pattern.
+
+The starts and the close cells are such sets. On a fine grid they are too large to list in full.
+"""
 
 from typing import NamedTuple
 
@@ -48,7 +51,7 @@ class Stencil:
         return np.ravel(np.flatnonzero(self._planes)[:, None] << PLANE_SHIFT | self._pattern)
 
     def part_of(self, cells: Runs | None) -> Runs:
-        """Those of `cells` that it holds. None stands for all cells."""
+        """Those of `cells` that the stencil holds. `cells=None` means the whole grid."""
         if cells is None:
             return self.cells()
         if not (len(cells) and len(self._pattern)):
@@ -58,7 +61,7 @@ class Stencil:
 
 
 class Sides(NamedTuple):
-    """How far each cell of an axis reaches from a point, in ticks."""
+    """The least and the greatest distance from a point to each cell of an axis, in ticks."""
 
     nearest: Floats
     farthest: Floats
@@ -78,19 +81,19 @@ def whole_plane(grid: Grid) -> Runs:
 
 
 def columns_meeting(edges: Ints, low: Floats, high: Floats) -> tuple[Ints, Ints]:
-    """The first and past the last of the closed cells that meet each open interval."""
+    """The range of cells, edges included, that meet each open interval: first, and last + 1."""
     first = np.maximum(edges.searchsorted(low, "right") - 1, 0)
     return first, np.minimum(edges.searchsorted(high), len(edges) - 1)
 
 
 def nearer_than(grid: Grid, heights: Floats) -> Runs:
-    """In each row, the cells with a point whose column value is of less than the row's height."""
+    """The cells that have a point with |column value| < `heights[row]`."""
     first, past = columns_meeting(grid.edges[COLUMN], -heights, heights)
     return spans_in_lines(np.arange(len(heights)), first, np.where(heights > 0, past, first))
 
 
 def as_far_as(grid: Grid, heights: Floats) -> Runs:
-    """In each row, the cells with a point whose column value is of at least the row's height."""
+    """The cells that have a point with |column value| ≥ `heights[row]`."""
     edges = grid.edges[COLUMN]
     first, past = edges.searchsorted(-heights, "right"), edges.searchsorted(heights) - 1
     return without(whole_plane(grid), spans_in_lines(np.arange(len(heights)), first, past))

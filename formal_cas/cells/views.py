@@ -1,4 +1,7 @@
-"""Stretches of cells, as boxes of observed variables. Geometries make them; trees read them."""
+"""A *view* is what a controller may sense in a stretch of cells: a range for each variable.
+
+The geometries make views from sets of cells, and `queries` finds the advisories that they allow.
+"""
 
 from typing import NamedTuple
 
@@ -11,12 +14,12 @@ COLUMNS_A_WORD = 64
 
 
 class Views(NamedTuple):
-    """A view is some columns of one *word*: 64 columns of a line, from a multiple of 64.
+    """A batch of views. Each lies in one *word*: 64 columns of a line, from a multiple of 64.
 
-    At column value y, each variable is from LOW + SLOPE × y to HIGH + SLOPE × y, in ticks. Views
-    are `bent` where there is range, bearing or sensor error: a cell's whole box then lies within
-    those bounds for the y at its middle. Otherwise each variable is y itself or does not change,
-    and the cell's box is the union over its y.
+    At column value y, each variable is from LOW + SLOPE × y to HIGH + SLOPE × y, in ticks. Usually
+    a variable is y itself or is constant, and a cell's box is the union over the cell's y. Views
+    are `bent` if a variable is not linear in y, as range and bearing are not. The bounds at the
+    middle of a cell then hold for the whole of that cell.
     """
 
     spans: Ints  # [view, WORD or FIRST or PAST]; words ascend

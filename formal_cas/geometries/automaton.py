@@ -85,7 +85,7 @@ class Automaton:
         return own, other[0] if other else self._system.intruder_control
 
     def _flying(self, aircraft: Aircraft, move: Move) -> tuple[Aircraft, int]:
-        """What the move makes of one aircraft, and its own mode."""
+        """One aircraft after the move, and the mode in which it flies the step."""
         if not self._lag:
             return Aircraft(move.next_state, 0), self._system.mode(move)
         place = self._lag.after(aircraft.lag_range, move.flown)
@@ -109,7 +109,7 @@ class Automaton:
             yield Transition(way, move, needs)
 
     def transitions(self, state: int) -> list[tuple[Transition, ...]]:
-        """For each advisory that the ownship's controller may give. Any of them may be missed."""
+        """The transitions under each advisory of the ownship, those of a missed decision too."""
         if state not in self._transitions:
             pilot = self.aircraft(state)[0].pilot
             self._transitions[state] = [
@@ -124,7 +124,7 @@ class Automaton:
 
     @cached_property
     def states(self) -> list[int]:
-        """All that some sequence of advisories leads to."""
+        """Every state that some sequence of advisories leads to."""
         if not (self._lag or self._system.is_equipped):
             return self._pilot.states()
         found, unexplored = {self.start}, [self.start]
@@ -139,5 +139,5 @@ class Automaton:
 
 @lru_cache(maxsize=2)
 def automaton_of(system: System) -> Automaton:
-    """Every round of a proof asks for the same one."""
+    """Cached, because every round of a proof needs the same automaton."""
     return Automaton(system)

@@ -1,7 +1,7 @@
-"""The box of variables that a cell stands for, where they are not just its axes. Sound.
+"""Bounds the position, range and bearing that a controller may sense in a cell. Sound.
 
-The rectangle of rows and columns is widened by the sensor's error. Its range and bearing are then
-taken for each half of the plane, as bearing jumps between the halves. All values are ticks.
+The cell's rectangle is widened by the sensor's error. Bearing jumps at ±180°, so the parts with y ≥
+0 and y ≤ 0, its two *halves*, get a box each. All values are ticks.
 """
 
 import math
@@ -14,14 +14,15 @@ from formal_cas._jit import hot, inlined
 from formal_cas.cells.grid import TICKS
 from formal_cas.cells.views import HIGH, LOW, SLOPE
 
-# The quantities of a box, and the halves: columns from 0 up, and from 0 down.
+# The sides of a box. Half 0 is y ≥ 0, and half 1 is y ≤ 0.
 ALONG_ROWS, ALONG_COLUMNS, RANGE, BEARING = range(4)
 QUANTITIES, HALVES = 4, 2
 FIT_COLUMNS = 16
-# Thousands of times any rounding here, that of the library's atan2 included.
+# In ticks. It is thousands of times any rounding here, that of the library's atan2 included.
 SLACK = 100.0
 _HALF_TURN, _RADIAN = 180.0 * TICKS, math.degrees(TICKS)
-# A fit may be this share of a cell wider than the narrowest of its cells' boxes.
+# A *fit* encloses the boxes of neighbouring cells between two lines, so that one view serves them
+# all. It is used if it exceeds the narrowest of those boxes by at most this share of a cell.
 _MOST_BEND = 0.2
 
 

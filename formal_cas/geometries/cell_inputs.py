@@ -1,4 +1,4 @@
-"""The boxes of observed variables that the cells of a stage stand for, at an interval of τ."""
+"""What a controller may sense in the cells of one grid, as boxes of its observed variables."""
 
 import math
 from collections.abc import Iterator
@@ -60,7 +60,7 @@ class StageInputs:
         is_turned = of_intruder and is_plan
         if is_turned:
             self.speeds = dict(zip(stage.speeds, reversed([*stage.speeds.values()]), strict=True))
-            # Its errors are along its own axes. A box this wide holds them at any heading.
+            # The intruder's errors are along its own axes. This box holds them at any heading.
             errors[ROW:] = [math.ceil(math.hypot(*errors[ROW:]))] * 2
             share *= _OVER_ROOT_TWO
         elif of_intruder:
@@ -94,7 +94,8 @@ class StageInputs:
         margin = math.ceil(error * corner + 3 * SLACK) if self.bent else 0
         margin += int(max(errors))
         if kind == RANGE:
-            # Bearings are cut as finely as ranges are, so a sliver must not set the scale.
+            # The tree cuts bearings as finely as ranges. Leave out very thin rings, which would
+            # make it cut far too finely.
             rings, least = np.unique(np.append(np.abs(rows), 0.0)), np.quantile(np.diff(rows), 0.25)
             wide = np.diff(rings, prepend=-np.inf) >= least / 2
             return rings[wide], (-2 * int(SLACK), corner + 2 * margin)
@@ -117,7 +118,7 @@ class CellInputs:
 
     def __init__(self, shared: StageInputs, tau: TauRange) -> None:
         self.shared, self.grid = shared, shared.stage.grid
-        # An interval of τ with no end begins where no observation changes with τ any more.
+        # If τ has no upper end, its lower end will do: no observation changes with τ beyond it.
         fixed = {**shared.speeds, "tau": outward((tau[0], tau[1] or tau[0])), SIGN: (-1, 1)}
         self.root: TickBox = tuple(map(fixed.get, shared.names, shared.extents))
         root = np.array(self.root, dtype=np.float64)
@@ -131,7 +132,7 @@ class CellInputs:
         )
 
     def views(self, cells: Runs) -> Iterator[Views]:
-        """In batches, each of which is overwritten by the next."""
+        """The views of these cells, in batches. Each batch is overwritten by the next."""
         size = min(_BATCH, 8 * len(cells)) + 2 * MOST_VIEWS_A_WORD
         spans, keys = np.empty((size, 3), dtype=np.int64), np.empty(size, dtype=np.int64)
         sides = np.empty((size, len(self.root), 3))

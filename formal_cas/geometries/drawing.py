@@ -20,9 +20,9 @@ class Slices(NamedTuple):
 class Drawing(NamedTuple):
     view: str  # the name of one of report/views
     lengths: tuple[str, ...]  # the axes along which the aircraft are apart
-    plane_period: float | None  # where the plane axis is a circle
+    plane_period: float | None  # 360 if the plane axis is a heading, which wraps
     meanings: Mapping[str, str]  # of the axes whose names say little
     senses: Mapping[str, int]
     slices: Callable[[System], Slices]
-    # From states by name: their values on those axes of a score table that are no state variable.
+    # Computes a score table's other axes, such as range and bearing, from the state's variables.
     table_axes: Callable[[Mapping[str, Floats]], dict[str, Floats]]

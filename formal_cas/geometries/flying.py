@@ -29,22 +29,22 @@ class Flying(Protocol):
     axis_lengths: Floats  # for each axis, about how far a change of one unit moves an encounter
 
     def fly(self, states: Floats, course: Course, since: Floats) -> Flown:
-        """A step later. Separation counts from the share `since` of the step."""
+        """The states a step later, and the least separation from the share `since` of it on."""
 
     def fly_back(self, later: Floats, course: Course, shares: Floats) -> Floats:
-        """A step earlier, or NaN. Where many states lead there, a share from 0 to 1 chooses."""
+        """The states a step earlier: NaN if there is none. If many, a share from 0 to 1 picks."""
 
     def coasted(self, states: Floats, speeds: Floats, seconds: Floats) -> Floats:
-        """After so many seconds, which may be negative, in which both aircraft fly straight on."""
+        """The states after both aircraft fly straight on for a time, which may be negative."""
 
     def seconds_to_closest(self, states: Floats, speeds: Floats) -> Floats:
-        """If both fly straight on. It is negative if they are moving apart."""
+        """The time to the closest approach in straight flight; negative if they move apart."""
 
     def wrapped(self, states: Floats) -> Floats:
-        """With each angle brought into its range."""
+        """The states with each angle brought into its range."""
 
     def stopped(self, states: Floats) -> Floats:
-        """With each rate that is near a target or a limit moved onto it."""
+        """The states with each rate that is near a target or a limit moved onto it."""
 
     def corners(self, states: Floats, course: Course) -> Floats:
         """[encounter, corner]: a step is smooth as long as none of these changes sign."""

@@ -1,4 +1,4 @@
-"""What a geometry says of where its aircraft are. Nothing here bears on a verdict."""
+"""How a geometry gives both aircraft's positions over the ground, for pictures."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias

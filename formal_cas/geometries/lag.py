@@ -24,7 +24,7 @@ class LagRanges:
 
     @cached_property
     def ranges(self) -> list[Interval]:
-        """The narrowest first."""
+        """All the ranges that a proof may hold, the narrowest first."""
         least, most = min(self._controls)[0], max(high for _, high in self._controls)
         spare = (most - least) * _WIDEST_SHARE
         # A step shrinks a range by `stride`, so what follows always fits in one of these.
@@ -44,7 +44,7 @@ class LagRanges:
         return self._first_holding(self._controls[0])
 
     def after(self, place: int, flown: int) -> int:
-        """The place of the range that holds the rate flown in a step under this advisory."""
+        """The index of a range that holds the next step's turn rate, if `flown` is followed."""
         pairs = zip(self.ranges[place], self._controls[flown], strict=True)
         low, high = (rate + self._response * (control - rate) for rate, control in pairs)
         return self._first_holding((low, high))

@@ -1,4 +1,4 @@
-"""What a controller may sense of the variable along the planes: a heading, or a rate. In ticks."""
+"""The headings, or the intruder's rates, that may be sensed in each plane of a grid. In ticks."""
 
 import numpy as np
 

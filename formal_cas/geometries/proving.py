@@ -10,14 +10,14 @@ from formal_cas.cells.stencil import Stencil
 
 
 class Stage(NamedTuple):
-    """What a round of passes is worked on."""
+    """A grid, with the other choices that set how fine a round of passes is."""
 
     grid: Grid
     speeds: Mapping[str, tuple[int, int]]  # the part of each speed's range, in ticks
-    turn_parts: int = 1  # into which the ownship's range of control is cut
-    tau_phases: int = 1  # into which a unit of τ is cut
-    blur: float = 1.0  # the share of a cell by which the bounds may blur a decision boundary
-    finest: float = 1.0  # the least share of a cell that they look at on its own
+    turn_parts: int = 1  # how many parts the ownship's range of turn rates is cut into
+    tau_phases: int = 1  # how many layers one step of τ is cut into
+    blur: float = 1.0  # the share of a cell by which bounds may widen a decision boundary
+    finest: float = 1.0  # the smallest box that is bounded by itself, as a share of a cell
     # For how many rounds, from this one, the layer with no greatest τ is still worked on. After
     # that its sets are kept as they are, and all that follows it counts as reached.
     endless_rounds: int = 1
@@ -36,25 +36,25 @@ class Ways(NamedTuple):
     room: Stencil | None
     starts: Stencil | None
     entry: Stencil | None
-    entry_states: tuple[int, ...]  # of the pilot
-    farthest: int | None = None  # beyond this separation, an encounter can pass by with no sample
+    entry_states: tuple[int, ...]  # the pilot states in which an intruder may enter
+    farthest: int | None = None  # the greatest separation that this grid's window can prove
 
 
 class Stepping(Protocol):
     """A step of flight on one stage. Each result holds every cell that it should, or more."""
 
     closure: int  # no separation falls by more in a step
-    links: int  # about how many its tables hold. They grow as the square of an axis's cells.
+    links: int  # about how many pairs of cells its tables hold, for the estimate of memory
 
     def image(self, cells: Runs, mode: int) -> Runs: ...
 
     def preimage(self, cells: Runs, mode: int) -> Runs: ...
 
     def close_at_sample(self, distance: int) -> Stencil:
-        """The cells with a state whose separation is less."""
+        """The cells with a state that is closer than `distance`."""
 
     def close_in_step(self, cells: Runs, mode: int, since: Fraction, distance: int) -> Runs:
-        """Those from which the separation may be less, from the share `since` of a step on."""
+        """The cells that may come closer than `distance`, after the share `since` of a step."""
 
     def ways(self) -> Ways: ...
 
@@ -69,10 +69,10 @@ class Gridding(Protocol):
         """The grid that the spec names."""
 
     def first(self, distance: int, reach: int) -> Stage:
-        """To prove this distance. With each step of `reach` from 0, more of the domain is kept."""
+        """The first stage for proving `distance`. A greater `reach` gives a wider window."""
 
     def finer(self, stage: Stage) -> Stage:
-        """With about half the width to a cell. It is the same stage where there is no finer."""
+        """A stage with cells about half as wide, or the same stage if none can be finer."""
 
     def too_wide(self, stage: Stage) -> str | None:
         """A speed whose range should be split before the stage is worked on."""

@@ -36,12 +36,12 @@ class Layout(NamedTuple):
     planes: Floats  # as `plane_ranges` gives them
     kinds: Ints
     fixed: Floats  # [variable, LOW or HIGH]
-    turns: Floats  # as `turns_of` gives them, for an intruder's view of a plan; else empty
-    column_sign: float  # -1 for an intruder's view of a height
+    turns: Floats  # as `turns_of` gives them, for a horizontal intruder's view; else empty
+    column_sign: float  # -1 for a vertical intruder's view, which negates h
 
 
 class _Fits(NamedTuple):
-    """Fits do not depend on the plane or the network, so the latest are kept."""
+    """A cache of what `fit_boxes` gives, which is the same for every plane and network."""
 
     facts: Ints
     lines: Floats

@@ -1,4 +1,8 @@
-"""Lets a command's limits stop long work that was given no heartbeat, such as exact arithmetic."""
+"""Lets a command's limits interrupt long work in `problem/`, such as exact arithmetic.
+
+A *heartbeat* is a callback that raises once a limit is reached. This module holds the current one,
+so that it need not be passed through every function.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

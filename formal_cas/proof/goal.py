@@ -1,4 +1,4 @@
-"""A spec made ready to work on: its system and its networks, with every fault of theirs found."""
+"""A *goal* is a spec made ready to prove: its system and its controllers, read and validated."""
 
 import hashlib
 from fractions import Fraction

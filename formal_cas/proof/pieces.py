@@ -1,4 +1,4 @@
-"""A proof in the making: rounds, each inside the last, on a range of speeds that may be split."""
+"""A proof in the making, as a tree of *pieces*: ranges of speed, each with rounds of its own."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""A round: passes on one stage. It is the unit of work that is cached, and shared out."""
+"""A *round*: the passes on one grid. It is the unit of work that is cached, or sent to a worker."""
 
 import hashlib
 import math
@@ -22,7 +22,7 @@ from formal_cas.reach.meter import Heartbeat, Meter, OverBudgetError
 from formal_cas.reach.passes import Direction, Pass, backward, forward, inside
 from formal_cas.reach.policy import StoredPolicy
 from formal_cas.reach.questions import (
-    contested_cells,
+    ambiguous_cells,
     nearest_questions,
     open_questions,
     slot_order,
@@ -147,7 +147,7 @@ def _ask_solvers(
 ) -> None:
     """Give them the open queries that hold the bound back, unless a finer grid is cheaper."""
     if goal.spec.solver.exact:
-        solvers.settle_in_order(open_questions(abstraction, contested_cells(abstraction, last)))
+        solvers.settle_in_order(open_questions(abstraction, ambiguous_cells(abstraction, last)))
         return
     if last.bound >= task.distance or not solvers.allowance:
         return
@@ -160,9 +160,9 @@ def _ask_solvers(
     if follows_all or task.is_last:
         solvers.settle_in_order(nearest_questions(abstraction, last, last.bound + goal.lattice))
     elif last.runs <= tuning.RUNS_A_QUERY * few:
-        contested = contested_cells(abstraction, last)
-        if sum(map(cell_count, contested.values())) <= few:
-            solvers.settle_in_order(open_questions(abstraction, contested))
+        ambiguous = ambiguous_cells(abstraction, last)
+        if sum(map(cell_count, ambiguous.values())) <= few:
+            solvers.settle_in_order(open_questions(abstraction, ambiguous))
 
 
 def _counts(abstraction: Abstraction, solvers: OpenQueries) -> QueryCounts:

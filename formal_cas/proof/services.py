@@ -1,4 +1,4 @@
-"""What a caller lends to a run: threads, a place to run rounds, and listeners."""
+"""What a run gets from its caller: threads, a way to run rounds, and a callback for progress."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field

@@ -1,7 +1,8 @@
-"""States a box of variables to the solvers, who take only a box of the network's own inputs.
+"""Turns a box of sensed variables into the box of network inputs that the solvers take.
 
-The two are the same where each observation is linear in a variable of its own. Otherwise the
-solvers' box is larger: what they exclude is still excluded, but their point may be no state.
+The two are equivalent if each observation is linear in a variable of its own. Otherwise the
+solvers' box is larger. What they exclude is then still excluded, but a point that they find may
+belong to no real state.
 """
 
 import math

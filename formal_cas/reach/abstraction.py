@@ -1,4 +1,4 @@
-"""The closed loop on one stage: sets of cells, stepped by the advisories that they can give."""
+"""Steps sets of cells on one grid, under every advisory that the controller can give in them."""
 
 from collections.abc import Callable, Iterable
 from functools import cache, partial

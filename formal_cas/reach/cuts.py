@@ -85,10 +85,10 @@ class Paths:
     def _add_choice(self, at: int, state: int, advisory: int, cells: Runs) -> None:
         slot = self._abstraction.slot(self._abstraction.layers[at], state)
         policy = self._abstraction.policy(slot)
-        contested = set(all_keys(common(cells, policy.contested())).tolist())
+        ambiguous = set(all_keys(common(cells, policy.ambiguous())).tolist())
         for key in all_keys(cells).tolist():
             edge = (at, state, key), (at, state, key, advisory)
-            if key in contested and (box := policy.cell_inputs.box(key)):
+            if key in ambiguous and (box := policy.cell_inputs.box(key)):
                 self._open.setdefault(Question(slot, advisory, key, box), []).append(edge)
                 self._certain.add_nodes_from(edge)
             else:

@@ -1,4 +1,7 @@
-"""The paper's two figures, from a forward pass that holds all that is reachable."""
+"""The paper's two figures: the separation when τ first is 0, and over the limit set.
+
+Both need a forward pass that holds all that is reachable.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

@@ -92,7 +92,7 @@ class Policy:
         """For each advisory, all the labelled cells that may give it."""
         return [cells.whole() for cells in self._possible]
 
-    def contested(self) -> Runs:
+    def ambiguous(self) -> Runs:
         """The labelled cells with more than one advisory."""
         seen, *others = self.possible()
         shared = []
@@ -104,7 +104,7 @@ class Policy:
     def tally(self) -> Tally:
         cells = cell_count(self.labelled)
         return Tally(
-            cells, sum(map(cell_count, self.possible())), cells - cell_count(self.contested())
+            cells, sum(map(cell_count, self.possible())), cells - cell_count(self.ambiguous())
         )
 
     def exclude(self, exclusion: Exclusion) -> None:

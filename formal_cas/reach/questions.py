@@ -29,7 +29,7 @@ class Question(NamedTuple):
     box: TickBox
 
 
-def contested_cells(abstraction: Abstraction, among: Pass) -> dict[Slot, Runs]:
+def ambiguous_cells(abstraction: Abstraction, among: Pass) -> dict[Slot, Runs]:
     """The cells of a pass that have more than one advisory, those of the latest layers first."""
     parts: dict[Slot, list[Runs]] = {}
     for layer, found in reversed(list(zip(abstraction.layers, among.layers, strict=True))):
@@ -37,7 +37,7 @@ def contested_cells(abstraction: Abstraction, among: Pass) -> dict[Slot, Runs]:
         for state, cells in sets.unpacked(found.sets, among.grid, abstraction.threads).items():
             parts.setdefault(abstraction.slot(layer, state), []).append(cells)
     return {
-        slot: common(union(cells), abstraction.policies[slot].contested())
+        slot: common(union(cells), abstraction.policies[slot].ambiguous())
         for slot, cells in parts.items()
         if slot in abstraction.policies
     }
@@ -50,8 +50,8 @@ def _questions(policy: Policy, slot: Slot, advisory: int, cells: Runs) -> Iterat
             yield Question(slot, advisory, key, box)
 
 
-def open_questions(abstraction: Abstraction, contested: dict[Slot, Runs]) -> Iterator[Question]:
-    for slot, cells in contested.items():
+def open_questions(abstraction: Abstraction, ambiguous: dict[Slot, Runs]) -> Iterator[Question]:
+    for slot, cells in ambiguous.items():
         for advisory in range(len(abstraction.system.table)):
             yield from _questions(abstraction.policy(slot), slot, advisory, cells)
 
@@ -62,14 +62,14 @@ def _leading_into(
     for state, cells in current.items():
         slot = abstraction.slot(layer, state)
         policy = abstraction.policy(slot)
-        contested = common(cells, policy.contested())
-        for advisory, ways in enumerate(abstraction.ways_from(state) if len(contested) else ()):
+        ambiguous = common(cells, policy.ambiguous())
+        for advisory, ways in enumerate(abstraction.ways_from(state) if len(ambiguous) else ()):
             leading = union(
                 abstraction.stepping.preimage(following[way.next_state], way.mode)
                 for way in ways
                 if way.next_state in following
             )
-            yield from _questions(policy, slot, advisory, common(contested, leading))
+            yield from _questions(policy, slot, advisory, common(ambiguous, leading))
 
 
 def nearest_questions(abstraction: Abstraction, done: Pass, distance: int) -> Iterator[Question]:
@@ -88,8 +88,8 @@ def nearest_questions(abstraction: Abstraction, done: Pass, distance: int) -> It
     for at, found in level.items():
         for state, cells in found.items():
             slot = abstraction.slot(layers[at], state)
-            contested = common(cells, abstraction.policy(slot).contested())
-            yield from open_questions(abstraction, {slot: contested})
+            ambiguous = common(cells, abstraction.policy(slot).ambiguous())
+            yield from open_questions(abstraction, {slot: ambiguous})
     for _ in range(tuning.MOST_STEPS_BACK):
         earlier: dict[int, Sets] = {}
         for at, layer in reversed(list(enumerate(layers))):

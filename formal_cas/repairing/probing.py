@@ -1,4 +1,4 @@
-"""A try at proving the networks, which is given up early, and says where it failed."""
+"""A *probe* is an attempt at a proof on a small budget. If it fails, it shows where to retrain."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence

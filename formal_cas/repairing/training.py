@@ -1,8 +1,8 @@
 """Teaches one network its lessons, and holds it to its original's answers elsewhere.
 
-The scores of these networks are close, and a plain gradient step moves their boundaries far.
-So each layer is changed in coordinates in which a unit step changes the winner's lead about as
-much in any direction (Kronecker factors of the curvature). Leads are in units of a small one.
+The scores of these networks are close, so a plain gradient step moves their boundaries far. Each
+layer's step is therefore preconditioned, by Kronecker factors of the curvature, so that it changes
+the winner's lead about equally in any direction. Leads are measured against a typical small one.
 """
 
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""Keeps `train` from writing over a file that it cannot tell that it wrote."""
+"""Keeps `train` from replacing a file, unless the file is clearly one that it wrote."""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""Between a table's units, the units in which networks are trained, and their .nnet files."""
+"""Converts values between a table's units, those used in training, and those of a .nnet file."""
 
 from dataclasses import dataclass
 from pathlib import Path

@@ -24,7 +24,7 @@ _ROUND_STEPS = 500
 _WARM_UP_STEPS = 200
 # A round draws its batches from this many states at most, which bounds its time and memory.
 _POOL_STATES = 2**17
-# The weight of a mistake after another round.
+# With each round, the weight of an earlier mistake is multiplied by this.
 _MEMORY = 0.5
 
 

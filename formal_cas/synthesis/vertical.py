@@ -28,7 +28,7 @@ _REPEATS = np.eye(len(ADVISORIES), dtype=np.bool_)
 
 
 def _allowed() -> Flags:
-    """Any advisory may repeat, or give way to COC, DNC or DND. The others have one way in each."""
+    """Which advisory may follow which, as `[previous, advisory]`."""
     allowed: Flags = (
         _REPEATS
         | (_NOW <= PREVENTIVE)

@@ -22,5 +22,5 @@ def test_the_open_queries_of_the_last_steps_come_first(shared):
     assert taus[0] < taus[-1]
     for question in asked:
         policy, key = abstraction.policy(question.slot), np.array([question.key])
-        assert holds(policy.contested(), key)[0]
+        assert holds(policy.ambiguous(), key)[0]
         assert holds(policy.possible()[question.advisory], key)[0]

@@ -1,4 +1,7 @@
-"""The two figures that may exceed the least separation. They need all that is reachable."""
+"""Checks the paper's two further figures: the separation at τ = 0, and over the limit set.
+
+To exceed the least separation, they need a forward pass that holds all that is reachable.
+"""
 
 from fractions import Fraction
 

@@ -1,7 +1,8 @@
 """The cells from which the intruder may come close between two samples. Sound.
 
-In the frame of the step's start the intruder stays near a straight line, at the velocity for the
-middle of its cell. Turns, gusts and the widths of the headings and the speeds add a stray.
+In the axes that the ownship has as the step begins, the intruder moves almost in a straight line,
+with the velocity of the middle of its cell. The *stray* bounds its distance from that line. It
+comes from turns, gusts, and the widths of the ranges of heading and speed.
 """
 
 import math

@@ -98,7 +98,7 @@ def displacements(headings: Ints, flight: Flight) -> Floats:
     bounds = np.stack([x, y], axis=1)
     exact = np.zeros(bounds.shape, dtype=np.bool_)
     if flight.own_turn == flight.gust == (0, 0):
-        # A bound that is truly 0 is not widened, or a set would creep by a cell each step.
+        # A bound that is exactly 0 is not widened, or a set would grow by a cell each step.
         exact[:, 1] = y == 0
         if flight.own_speed == (0, 0):
             exact[:, 0] = x == 0

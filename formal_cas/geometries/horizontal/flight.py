@@ -15,7 +15,7 @@ from formal_cas.problem.model.system import System
 
 _HEADING, _X, _Y = PLANE, ROW, COLUMN
 _OWN, _INTRUDER = range(2)
-# A change of heading is counted by the distance that it makes in this time.
+# To compare a change of heading with one of position, take how far it moves a path in this time.
 _LEVER_SECONDS = 15
 
 

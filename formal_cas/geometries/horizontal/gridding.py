@@ -27,9 +27,11 @@ from formal_cas.problem.model.axes import COLUMN, PLANE, ROW
 from formal_cas.problem.model.system import System
 
 _MOST_TURN_PARTS = 16
-# `finer` lets a heading reach some 40 others at most, so this many keep within MOST_LINKS.
+# On the grids of `finer`, a cell of heading reaches at most some 40 others in a step. So this
+# limit on headings keeps their links within MOST_LINKS.
 _MOST_CELLS = MOST_LINKS // 64, *MOST_CELLS[ROW:]
-# Of a first grid, by whether each control is a single value. A range of them spreads the sets.
+# Sizes of a first grid. The key is whether every turn rate is a single value. Ranges of turn rate
+# spread the sets, and so need finer cells.
 _WIDEST_HEADINGS = {True: 3 * TICKS // 2, False: TICKS // 4}
 _NARROWEST_HEADING = TICKS // 4  # for steps of a second
 _ROWS_IN_REQUIRED = {True: 5, False: 10}
@@ -37,11 +39,13 @@ _MOST_FIRST_ROWS, _BANDS = 1500, 4
 # A row's share of how far both aircraft fly in a short step. On rows twice as wide, a backward pass
 # outruns the aircraft, and spreads for thousands of steps.
 _ROW_IN_A_STEP = Fraction(15, 100)
-# The axis of the runs is nearly free. In a box, cells widen beyond this many rows from the ownship.
+# Sets are stored as runs of columns, so narrow columns cost little. In a box domain, cells get
+# wider beyond _NEAR_ROWS rows from the ownship.
 _COLUMNS_A_ROW, _COLUMNS_A_ROW_ON_A_DISC, _NEAR_ROWS = 4, 8, 100
-# In cells of heading: what a part of the ownship's range of turns may span.
+# The ownship's range of turns is cut into parts, each at most this many cells of heading wide.
 _TURN_PART = 2.1
-# What a range of speed may add to a step: as a share of the required distance, and of a row.
+# A range of speed is halved if it widens a step by more than the first of these shares of the
+# required separation, or the second of a row.
 _SPEED_PARTS = 0.01, 0.4
 
 
@@ -85,8 +89,8 @@ class HorizontalGridding:
             )
             y = stepped(0, (20, 1000), (40, 4000), (100, 8000), (200, 15000), (1000, 25000))
         grid = named_grid(self._system, [headings, x, mirrored(y)])
-        # On the paper's grid, one blurred cell can lower its figures. A sensor's error blurs
-        # far more, and makes a closer look too dear.
+        # On the paper's grid, one needless advisory in a cell can lower the figures, so the bounds
+        # are made tighter. With sensor error that would cost much and gain little.
         is_papers = self._system.spec.grid.preset == "paper" and not self._system.spec.grid.heading
         blur, finest = (
             (0.04, 1 / 16) if is_papers and not self._system.position_error else (0.08, 1.0)
@@ -94,7 +98,7 @@ class HorizontalGridding:
         return Stage(grid, self._speeds, blur=blur, finest=finest)
 
     def _heading_width(self) -> int:
-        """Headings that land on edges add no error, so it divides the turn rates if it can."""
+        """A width that divides each step's turn if it can, so that headings need no rounding."""
         turns = [in_a_step(one.control, self._system.period) for one in self._system.table]
         width = math.gcd(180 * TICKS, *((low + high) // 2 for low, high in turns))
         narrowest = int(_NARROWEST_HEADING * min(self._system.period, Fraction(1)))
@@ -103,7 +107,7 @@ class HorizontalGridding:
         return width // math.ceil(width / widest)
 
     def _window(self, distance: int, reach: int) -> int:
-        """Of a disc. Sets that die out inside it cost no more for its being wide."""
+        """The radius within which a disc's proof works. Room that no set uses costs nothing."""
         space, fastest = self._system.space, sum(high for _, high in self._speeds.values())
         window = (20 * self._required + 4 * distance + 12 * fastest) * 3**reach // 2**reach
         whole = ticks_above(space.radius or 0)
@@ -126,7 +130,7 @@ class HorizontalGridding:
         extent = max(high - low for low, high in sides[ROW:])
         row = self._first_row(extent)
         column = max(row // (_COLUMNS_A_ROW_ON_A_DISC if space.radius else _COLUMNS_A_ROW), 1)
-        # A window is near already.
+        # A window is small, so its cells need not widen with distance.
         near = extent if space.radius else _NEAR_ROWS * row
         edges = [
             multiples(self._heading_width(), *sides[PLANE]),
@@ -143,7 +147,7 @@ class HorizontalGridding:
         return Stage(grid, speeds, min(max(parts, 1), _MOST_TURN_PARTS))
 
     def finer(self, stage: Stage) -> Stage:
-        # Headings finer than the parts of a turn gain little, and their tables grow as the square.
+        # Headings finer than the parts of a turn gain little, and their links grow quadratically.
         least_heading = math.ceil(2 * self._turn_range * TICKS / _MOST_TURN_PARTS / _TURN_PART)
         grid = stage.grid
         for axis, least in ((PLANE, least_heading), (ROW, 0), (COLUMN, 0)):

@@ -22,7 +22,7 @@ from formal_cas.problem.model.axes import PLANE, ROW
 from formal_cas.problem.model.pilot import COC
 from formal_cas.problem.model.system import System
 
-# By which circles are widened or narrowed, to the safe side. Rounding is far less.
+# Circles are widened or narrowed by this much, to the safe side. Any rounding is far less.
 _SAMPLE_SLACK, _CIRCLE_SLACK = 2e-6 * TICKS, 0.001 * TICKS
 
 
@@ -43,7 +43,7 @@ def _link_count(stage: Stage, flight: Flight) -> int:
 
 
 def _new_moves(stage: Stage, flight: Flight, backward: bool) -> list[Move]:
-    """A turn moves position and heading together, which one wide range of it would forget."""
+    """A move for each part of the range of turns, which keeps position and heading correlated."""
     (low, high), parts = flight.own_turn, stage.turn_parts
     cuts = [low + (high - low) * part // parts for part in range(parts + 1)]
     return [
@@ -100,7 +100,7 @@ class HorizontalStepping:
         return Stencil(self._grid, pattern if room is None else common(pattern, room), planes)
 
     def ways(self) -> Ways:
-        """On a disc the grid is a window, and all that lies outside it counts as a start."""
+        """On a disc the grid covers only a window, and encounters enter at the window's rim."""
         grid, space, automaton = self._grid, self._system.space, self._automaton
         if space.radius is None:
             entry = Stencil(grid, entry_cells(grid, space)) if space.is_open else None

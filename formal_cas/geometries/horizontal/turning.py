@@ -1,7 +1,7 @@
 """Moves a set of cells through one horizontal step, forward or back in time. Sound.
 
-A run of cells is a thin upright rectangle. The ownship's turn tilts it, so it is cut into a slice
-for each row that it then crosses. The box around it would be far wider.
+A run of cells is a thin rectangle along y. The ownship's turn tilts it, so it then crosses several
+rows. Each row gets only its own slice, since one box around the whole would be far wider.
 """
 
 from typing import NamedTuple

@@ -15,7 +15,7 @@ from formal_cas.problem.model.system import System
 from formal_cas.problem.model.vertical.motion import held_direction
 
 _INTRUDER, _OWN, _H = PLANE, ROW, COLUMN
-# A change of rate is counted by the distance that it makes in this time.
+# To compare a change of rate with one of altitude, take the climb that it makes in this time.
 _LEVER_SECONDS = 8.0
 _SAME_RATE = 1e-7
 # A rate within this share of its range from a target or a limit is near it.

@@ -23,7 +23,7 @@ from formal_cas.problem.model.units import from_feet, to_feet
 
 _MOST_PHASES = 32
 _SLIVER = Fraction(1, 1000)
-# Of a first grid: about how many cells the axes of the intruder's rate, the ownship's and h have.
+# For each kind of intruder, a first grid's cells along its rate, the ownship's rate and h.
 _FIRST_CELLS = {"level": (1, 100, 3000), "moving": (7, 24, 700), "equipped": (24, 24, 700)}
 
 
@@ -50,7 +50,7 @@ class VerticalGridding:
                 0, (2, 50), (3, 200), (5, 500), (10, 700), (25, 900), (50, 1500), (100, 3000)
             )
         grid = named_grid(self._system, [mirrored(planes), mirrored(rates), mirrored(h)])
-        # A pilot who stops on an edge from above is in the cell above it, which may be wide.
+        # A falling rate that stops on an edge is in the cell above. Make that cell one tick wide.
         stops = [
             ticks_above(advisory.target)
             for advisory in self._system.table
@@ -58,12 +58,12 @@ class VerticalGridding:
         ]
         on_edges = [tick + 1 for tick in stops if tick in grid.edges[ROW][1:]]
         grid, phases = grid.with_edges([(), on_edges, ()]), self._system.spec.grid.tau_phases
-        # Looking inside a cell is affordable where decision boundaries are lines, not surfaces.
+        # With a level intruder there is one axis fewer, so tighter bounds are affordable.
         blur, finest = (0.01, 1 / 8) if grid.shape[PLANE] == 1 else (0.08, 1.0)
         return Stage(grid, {}, 1, phases if self._system.clock.continuous else 1, blur, finest)
 
     def _with_slivers(self, grid: Grid) -> Grid:
-        """A cell just around each rate that pilots hold keeps it from smearing over a wide one."""
+        """Adds a very thin cell around each rate that a pilot holds, to keep it nearly exact."""
         held = [one.target for one in self._system.table if one.target is not None]
         around = [outward((rate, rate)) for rate in (*held, *self._system.space.domain[ROW])]
         slivers = [edge for below, above in around for edge in (below, above + 1)]

@@ -30,7 +30,7 @@ class Response(NamedTuple):
 
 
 class Pieces(NamedTuple):
-    """Part of each of some cells, in which v becomes v + a, kept within a floor and a ceiling."""
+    """The parts of cells that follow one response: v becomes v + a, within its limits."""
 
     cells: Ints
     low: Ints
@@ -80,7 +80,7 @@ def _free_response(accel: Interval, period: Fraction, limits: Interval) -> Respo
 
 
 def _advised_response(system: System, mode: int) -> Response:
-    """Of an aircraft in this mode of its own."""
+    """How the rate changes for one aircraft that flies this mode."""
     advisory = system.flown(mode)
     response = _free_response(advisory.control, system.period, system.space.domain[ROW])
     if advisory.target is not None and (mode >= len(system.table) or not system.full_step):
@@ -90,7 +90,7 @@ def _advised_response(system: System, mode: int) -> Response:
 
 
 def mode_pieces(system: System, grid: Grid, mode: int) -> tuple[list[Pieces], list[Pieces]]:
-    """Those of the intruder's rates, and those of the ownship's."""
+    """The pieces of the intruder's cells of rate, and those of the ownship's."""
     own, *equipped = (
         _advised_response(system, m) for m in automaton_of(system).aircraft_modes(mode)
     )
@@ -118,7 +118,7 @@ def _links(edges: Ints, pieces: Pieces, period: Fraction) -> Links:
 
 
 def links_of(edges: Ints, pieces: list[Pieces], period: Fraction) -> Links:
-    """From cell to cell. A link's shift is the range of the aircraft's climb on the way."""
+    """Which cells of rate lead to which. A link's shift is the aircraft's climb in that step."""
     links = (_links(edges, one, period) for one in pieces)
     return Links(*map(np.concatenate, zip(*links, strict=True)))
 
@@ -131,7 +131,7 @@ def _link_count(edges: Ints, pieces: list[Pieces]) -> int:
 
 
 def link_counts(system: System, grid: Grid) -> Ints:
-    """[mode, PLANE or ROW]: no fewer than `links_of` gives, without making them."""
+    """An upper bound on the links that `links_of` would make, as [mode, PLANE or ROW]."""
     modes = range(automaton_of(system).mode_count)
     return np.array(
         [list(map(_link_count, grid.edges, mode_pieces(system, grid, m))) for m in modes]

@@ -32,7 +32,7 @@ _RISE_OR_FALL = np.array([1, -1])[:, None, None]
 
 
 def _gust(system: System) -> int:
-    """The most that it changes h in a step."""
+    """The most that a gust changes h in a step."""
     return ticks_above(system.gust * system.period)
 
 
@@ -97,7 +97,7 @@ class VerticalStepping:
         return Stencil(self._grid, nearer_than(self._grid, heights))
 
     def close_in_step(self, cells: Runs, mode: int, since: Fraction, distance: int) -> Runs:
-        """Extreme rates are always worst: the ownship's least with the intruder's greatest."""
+        """Only the extreme rates are tried, since they move h the farthest."""
         if not len(cells):
             return cells
         lines = cells_of(cells[::2])

@@ -1,4 +1,4 @@
-"""Reads a network's file, and names the things that often stand in its place."""
+"""Reads a network's file, and says so if it is something else, such as a Git LFS pointer."""
 
 from pathlib import Path
 
@@ -12,7 +12,7 @@ _CHECKPOINTS = (b"PK\x03\x04", b"\x89HDF\r\n\x1a\n")
 
 
 def read_data_file(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
-    """Any bytes but a pointer to them."""
+    """The bytes of a file. A Git LFS pointer is refused."""
     content = read_bytes(path, max_bytes)
     if content.startswith(_LFS_POINTER):
         raise InputError(

@@ -1,8 +1,7 @@
-"""The output of a network that wins in every evaluation of an arithmetic that rounds.
+"""Finds the output of a network that wins however an arithmetic such as float32 rounds.
 
 Each rounding error is an unknown of its own, and is carried through the later layers as an affine
-form, so that errors which two scores share cancel. docs/specification/controllers.md lists
-the errors.
+form, so that errors which two scores share cancel. docs/specification/controllers.md lists them.
 """
 
 from collections.abc import Sequence

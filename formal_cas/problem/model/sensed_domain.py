@@ -1,4 +1,4 @@
-"""All that a system's controller may sense, within which its observations must have values."""
+"""The range of each variable that a controller may sense. Observations must be defined in it."""
 
 import math
 from dataclasses import replace

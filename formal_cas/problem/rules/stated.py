@@ -1,4 +1,4 @@
-"""The rules that a spec states."""
+"""Reads a spec's `[[rules]]` into the cases in which each would be broken."""
 
 from collections.abc import Iterable, Mapping
 from fractions import Fraction

@@ -41,7 +41,7 @@ def _likeness(first: str, second: str) -> float:
 
 
 def explain_invalid(error: ValidationError) -> tuple[str, str]:
-    """The dotted key and the cause of the fault that is best mended first."""
+    """The dotted key and the cause of the error that the user should fix first."""
     # A newer format explains its unknown keys, and a misspelt key explains a missing one.
     fault = min(
         error.errors(),

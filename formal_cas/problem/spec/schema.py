@@ -195,7 +195,7 @@ class Limits(_Section):
 
 
 class Spec(_Section):
-    """A spec with its overrides applied. What depends on the system, the system checks."""
+    """A spec with its overrides applied. Each geometry's reader checks what depends on it."""
 
     format: Annotated[Literal[1], AsWhole] = 1
     name: Name

@@ -11,9 +11,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, Pl
 LARGEST = 10**9
 MOST_DECIMAL_PLACES = 100
 MOST_EDGES = 10_000
-# Up to here, a float64 holds every half tick exactly.
+# The greatest length. Up to here, a float64 holds every half tick of a grid exactly.
 FARTHEST = 10**6
-# With more, the product of a period and a rate could overflow a 64-bit integer.
+# With more decimal places, the product of a period and a rate could overflow a 64-bit integer.
 _PERIOD_PLACES = 6
 
 _CONTROL_CHARACTER = re.compile("[\x00-\x1f\x7f]")
@@ -153,7 +153,7 @@ def ascending(values: tuple[Any, ...]) -> tuple[Any, ...]:
 
 
 def _expression(text: str) -> str:
-    """A bare name has one spelling. Anything else stays as written, so that columns are true."""
+    """A bare name is normalised. An expression stays as written, for the columns in errors."""
     return text.strip().lower() if text.strip().isidentifier() else text
 
 

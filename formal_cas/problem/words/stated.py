@@ -1,4 +1,4 @@
-"""A claim in words, as `check`, the report, the receipt and `verdict.json` all give it."""
+"""The types that hold a claim in words, for `check`, the report, the receipt and `verdict.json`."""
 
 from dataclasses import dataclass
 

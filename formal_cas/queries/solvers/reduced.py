@@ -62,9 +62,9 @@ def reduce_query(query: AnyQuery) -> ReducedQuery:
     leads = forms.through(last).compared(query.comparisons)
     strict = np.array([one.strict for one in query.comparisons], dtype=np.bool_)
     # A comparison that is met everywhere constrains nothing.
-    contested = (leads.extremes()[0] < 0) | strict
+    may_fail = (leads.extremes()[0] < 0) | strict
     return ReducedQuery(
-        unit_box, tuple(relus), tuple(leads.rows[contested]), tuple(strict[contested].tolist())
+        unit_box, tuple(relus), tuple(leads.rows[may_fail]), tuple(strict[may_fail].tolist())
     )
 
 

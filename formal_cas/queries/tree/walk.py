@@ -1,7 +1,7 @@
 """Takes views down a tree, and reads each cell's advisories off the leaves that it meets. Sound.
 
-Along a view the forms are linear in the column value y. So each cut, and each pair of advisories
-at a leaf, only narrows an interval of y.
+A view covers many cells of one line, and its bounds are linear in the column value y. So each cut,
+and each comparison of two advisories at a leaf, gives an interval of y.
 """
 
 from typing import NamedTuple

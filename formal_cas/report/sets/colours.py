@@ -1,4 +1,4 @@
-"""The look of a set of cells: a colour for the sense of the advisory issued a step before."""
+"""How a set of cells is coloured: by the sense of the previous advisory."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any

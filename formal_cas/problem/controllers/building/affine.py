@@ -139,14 +139,14 @@ class Affine(Vector):
             return self
         if len(set(factors)) == 1 and factors[0] != 0:
             return replace(self, closing=(*self.closing, (factors[0], Fraction(0))))
-        return self.settled._scaled(factors)
+        return self.without_closing._scaled(factors)
 
     def shift(self, terms: Numbers) -> "Affine":
         if not any(terms):
             return self
         if len(set(terms)) == 1 and (self.closing or self.biases.any()):
             return replace(self, closing=(*self.closing, (Fraction(1), terms[0])))
-        return self.settled._shifted(terms)
+        return self.without_closing._shifted(terms)
 
     def clip(self, lows: Limits, highs: Limits) -> "Affine":
         values = self
@@ -158,7 +158,7 @@ class Affine(Vector):
         return values
 
     def activate(self, kind: Kind, alphas: Floats | float = 0.0) -> "Affine":
-        values = self.settled
+        values = self.without_closing
         are_relus = all(isinstance(one, Neurons) and one.kind == Kind.RELU for one in values.terms)
         if kind == Kind.RELU and values.is_bare and are_relus:
             return values
@@ -172,7 +172,7 @@ class Affine(Vector):
         return _values_of(Neurons(self, kind, np.full(self.size, alphas), depth), self.context)
 
     @cached_property
-    def settled(self) -> "Affine":
+    def without_closing(self) -> "Affine":
         """The same values, with no closing steps."""
         if not self.closing:
             return self
@@ -184,7 +184,7 @@ class Affine(Vector):
     @cached_property
     def held(self) -> "Affine":
         """The same values, bare."""
-        values = self.settled
+        values = self.without_closing
         return values if values.is_bare else values.neurons(Kind.PASS, 1.0)
 
     def _scaled(self, factors: Numbers) -> "Affine":
@@ -231,7 +231,7 @@ def as_affine(vector: Vector) -> Affine:
 
 
 def added(first: Vector, second: Vector) -> Affine:
-    a, b = as_affine(first).settled, as_affine(second).settled
+    a, b = as_affine(first).without_closing, as_affine(second).without_closing
     if a.terms.keys() & b.terms.keys() or (a.biases.any() and b.biases.any()):
         a, b = a.held, b.held  # Their weights are now 0 or 1, so they add exactly.
     terms = {one: a.terms.get(one, 0) + b.terms.get(one, 0) for one in a.terms | b.terms}
@@ -246,7 +246,7 @@ def joined(parts: Sequence[Vector | Floats]) -> Vector:
         return Inputs(inputs[0].context, positions, tuple(m for part in inputs for m in part.maps))
     context = next(as_affine(part).context for part in parts if isinstance(part, Vector))
     affines = [
-        as_affine(part).settled if isinstance(part, Vector) else Affine(context, {}, part)
+        as_affine(part).without_closing if isinstance(part, Vector) else Affine(context, {}, part)
         for part in parts
     ]
     terms = {

@@ -21,7 +21,7 @@ def network_of(scores: Affine) -> tuple[Network, bool]:
     # The bound on the rounding of closing steps allows for one scale and then one shift.
     steps = "".join("shift" if term else "scale" for _, term in scores.closing)
     if scores.context.rounds and steps not in ("scale", "shift", "scaleshift"):
-        scores = scores.settled
+        scores = scores.without_closing
     scale, offset = Fraction(1), Fraction(0)
     for factor, term in scores.closing:
         scale, offset = scale * factor, offset * factor + term

@@ -1,4 +1,7 @@
-"""The operators that only move elements. They act alike on constants and on elements' numbers."""
+"""The operators that only move elements about, such as Reshape and Gather.
+
+One function serves for a constant and for the network's values: for those it moves their indices.
+"""
 
 import math
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Follows a path of cells with a real encounter, and has `descent` put right its advisories."""
+"""Steers an encounter along a path of cells, and has `descent` correct its advisories."""
 
 import numpy as np
 
