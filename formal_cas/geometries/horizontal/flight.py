@@ -99,7 +99,8 @@ class HorizontalFlying:
 
     def coasted(self, states: Floats, speeds: Floats, seconds: Floats) -> Floats:
         dx, dy = _velocity(states, speeds)
-        return states + np.column_stack([np.zeros(len(states)), dx * seconds, dy * seconds])
+        moved = np.column_stack([np.zeros(len(states)), dx * seconds, dy * seconds])
+        return np.asarray(states + moved)
 
     def seconds_to_closest(self, states: Floats, speeds: Floats) -> Floats:
         return _closest_time(states, *_velocity(states, speeds))

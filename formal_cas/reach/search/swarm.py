@@ -68,7 +68,7 @@ def one_idle(steps: Ints) -> Flags:
     Starts at the domain's edge that only fly away are many and alike, and no controller acts in
     them. They would crowd out the encounters that can still be brought closer.
     """
-    return (steps > 0) | (np.cumsum(steps == 0) == 1)
+    return np.asarray((steps > 0) | (np.cumsum(steps == 0) == 1))
 
 
 def merged(several: Sequence[Plans]) -> Plans:
