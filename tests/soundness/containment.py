@@ -15,7 +15,7 @@ import numpy as np
 from formal_cas.cells.grid import TICKS
 from formal_cas.problem.spec.loading import load_spec
 from tests.soundness.steering import Sample, Steering
-from tests.soundness.stored import Certificate
+from tests.soundness.stored import Aircraft, Certificate
 from tests.support.oracle import COC, SLACK_FT, Memory
 
 # The first pass alone: no solver, search or refinement.
@@ -56,20 +56,34 @@ class Walk:
     def __init__(self, loop, claim, certificate, leaf):
         self.loop, self.claim, self.proof, self.passes = loop, claim, certificate, leaf[1]
         self.random, self.generator = random.Random(0), np.random.default_rng(0)
-        self.steering = Steering(loop, self.passes[-1].cells, self.random, leaf[0])
+        self.steering = Steering(
+            loop, self.passes[-1].cells, self.random, leaf[0], certificate.turn_rates
+        )
         self._window_ft = loop.radius and self.passes[0].cells.ticks["x"][-1] / TICKS
         self.seen = Counter()
-        self._pilots = {(self._flyable(one[0]), one[1]): one for one in certificate.pilots}
+        self._pilots = {self._key(one): one for one in certificate.pilots}
 
     def _escape(self, what, one, position, sample):
         state = {name: float(value) for name, value in sample.state.items()}
         kind = f"{'forward' if one.is_forward else 'backward'} pass {self.passes.index(one)}"
-        return EscapeError(f"{what}: {kind}, layer {position}, {state}, {sample.memory}")
+        return EscapeError(f"{what}: {kind}, layer {position}, {state}, {sample.memories}")
 
     def _found(self, one, position, sample):
-        history = sample.memory.issued[: max(1, self.loop.delays[-1])]
-        pilot = self._pilots.get((self._flyable(history), sample.memory.reversed_once))
-        return one.found(position, pilot, sample.state)
+        """A proof that overlooks missed decisions is not failed just for not counting them."""
+        length, counts = max(1, self.loop.delays[-1]), self.proof.pilots[0][0].missed is not None
+        pilot = [
+            Aircraft(own.issued[:length], own.reversed_once, own.missed if counts else None, place)
+            for own, place in zip(sample.memories, sample.lag_ranges, strict=True)
+        ]
+        return one.found(position, self._pilots.get(self._key(pilot)), sample.state)
+
+    def _key(self, pilot):
+        return tuple((self._flyable(one.history), *one[1:]) for one in pilot)
+
+    def _memory(self, aircraft):
+        issued, place = (*aircraft.history, COC)[: self.loop.delays[-1] + 1], aircraft.lag_range
+        rate = self.steering.within(*((0, 0) if place is None else self.proof.turn_rates[place]))
+        return Memory(issued, aircraft.reversed_once, aircraft.missed or 0, rate)
 
     def _flyable(self, history):
         """The advisories too new to be flown, and the age of each other one's latest issue."""
@@ -139,19 +153,29 @@ class Walk:
         sets, samples = one.sets(position), []
         pilots = self.random.sample(list(sets), min(len(sets), 3))
         for pilot in pilots:
-            memory = Memory((*pilot[0], COC)[: self.loop.delays[-1] + 1], pilot[1])
+            places = tuple(aircraft.lag_range for aircraft in pilot)
             border = one.cells.border(sets[pilot], -(-count // len(pilots)), self.generator)
             for cell in border[not inside]:
                 tau = self.steering.tau(*self.proof.taus[position])
-                samples.append(Sample(self.steering.state_in(one.cells.box(cell), tau), memory))
+                state = self.steering.state_in(one.cells.box(cell), tau)
+                samples.append(Sample(state, tuple(map(self._memory, pilot)), places))
         return [sample for sample in samples if self._is_in_room(sample.state)]
 
     def _require_advisories(self, one, position, sample, step):
-        possible = one.round.possible(self.proof.taus[position], sample.memory.issued[0]) or []
-        given = [one.cells.found(cells, sample.state).any() for cells in possible]
-        if any(given) and not all(given[advisory] for advisory in step.tied):
-            raise self._escape(f"advisory of {step.tied} left out", one, position, sample)
-        self.seen["advisories excluded"] += given.count(False) * any(given)
+        for whose, memory, made in zip(
+            ("", "intruder's "), sample.memories, step.decisions, strict=False
+        ):
+            allowed = tuple(at for at in range(len(self.loop.names)) if at not in made.barred)
+            asked = self.proof.taus[position], memory.issued[0], allowed if whose else None
+            possible = one.round.possible(*asked) or {}
+            given = {
+                at for at, cells in possible.items() if one.cells.found(cells, sample.state).any()
+            }
+            if given and not given >= set(made.tied):
+                raise self._escape(
+                    f"{whose}advisory of {made.tied} left out", one, position, sample
+                )
+            self.seen[f"{whose}advisories excluded"] += (len(possible) - len(given)) * bool(given)
 
     def _require_apart(self, one, position, sample, least_ft):
         claimed = [(least_ft, self.claim.bound_ft)] * (one is self.passes[-1])

@@ -3,29 +3,42 @@
 import cmath
 import math
 from bisect import bisect_left, bisect_right
+from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
 from formal_cas.cells.grid import TICKS
-from tests.support.oracle import COC, Memory, Vertical, as_range, clamp
+from tests.support.oracle import COC, Vertical, as_range, clamp
 
 _HAIR = Fraction(1, 10**12)
 
 
 class Sample(NamedTuple):
     state: dict
-    memory: Memory
+    memories: tuple  # the ownship's, and an equipped intruder's
+    lag_ranges: tuple  # for each, its place in a certificate's `turn_rates`; None if there are none
+
+
+class Decision(NamedTuple):
+    """One aircraft's, in a step."""
+
+    sensed: dict
+    barred: list
+    tied: list  # the advisories that its network may have given
+    memory: object  # afterwards
+    flown: int
 
 
 class Step(NamedTuple):
-    tied: list  # the advisories that the network may have given
+    decisions: list
+    controls: tuple  # as flown: the ownship's, the intruder's, and the gust
     closest_ft: float  # of the instants in it at which the property applies
     after: Sample
 
 
 class Steering:
-    def __init__(self, loop, cells, random, speed_limits=None):
-        self.loop, self.cells, self.random = loop, cells, random
+    def __init__(self, loop, cells, random, speed_limits=None, turn_rates=()):
+        self.loop, self.cells, self.random, self.turn_rates = loop, cells, random, turn_rates
         self._vertical = isinstance(loop, Vertical)
         self._speeds = {
             name: [clamp(end, *side) for end in (speed_limits or {}).get(name, side)]
@@ -64,7 +77,8 @@ class Steering:
             high -= _HAIR * (high < domain[name][1] or name == "heading")
             side = [clamp(end, *domain[name]) for end in (low, high)]
             state[name] = self.within(*side)
-            if name == "own_rate" and self.random.random() < 0.3:
+            is_advised = name == "own_rate" or (name == "intruder_rate" and self.loop.equipped)
+            if is_advised and self.random.random() < 0.3:
                 state[name] = clamp(self.random.choice(self.loop.targets) or Fraction(0), *side)
         return self._whole(state, tau)
 
@@ -122,23 +136,41 @@ class Steering:
         box[name] = self.random.choice([(low, low + width), (high - width, high)])
         return self._anywhere(box, self._any_tau())
 
+    def _with_error(self, name, value, error):
+        """Off by as much as can be; or, where the error reaches a jump, just onto it."""
+        jump = {"y": 0, "heading": math.copysign(180, value)}.get(name)
+        if error and jump is not None and abs(jump - value) <= error and self.random.random() < 0.3:
+            return Fraction(jump)
+        return value + (error and error * self.within(-1, 1))
+
     def sensed(self, state):
         """With either sign for an angle of ±180°, and any bearing at the origin."""
+        errors = dict(self.loop.errors)
+        if not self._vertical:
+            share = self.loop.position_error * self.loop.separation(state)
+            errors |= {name: errors.get(name, 0) + (share or 0) for name in "xy"}
+        state = state | {name: self._with_error(name, state[name], errors[name]) for name in errors}
         if self._vertical:
             return state
-        error_ft = self.loop.position_error * self.loop.separation(state)
-        x, y = (state[name] + (error_ft and error_ft * self.within(-1, 1)) for name in "xy")
+        x, y, heading = state["x"], state["y"], state["heading"]
+        heading = (heading + 180) % 360 - 180 if abs(heading) > 180 else heading
         bearing = math.degrees(math.atan2(y, x)) if x or y else self.within(-180, 180)
         angles = {
             name: angle * self.random.choice([-1, 1]) if abs(angle) == 180 else angle
-            for name, angle in (("heading", state["heading"]), ("bearing", bearing))
+            for name, angle in (("heading", heading), ("bearing", bearing))
         }
-        return state | {"x": x, "y": y, "range": math.hypot(x, y), **angles}
+        return state | {"range": math.hypot(x, y), **angles}
 
-    def controls(self, state, flown):
-        """The ownship's and the intruder's: extreme, or such that the step ends on an edge."""
-        low, high = self.loop.controls[flown]
-        intruder = self.within(*self.loop.intruder_control)
+    def gust(self):
+        """As a rule at full strength, and in the plane often along an axis."""
+        if self._vertical or not self.loop.gust:
+            return self.within(-self.loop.gust, self.loop.gust)
+        direction = self.random.choice([1, 1j, -1, -1j, cmath.rect(1, self.random.uniform(0, 7))])
+        return float(abs(self.within(-self.loop.gust, self.loop.gust))) * complex(direction)
+
+    def controls(self, state, own, intruder, gust=0):
+        """One from each range: extreme, or such that the step ends on an edge."""
+        (low, high), intruder = own, self.within(*intruder)
         if low == high or self.random.random() < 0.6:
             return self.within(low, high), intruder
         period = self.loop.period
@@ -148,30 +180,76 @@ class Steering:
             name, unforced, gain = "own_rate", state["own_rate"], period
         else:
             name, gain = "h", -(period**2) / 2
-            unforced = state["h"] + (state["intruder_rate"] - state["own_rate"]) * period
+            unforced = state["h"] + (state["intruder_rate"] - state["own_rate"] + gust) * period
             unforced -= gain * intruder
         edge = self._edge_within(name, *sorted([unforced + gain * low, unforced + gain * high]))
         return (edge - unforced) / gain, intruder
 
+    def _decide(self, state, memory, sensed, barred, best):
+        loop, is_asked = self.loop, self.loop.holds(state)
+        tied = best if is_asked else [COC]
+        is_missed = is_asked and memory.missed < loop.dropped and self.random.random() < 0.5
+        later = loop.miss(memory) if is_missed else loop.issue(memory, self.random.choice(tied))
+        return Decision(sensed, barred, tied, later, later.issued[self.random.choice(loop.delays)])
+
+    def _answer(self, state, memory, issued):
+        """The decision of an equipped intruder, after the ownship has issued this."""
+        sensed, barred = self.sensed(self.loop.mirrored(state)), self.loop.barred(issued)
+        (best,) = self.loop.advise([memory.issued[0]], [sensed], True, barred)
+        return self._decide(state, memory, sensed, barred, best)
+
+    def _lag_range(self, rates):
+        """By docs/certificate.md, the first that holds these."""
+        holding = (low <= rates[0] and rates[1] <= high for low, high in self.turn_rates)
+        return list(holding).index(True) if self.turn_rates else None
+
+    def _next_lag_range(self, place, flown):
+        if place is None:
+            return None
+        return self._lag_range(
+            [*map(self.loop.lagged, self.turn_rates[place], self.loop.controls[flown])]
+        )
+
+    def _move(self, sample, decisions):
+        loop, state, gust = self.loop, sample.state, self.gust()
+        pairs = list(zip(sample.memories, decisions, strict=True))
+        ranges = [
+            [loop.lagged(old.rate, end) for end in loop.controls[new.flown]] for old, new in pairs
+        ]
+        own, *advised = [(new.flown, old.issued[0]) for old, new in pairs]
+        controls = *self.controls(state, *[*ranges, loop.intruder_control][:2], gust), gust
+        after = loop.move(state, *own, *controls, advised=advised and advised[0])
+        is_judged = loop.always or state["tau"] < loop.period
+        closest_ft = loop.closest(state, after, *controls) if is_judged else math.inf
+        memories = (
+            replace(new.memory, rate=rate) for new, rate in zip(decisions, controls, strict=False)
+        )
+        places = map(self._next_lag_range, sample.lag_ranges, (new.flown for new in decisions))
+        return Step(decisions, controls, closest_ft, Sample(after, tuple(memories), tuple(places)))
+
     def steps(self, samples):
         """A step from each. One that only ends at τ = 0 is judged at its next sample."""
-        loop, previous = self.loop, [sample.memory.issued[0] for sample in samples]
-        advice = loop.advise(previous, [self.sensed(sample.state) for sample in samples])
-        for (state, memory), before, best in zip(samples, previous, advice, strict=True):
-            tied = best if loop.holds(state) else [COC]
-            later = loop.issue(memory, self.random.choice(tied))
-            flown = later.issued[self.random.choice(loop.delays)]
-            controls = self.controls(state, flown)
-            after = loop.move(state, flown, before, *controls)
-            is_judged = loop.always or state["tau"] < loop.period
-            closest_ft = loop.closest(state, after, *controls) if is_judged else math.inf
-            yield Step(tied, closest_ft, Sample(after, later))
+        sensed = [self.sensed(sample.state) for sample in samples]
+        advice = self.loop.advise([sample.memories[0].issued[0] for sample in samples], sensed)
+        for sample, seen, best in zip(samples, sensed, advice, strict=True):
+            own = self._decide(sample.state, sample.memories[0], seen, [], best)
+            answers = (
+                self._answer(sample.state, one, own.memory.issued[0]) for one in sample.memories[1:]
+            )
+            yield self._move(sample, [own, *answers])
+
+    def fresh(self, state):
+        """The first sample of an encounter."""
+        loop, count = self.loop, 1 + self.loop.equipped
+        first = loop.controls[COC] if loop.response < 1 else (0, 0)
+        memories = (replace(loop.fresh_memory(), rate=self.within(*first)) for _ in range(count))
+        return Sample(state, tuple(memories), (self._lag_range(first),) * count)
 
     def fly(self, starts, seconds):
         """For each start, its samples, each with the least separation at it and in its step."""
         loop, encounters = self.loop, [[] for _ in starts]
         comes_back = loop.radius and loop.initial is None
-        going = {place: Sample(state, loop.fresh_memory()) for place, state in enumerate(starts)}
+        going = {place: self.fresh(state) for place, state in enumerate(starts)}
         for second in range(seconds + 1):
             steps = dict(zip(going, self.steps(list(going.values())), strict=True))
             for place, sample in going.items():

@@ -5,6 +5,7 @@ from bisect import bisect_right
 from fractions import Fraction
 from functools import cache, cached_property
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import zstandard
@@ -94,13 +95,32 @@ class Round:
     def read(self, blob):
         return EMPTY if blob is None else unpack(self._blobs[blob], self.cells.grid)
 
-    def _possible(self, tau, previous):
-        """For each advisory, the cells that may give it; None where none is labelled."""
+    def _possible(self, tau, previous, allowed=None):
+        """For each advisory, the cells that may give it; None where none is labelled.
+
+        With `allowed`, they are the intruder's, when it chooses among these.
+        """
         for policy in self.record["policies"]:
             if interval(policy)[0] <= tau[0] and tau[1] <= interval(policy)[1]:
                 network = policy["networks"][previous]
-                return network and list(map(self.read, network["possible"]))
+                if allowed:
+                    entries = policy.get("intruder", [])
+                    by_key = {(e["previous"], tuple(e["allowed"])): e["network"] for e in entries}
+                    network = by_key.get((previous, allowed))
+                sets = network and map(self.read, network["possible"])
+                return network and dict(
+                    zip(allowed, sets, strict=True) if allowed else enumerate(sets)
+                )
         return None
+
+
+class Aircraft(NamedTuple):
+    """One aircraft's part of a pilot state. What the certificate does not track is None."""
+
+    history: tuple
+    reversed_once: bool
+    missed: int | None
+    lag_range: int | None
 
 
 class Pass:
@@ -110,7 +130,7 @@ class Pass:
         self.sets = cache(self._read_sets)
 
     def _read_sets(self, position):
-        """By (history, whether a reversal is spent)."""
+        """By the tuple of each Aircraft."""
         blobs = self._sets[position].items()
         return {self._pilots[int(number)]: self.round.read(blob) for number, blob in blobs}
 
@@ -125,9 +145,19 @@ class Certificate:
         self.taus = list(map(interval, self.layers))
         self._blobs = Blobs(files["certificate/data.bin"])
         self.pilots = [
-            (tuple(pilot["history"]), bool(pilot["reversals"]))
+            tuple(
+                Aircraft(
+                    tuple(one["history"]),
+                    bool(one["reversals"]),
+                    one.get("missed"),
+                    one.get("turn_rate"),
+                )
+                for one in (pilot, pilot.get("intruder"))
+                if one
+            )
             for pilot in self.index["pilot_states"]
         ]
+        self.turn_rates = [tuple(map(Fraction, one)) for one in self.index.get("turn_rates", [])]
 
     def _leaves(self, piece, limits, passes):
         for record in piece["rounds"]:

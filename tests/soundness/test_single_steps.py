@@ -101,7 +101,7 @@ def test_a_step_is_in_the_image_and_the_preimage_and_is_seen_to_be_as_close_as_i
             image = stepping.image(alone, mode)
             for _ in range(4):
                 state = steering.state_in(cells.box(cell), tau)
-                controls = steering.controls(state, flown)
+                controls = steering.controls(state, loop.controls[flown], loop.intruder_control)
                 after = loop.move(state, flown, previous, *controls)
                 now, least = map(
                     just_beyond, (loop.separation(state), loop.closest(state, after, *controls))

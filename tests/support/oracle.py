@@ -7,7 +7,7 @@ horizontal one keeps its heading in Fractions and its position in floats, good t
 import cmath
 import math
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -15,6 +15,7 @@ import numpy as np
 
 SLACK_FT = 1e-9
 COC = 0
+CONFLICTS = {"up": "up", "down": "down", "left": "right", "right": "left"}
 
 
 def exact(number):
@@ -59,15 +60,17 @@ class Net:
         values = values @ read(weights).T + read(biases)
         return values * read(self.out_range) + read(self.out_mean)
 
-    def best(self, points, sign):
+    def best(self, points, sign, barred=()):
         """For each point, every advisory with the top score. Near ties are settled exactly."""
         scores = sign * self.scores(np.array(points, dtype=float))
+        scores[:, list(barred)] = -np.inf
         near = scores >= scores.max(axis=1, keepdims=True) - 1e-9
         winners = [[int(advisory) for advisory in np.flatnonzero(row)] for row in near]
         for index in np.flatnonzero(near.sum(axis=1) > 1):
             point = np.array([[Fraction(value) for value in points[index]]], dtype=object)
             row = sign * self.scores(point, Fraction)[0]
-            winners[index] = [advisory for advisory in range(len(row)) if row[advisory] == max(row)]
+            top = max(row[advisory] for advisory in winners[index])
+            winners[index] = [advisory for advisory in winners[index] if row[advisory] == top]
         return winners
 
 
@@ -77,6 +80,8 @@ class Memory:
 
     issued: tuple
     reversed_once: bool = False
+    missed: int = 0  # decisions in a row
+    rate: Fraction = Fraction(0)  # of turn, in the step before; it matters only under lag
 
 
 class Loop:
@@ -103,6 +108,12 @@ class Loop:
         self.names = [row["name"] for row in self.advisories]
         self.controls = [self._control(row) for row in self.advisories]
         self.radius = exact(self.setting("domain.range", 0))
+        self.gust = exact(self.setting("model.gust", 0))
+        lag = exact(self.setting("model.turn_lag", 0))
+        self.response = min(1, self.period / lag) if lag else 1
+        self.errors = {name: exact(off) for name, off in self.setting("sensor.error", {}).items()}
+        self.dropped = self.setting("sensor.dropped", 0)
+        self.equipped = self.setting("intruder.equipped", False)
         self.speeds = {}
         self._nets = {}
 
@@ -124,32 +135,42 @@ class Loop:
     def applies(self, state):
         return self.always or state["tau"] == 0
 
-    def net(self, previous, tau):
+    def net(self, previous, tau, of_intruder=False):
         table = self.spec["networks"]
         taus, first = table.get("taus", [0]), table.get("first_index", 0)
         if table.get("tau_rounding") == "nearest":
             tau = min(taus, key=lambda value: (abs(value - tau), value))
         tau = max(value for value in taus if value <= tau)
-        if (previous, tau) not in self._nets:
+        files = self.setting("intruder.files", table["files"]) if of_intruder else table["files"]
+        if (files, previous, tau) not in self._nets:
             fields = {"prev": first + previous, "tau": tau, "tau_index": first + taus.index(tau)}
-            name = table["files"].format(**fields)
-            net = self._nets[previous, tau] = Net(self.folder / name)
+            net = self._nets[files, previous, tau] = Net(self.folder / files.format(**fields))
             if "means" in table:
                 net.means, net.ranges = np.array(table["means"]), np.array(table["ranges"])
-        return self._nets[previous, tau]
+        return self._nets[files, previous, tau]
 
-    def advise(self, previous, sensed):
+    def advise(self, previous, sensed, of_intruder=False, barred=()):
         """The advisories that may be given, for lists of previous advisories and sensed states."""
         groups = {}
         for index, state in enumerate(sensed):
-            groups.setdefault(self.net(previous[index], state["tau"]), []).append(index)
+            net = self.net(previous[index], state["tau"], of_intruder)
+            groups.setdefault(net, []).append(index)
         sign = -1 if self.setting("networks.best", "max") == "min" else 1
         winners = [None] * len(sensed)
         for net, members in groups.items():
             points = [self.inputs(sensed[index], previous[index]) for index in members]
-            for index, best in zip(members, net.best(points, sign), strict=True):
+            for index, best in zip(members, net.best(points, sign, barred), strict=True):
                 winners[index] = best
         return winners
+
+    def barred(self, issued):
+        """The advisories that the intruder may not choose, once the ownship has issued this."""
+        sense = self.advisories[issued].get("sense")
+        if not sense or self.setting("intruder.coordination", "none") == "none":
+            return []
+        return [
+            at for at, row in enumerate(self.advisories) if row.get("sense") == CONFLICTS[sense]
+        ]
 
     def inputs(self, state, previous=COC):
         """Python evaluates the tests' own expressions, so they share nothing with our parser."""
@@ -174,7 +195,14 @@ class Loop:
         reversal = len(senses - {None}) == 2 and not self.advisories[previous].get("preventive")
         if reversal and self.setting("pilot.single_reversal", False):
             advisory, spent = (previous if spent else advisory), True
-        return Memory((advisory, *memory.issued[:-1]), spent)
+        return Memory((advisory, *memory.issued[:-1]), spent, 0, memory.rate)
+
+    def miss(self, memory):
+        again = (memory.issued[0], *memory.issued[:-1])
+        return replace(memory, issued=again, missed=memory.missed + 1)
+
+    def lagged(self, before, wanted):
+        return before + self.response * (wanted - before)
 
 
 def _both_ways(down, up, accel, target, **more):
@@ -202,16 +230,18 @@ class Vertical(Loop):
         accel = exact(self.setting("model.intruder_accel", 0))
         self.intruder_control = (-accel, accel)
         rate = exact(self.setting("model.intruder_rate", 0))
+        own_rates = as_range(self.setting("domain.own_rate", ["-2500/60", "2500/60"]))
+        rate = own_rates[1] if self.equipped else rate
         self.domain = {
             "h": as_range(self.setting("domain.h", [-3000, 3000])),
-            "own_rate": as_range(self.setting("domain.own_rate", ["-2500/60", "2500/60"])),
+            "own_rate": own_rates,
             "intruder_rate": (-rate, rate),
         }
         kind = self.setting("model.tau", "continuous")
         self.whole_tau = kind != "continuous"
         top = 0 if kind == "zero" else exact(self.setting("domain.tau", 40))
         self.top_tau = (top if self.whole_tau else top - self.period, top)
-        fastest = max(map(abs, self.domain["own_rate"])) + rate
+        fastest = max(map(abs, self.domain["own_rate"])) + rate + self.gust
         self.entry_width = max(exact(self.setting("domain.entry", 100)), fastest * self.period)
 
     def next_rate(self, rate, accel, flown, previous):
@@ -225,11 +255,19 @@ class Vertical(Loop):
                 moved = rate if met else stop(moved, target)
         return Fraction(clamp(moved, *self.domain["own_rate"]))
 
-    def move(self, state, flown, previous, accel, intruder_accel):
+    def mirrored(self, state):
+        """As the intruder sees it."""
+        rates = {"own_rate": state["intruder_rate"], "intruder_rate": state["own_rate"]}
+        return state | rates | {"h": -state["h"]}
+
+    def move(self, state, flown, previous, accel, intruder_accel, gust=0, *, advised=None):
+        """`advised` is what an equipped intruder flies, and its previous advisory."""
         own = self.next_rate(state["own_rate"], accel, flown, previous)
         intruder = state["intruder_rate"] + intruder_accel * self.period
         intruder = clamp(intruder, *self.domain["intruder_rate"])
-        closing = (state["intruder_rate"] + intruder - state["own_rate"] - own) / 2
+        if advised:
+            intruder = self.next_rate(state["intruder_rate"], intruder_accel, *advised)
+        closing = (state["intruder_rate"] + intruder - state["own_rate"] - own) / 2 + gust
         h = state["h"] + closing * self.period
         tau = max(state["tau"] - self.period, 0)
         return {"h": h, "own_rate": own, "intruder_rate": intruder, "tau": tau}
@@ -237,15 +275,15 @@ class Vertical(Loop):
     def separation(self, state):
         return abs(state["h"])
 
-    def closest(self, state, after, *_controls):
+    def closest(self, state, after, _accel, _intruder_accel, gust=0):
         """The least separation of a step while the property applies; None if it never does."""
         begin = 0 if self.always else state["tau"]
         if begin > (end := self.period):
             return None
         closing = state["intruder_rate"] - state["own_rate"]
         change = (after["intruder_rate"] - after["own_rate"] - closing) / end
-        times = [begin, end, clamp(-closing / change, begin, end) if change else end]
-        heights = [state["h"] + closing * t + change * t * t / 2 for t in times]
+        times = [begin, end, clamp(-(closing + gust) / change, begin, end) if change else end]
+        heights = [state["h"] + (closing + gust) * t + change * t * t / 2 for t in times]
         return max(min(heights), -max(heights), 0)
 
 
@@ -264,7 +302,8 @@ class Horizontal(Loop):
 
     def __init__(self, spec_path, overrides=None):
         super().__init__(spec_path, overrides)
-        self.intruder_control = (-self.delta, self.delta)
+        low, high = as_range(self.setting("model.intruder_turn", 0))
+        self.intruder_control = (low - self.delta, high + self.delta)
         self.speeds = {
             name: as_range(self.setting(f"model.{name}", default))
             for name, default in (("own_speed", 200), ("intruder_speed", 185))
@@ -280,7 +319,19 @@ class Horizontal(Loop):
         top = top and (self.setting("networks.taus", [0])[-1] + 12 if self.radius else exact(top))
         self.top_tau = (top, top)
 
-    def position(self, state, turn, intruder_turn, seconds):
+    def mirrored(self, state):
+        """As the intruder sees it. A quarter turn is exact, so a jump of bearing can be met."""
+        quarters, rest = divmod(-state["heading"], 90)
+        x, y = -state["x"], -state["y"]
+        for _ in range(int(quarters) % 4):
+            x, y = -y, x
+        if rest:
+            place = complex(x, y) * cmath.rect(1, math.radians(rest))
+            x, y = place.real, place.imag
+        speeds = {"own_speed": state["intruder_speed"], "intruder_speed": state["own_speed"]}
+        return state | speeds | {"x": x, "y": y, "heading": -state["heading"]}
+
+    def position(self, state, turn, intruder_turn, seconds, gust=0):
         """The intruder in the ownship's frame, as x + iy, some time into a step."""
 
         def flight(speed, degrees_a_second):
@@ -288,13 +339,14 @@ class Horizontal(Loop):
             return cmath.rect(speed * seconds * (math.sin(half) / half if half else 1), half)
 
         heading = cmath.rect(1, math.radians(state["heading"]))
-        intruder = complex(state["x"], state["y"])
+        intruder = complex(state["x"], state["y"]) + gust * seconds
         intruder += heading * flight(float(state["intruder_speed"]), intruder_turn)
         frame = cmath.rect(1, math.radians(turn) * seconds)
         return (intruder - flight(float(state["own_speed"]), turn)) / frame
 
-    def move(self, state, _flown, _previous, turn, intruder_turn):
-        place = self.position(state, float(turn), float(intruder_turn), float(self.period))
+    def move(self, state, _flown, _previous, turn, intruder_turn, gust=0, *, advised=None):
+        """The turns are those flown, after any lag. A gust is x + iy, as the step begins."""
+        place = self.position(state, float(turn), float(intruder_turn), float(self.period), gust)
         heading = state["heading"] + (intruder_turn - turn) * self.period
         if abs(heading) > 180:
             heading = (heading + 180) % 360 - 180
@@ -304,7 +356,7 @@ class Horizontal(Loop):
     def separation(self, state):
         return math.hypot(state["x"], state["y"])
 
-    def closest(self, state, after, turn, intruder_turn):
+    def closest(self, state, after, turn, intruder_turn, gust=0):
         """The least separation seen in a step while the property applies; None if it never does."""
         if state["tau"] > 0 and not self.always:
             return self.separation(after) if after["tau"] == 0 else None
@@ -313,7 +365,7 @@ class Horizontal(Loop):
         drift -= start
         straight = clamp(-(start / drift).real, 0, 1) if drift else 0
         return min(
-            abs(self.position(state, float(turn), float(intruder_turn), share * self.period))
+            abs(self.position(state, float(turn), float(intruder_turn), share * self.period, gust))
             for share in (0, 0.5, straight, 1)
         )
 
