@@ -21,6 +21,7 @@ def settings(system: System, verb: str, senses: Mapping[str, int]) -> Iterator[S
     else:
         text += f"at any value in its range ({sense_names[1]} is positive), chosen anew each step."
         text += " Some ranges are a single value, flown with no error." * any(is_exact)
+    text += " That is before the lag." * (system.turn_response < 1)
     if delta := spec.model.delta:
         text += f" The ranges include a margin δ of {quantity(delta, unit)} on each side."
     yield say("Advisories", text, "model.period model.delta", any(is_exact))

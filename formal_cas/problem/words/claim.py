@@ -73,9 +73,12 @@ def _outside(system: System, networks: NetworkSet) -> tuple[str, ...]:
         "Encounters in which τ is ever above 0." * is_zero,
         f"Anything after the first {encounters.horizon(system)}." * (wanted.horizon is not None),
         "A pilot who ignores an advisory, or follows it later or less well than stated.",
-        "An intruder that ignores its advisories, or has another controller."
+        "An intruder that ignores its advisories, has another controller, or decides at other "
+        "instants."
         if system.is_equipped
         else "An intruder that manoeuvres more than stated, as it may under advisories of its own.",
+        "A message of coordination that is late or lost."
+        * (system.spec.intruder.coordination != "none"),
         "Sensor errors or missed decisions beyond those stated, and a τ that runs otherwise.",
         f"Arithmetic other than {arithmetic}, which can give another advisory where two scores "
         "are close.",

@@ -41,19 +41,27 @@ def _reversals(system: System) -> Setting:
     return say("Reversals", text, "pilot.single_reversal", is_single)
 
 
-def _controller(system: System, networks: NetworkSet) -> Iterator[Setting]:
-    given, clock = system.spec.networks, system.clock
+def _kind(system: System, networks: NetworkSet, whose: str) -> Setting:
     nouns = " or a ".join(dict.fromkeys(file.controller.noun for file in networks.files.values()))
-    text = f"The controller is a {nouns}, which gives each advisory a score."
-    if by_previous := "{prev" in given.files:
+    text, clock = (
+        f"{whose} controller is a {nouns}, which gives each advisory a score.",
+        system.clock,
+    )
+    if by_previous := "{prev" in networks.pattern:
         text += " There is one for each previous advisory."
-    if "{tau" in given.files:
+    if "{tau" in networks.pattern:
         how = "to the nearest (the lower on a tie)" if clock.rounds_to_nearest else "down to one"
         taus = ", ".join(map(number, clock.network_taus))
         text += f" Which is used depends on τ{' too' * by_previous}, rounded {how} of {taus} s."
-    yield say("Controller", text, "networks.taus networks.tau_rounding")
+    return say("Controller", text, "networks.taus networks.tau_rounding")
+
+
+def _controller(system: System, networks: NetworkSet) -> Iterator[Setting]:
+    given = system.spec.networks
+    for its_networks, whose in zip(networks.aircraft, ("The", "The intruder's"), strict=False):
+        yield _kind(system, its_networks, whose)
     text = f"It is read from {given.files}"
-    if by_previous:
+    if "{prev" in given.files:
         text += f", with the advisories numbered from {given.first_index} in the order above"
     if "{tau_index" in given.files:
         text += f", with the values of τ numbered from {given.first_index}"

@@ -50,10 +50,10 @@ def duration(system: System, *, comes_back: bool) -> str:
 
 
 def settings(system: System) -> Iterator[Setting]:
+    role = " (the aircraft that gets the advisories)" * (not system.is_equipped)
     yield say(
         "Property",
-        "The ownship (the aircraft that gets the advisories) and one intruder must be "
-        f"{_apart(system)}, between decisions too.",
+        f"The ownship{role} and one intruder must be {_apart(system)}, between decisions too.",
         "system units property.separation property.when",
     )
     text = duration(system, comes_back=system.space.is_open)

@@ -2,6 +2,7 @@ from decimal import Decimal
 
 import pytest
 
+from formal_cas.errors import InputError
 from formal_cas.problem.model.registry import system_for
 from formal_cas.problem.network_set import NetworkSet
 from formal_cas.problem.spec.loading import load_spec
@@ -75,7 +76,7 @@ CHANGES = [
     ("model.turn_lag", HORIZONTAL, 3, False),
     ("model.intruder_turn", HORIZONTAL, [-1, 2], False),
     ("intruder.equipped", DRONE, True, False),
-    ("intruder.coordination", VERTICAL | {"intruder.equipped": True}, "ownship_leads", False),
+    ("intruder.coordination", VERTICAL | {"intruder.equipped": True}, "ownship_leads", True),
     ("intruder.files", VERTICAL | {"intruder.equipped": True}, "1.nnet", False),
     ("pilot.delay", VERTICAL, 2, False),
     ("pilot.delay", VERTICAL | {"pilot.delay": 2}, [1, 2], True),
@@ -232,6 +233,25 @@ def test_own_advisories_with_built_in_speeds_give_a_warning(read, spec, expected
     found = warnings(system)
     assert len(found) == bool(expected)
     assert all(expected in one and speeds(system) in one and "185 ft/s" in one for one in found)
+
+
+def test_an_intruders_own_controller_is_described_by_its_own_files(read):
+    theirs = {"intruder.equipped": True, "intruder.files": "{tau}.nnet"}
+    _, intruders = (
+        one.text
+        for one in claim_of(*read(DRONE | theirs | {"networks.taus": [0, 1]})).settings
+        if one.topic == "Controller"
+    )
+    assert intruders.startswith("The intruder's") and "down to one of 0, 1 s" in intruders
+    with pytest.raises(InputError, match="is required where τ chooses the file"):
+        read({key: value for key, value in (DRONE | theirs).items() if key != "networks.taus"})
+
+
+def test_a_lag_is_said_to_be_of_the_aircraft_that_have_it(read):
+    lagging = DRONE | {"model.turn_lag": 3}
+    assert "The ownship's turns lag by 3 s: " in words(*read(lagging))
+    assert "Each aircraft's turns" in words(*read(lagging | {"intruder.equipped": True}))
+    assert "has no effect" in words(*read(DRONE | {"model.turn_lag": 0.1}))
 
 
 def test_the_figures_say_what_they_are_about(read):

@@ -114,7 +114,8 @@ def read_horizontal(spec: Spec) -> System:
             "model.tau", "has no meaning for the horizontal system, whose τ is always whole"
         )
     taus = spec.networks.taus or (0,)
-    if taus[0] != 0 or ("{tau" in spec.networks.files and not spec.networks.taus):
+    by_tau = any("{tau" in (files or "") for files in (spec.networks.files, spec.intruder.files))
+    if taus[0] != 0 or (by_tau and not spec.networks.taus):
         spec.refuse("networks.taus", "is required where τ chooses the file, and starts at 0")
     given = (spec.domain or Domain()).model_dump(exclude_none=True)
     if "range" in given and len(given) > 1:

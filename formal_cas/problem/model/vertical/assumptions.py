@@ -15,6 +15,7 @@ def assumptions(system: System) -> list[Setting]:
         f"{from_to(h, system.units)}. The ownship's rate of climb (own_rate) is "
         f"{from_to(rate, system.unit_of('own_rate'))}, and stops at those limits."
     )
+    domain += " So does the intruder's (intruder_rate)." * system.is_equipped
     return [
         say("Domain", domain, "domain.h domain.own_rate"),
         *advisories.settings(system, "accelerates", SENSES),
