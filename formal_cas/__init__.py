@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from formal_cas._api.proving import margin as margin
     from formal_cas._api.proving import region as region
     from formal_cas._api.proving import regress as regress
+    from formal_cas._api.proving import robustness as robustness
     from formal_cas._api.proving import sweep as sweep
     from formal_cas._api.proving import sweep_map as sweep_map
     from formal_cas._api.proving import verify as verify
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
     from formal_cas.studies.margin import Margin as Margin
     from formal_cas.studies.margin import Probe as Probe
     from formal_cas.studies.regress import Comparison as Comparison
+    from formal_cas.studies.robustness_table import Robustness as Robustness
     from formal_cas.studies.simulation import Simulation as Simulation
 
     __version__: str
@@ -55,7 +57,15 @@ else:
         for module, names in {
             "_api.folders": ("check", "init", "write_report"),
             "_api.networks": ("from_sequential", "load_network", "plot_image", "query"),
-            "_api.proving": ("margin", "region", "regress", "sweep", "sweep_map", "verify"),
+            "_api.proving": (
+                "margin",
+                "region",
+                "regress",
+                "robustness",
+                "sweep",
+                "sweep_map",
+                "verify",
+            ),
             "_api.published": ("fetch",),
             "_api.repairing": ("repair",),
             "_api.simulating": ("simulate",),
@@ -70,6 +80,7 @@ else:
             "rules.results": ("PropertyResult", "RuleResult"),
             "studies.margin": ("Margin", "Probe"),
             "studies.regress": ("Comparison",),
+            "studies.robustness_table": ("Robustness",),
             "studies.simulation": ("Simulation",),
             "proof.verdict": ("Verdict",),
             "report.reading.safe_region": ("SafeRegion", "read_region"),

@@ -38,6 +38,11 @@ def check(
     path = _existing(folder)
     if (path / "sweep.json").is_file() and not (path / "manifest.json").exists():
         raise InputError(f"{path}: this is a sweep; check each of the proof folders in it")
+    if (path / "robustness.json").is_file() and not (path / "verdict.json").exists():
+        raise InputError(
+            f"{path}: a robustness table keeps no proof; verify its spec.toml with --set for a "
+            "value, and check that folder"
+        )
     record = None if receipt is None else as_path(receipt)
     try:
         with _as_file(spec) as own:
@@ -67,7 +72,7 @@ def _as_file(spec: SpecLike | None) -> Iterator[Path | None]:
 
 @interruptible
 def write_report(folder: StrPath) -> Path:
-    """Draw a proof folder's or a sweep's `report.html`, or a region's picture. Returns the file.
+    """Draw a result folder's `report.html`, or a region's picture. Returns the file.
 
     If a run was killed while it replaced the result, the earlier result is put back first.
     """
@@ -93,6 +98,10 @@ def _draw(folder: Path) -> Path:
         from formal_cas.report.rules.page import write_rules_report
 
         return write_rules_report(folder)
+    if (folder / "robustness.json").exists():
+        from formal_cas.report.robustness.page import write_robustness_report
+
+        return write_robustness_report(folder)
     from formal_cas.report import page
 
     return page.write_report(folder)

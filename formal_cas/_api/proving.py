@@ -11,13 +11,16 @@ from formal_cas._progress import Progress
 from formal_cas.errors import InputError
 from formal_cas.problem.spec.loading import load_spec
 from formal_cas.proof.prove import validate
+from formal_cas.proof.stored_inputs import input_files
 from formal_cas.proof.verdict import Verdict
 from formal_cas.running.engine import open_engine
 from formal_cas.storage.folder import require_writable, write_folder
-from formal_cas.storage.manifest import PROOF_FILES, REGION_FILES
+from formal_cas.storage.manifest import MANIFEST, PROOF_FILES, REGION_FILES
 from formal_cas.studies.margin import Margin, MarginSearch, Probe
 from formal_cas.studies.recorded_rules import rules_folder
 from formal_cas.studies.regress import TOLERANCE_FT, Comparison, Regression
+from formal_cas.studies.robustness import RobustnessSearch
+from formal_cas.studies.robustness_table import RECORD, Robustness
 from formal_cas.studies.sweep import Sweep
 
 
@@ -127,6 +130,39 @@ def margin(
         search = MarginSearch(as_spec(spec), settings, key, str(low), str(high), step)
         with open_engine(jobs, as_cache(cache), scheduler, progress) as engine:
             return search.run(lambda one: engine.prove(one, verdict_only=True).verdict, on_probe)
+
+
+@interruptible
+def robustness(
+    spec: SpecLike,
+    out: StrPath | None = None,
+    *,
+    on_probe: Callable[[str, Probe], None] | None = None,
+    overrides: Iterable[str] = (),
+    networks: Networks | None = None,
+    report: bool = True,
+    jobs: int | None = None,
+    cache: StrPath | bool = True,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Robustness:
+    """For each disturbance alone, the most that is proved and the least that fails.
+
+    This is `margin` with no `--vary`. `on_probe` is given a key and its probe.
+    """
+    folder, inputs = None if out is None else as_path(out), {}
+    with networks_as_files(as_spec(spec), as_list(overrides), networks) as settings:
+        search = RobustnessSearch(as_spec(spec), settings)
+        if folder:
+            inputs = input_files(search.goal)
+            require_writable(folder, RECORD, [MANIFEST, RECORD])
+        with open_engine(jobs, as_cache(cache), scheduler, progress) as engine:
+            found = search.run(lambda one: engine.prove(one, verdict_only=True).verdict, on_probe)
+    if folder:
+        write_folder(folder, {**inputs, RECORD: found.to_json().encode()})
+        if report:
+            draw_after_proof(folder, progress)
+    return found
 
 
 @interruptible

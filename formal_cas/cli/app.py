@@ -8,6 +8,7 @@ import typer
 import formal_cas
 from formal_cas.cli import (
     folders,
+    margins,
     networks,
     proving,
     published,
@@ -51,7 +52,7 @@ def _top(
 
 
 for _command in (
-    *(proving.verify, networks.query, proving.sweep, proving.margin, proving.region),
+    *(proving.verify, networks.query, proving.sweep, margins.margin, proving.region),
     *(rules.rules, rules.vnnlib),
     *(folders.check, folders.report, proving.regress, synthesis.table, synthesis.train),
     *(repairing.repair, simulating.simulate, published.fetch, folders.init),

@@ -56,7 +56,7 @@ def check(
 
 def report(
     folder: Annotated[
-        str, typer.Argument(metavar="DIR", help="The folder of a proof, a sweep or a region.")
+        str, typer.Argument(metavar="DIR", help="A folder that another command wrote.")
     ],
     as_json: Json = False,
 ) -> None:

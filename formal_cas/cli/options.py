@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -48,6 +48,18 @@ def cache_choice(cache: str | None, no_cache: bool) -> str | bool:
     if no_cache and cache is not None:
         raise InputError("--cache and --no-cache contradict each other; give only one")
     return not no_cache if cache is None else cache
+
+
+def shared(
+    overrides: Overrides, jobs: Jobs, cache: Cache, no_cache: bool, scheduler: Scheduler
+) -> dict[str, Any]:
+    """The keywords that every function that proves takes."""
+    return {
+        "overrides": overrides or (),
+        "jobs": jobs,
+        "cache": cache_choice(cache, no_cache),
+        "scheduler": scheduler,
+    }
 
 
 def name_and_text(option: str, text: str, example: str) -> tuple[str, str]:

@@ -1,4 +1,4 @@
-"""The commands `verify`, `sweep`, `margin`, `region` and `regress`."""
+"""The commands `verify`, `sweep`, `region` and `regress`."""
 
 import json
 from pathlib import Path
@@ -20,19 +20,8 @@ from formal_cas.cli.options import (
     SpecFile,
 )
 from formal_cas.cli.progress import progress_bars
-from formal_cas.cli.terminal import show, show_json, show_verdict, tell
+from formal_cas.cli.terminal import show, show_json, show_verdict
 from formal_cas.errors import InputError
-
-
-def _shared(
-    overrides: Overrides, jobs: Jobs, cache: Cache, no_cache: bool, scheduler: Scheduler
-) -> dict[str, Any]:
-    return {
-        "overrides": overrides or (),
-        "jobs": jobs,
-        "cache": options.cache_choice(cache, no_cache),
-        "scheduler": scheduler,
-    }
 
 
 def _read(path: Path) -> Any:
@@ -52,7 +41,7 @@ def verify(
 ) -> int:
     """Decide a spec and write a proof folder."""
     system = options.read_system(spec, overrides)
-    shared = _shared(overrides, jobs, cache, no_cache, scheduler)
+    shared = options.shared(overrides, jobs, cache, no_cache, scheduler)
     with progress_bars() as progress:
         verdict = formal_cas.verify(spec, out, report=not no_report, progress=progress, **shared)
     if as_json:
@@ -63,7 +52,7 @@ def verify(
     folder = Path(out)
     show_verdict(verdict.name, verdict.verdict)
     show(*lines_for(system, verdict, folder))
-    show("", f"Proof folder: {folder}", *_drawn("Report", folder / "report.html", no_report))
+    show("", f"Proof folder: {folder}", *wording.drawn("Report", folder / "report.html", no_report))
     return verdict.exit_code
 
 
@@ -91,7 +80,7 @@ def sweep(
         )
     firsts = [f"{key}={values[0]}" for key, values in varied.items() if values[0]]
     options.read_system(spec, [*(overrides or ()), *firsts])
-    shared = _shared(overrides, jobs, cache, no_cache, scheduler)
+    shared = options.shared(overrides, jobs, cache, no_cache, scheduler)
     with progress_bars() as progress:
         shared |= {"report": not no_report, "progress": progress}
         if len(varied) == 1:
@@ -103,54 +92,7 @@ def sweep(
         show_json(_read(Path(out) / "sweep.json"))
     else:
         show(*lines, "", f"Proof folders: {Path(out)}")
-        show(*_drawn("Report", Path(out) / "report.html", no_report))
-
-
-def margin(
-    spec: SpecFile,
-    vary: Annotated[
-        list[str], typer.Option(metavar="KEY=LOW:HIGH", help="The key, and the range to search.")
-    ],
-    resolution: Annotated[
-        str | None,
-        typer.Option(metavar="STEP", help="Between values; by default a round 15th of the range."),
-    ] = None,
-    overrides: Overrides = None,
-    jobs: Jobs = None,
-    cache: Cache = None,
-    no_cache: NoCache = False,
-    scheduler: Scheduler = None,
-    as_json: Json = False,
-) -> None:
-    """Find the largest value proved safe and the smallest shown unsafe."""
-    example = "model.delta=0:15"
-    key, text = options.name_and_text("--vary", options.only_one("--vary", vary), example)
-    if text.count(":") != 1:
-        raise InputError(f"--vary {vary[0]}: expected a range, as in {example}")
-    low, high = text.split(":")
-    units = options.read_system(spec, overrides).units
-    shared = _shared(overrides, jobs, cache, no_cache, scheduler)
-
-    def announce(probe: formal_cas.Probe) -> None:
-        tell(f"{key} = {probe.value}: {probe.verdict.verdict} ({probe.seconds:.0f} s)")
-
-    def print_margin(found: formal_cas.Margin) -> None:
-        if as_json:
-            show_json(wording.margin_document(found))
-        else:
-            show(*wording.margin(found, units))
-
-    try:
-        with progress_bars() as progress:
-            found = formal_cas.margin(
-                spec, key, low, high, resolution=resolution, on_probe=announce, progress=progress,
-                **shared,
-            )  # fmt: skip
-    except KeyboardInterrupt as interrupt:
-        if so_far := getattr(interrupt, "margin", None):
-            print_margin(so_far)
-        raise
-    print_margin(found)
+        show(*wording.drawn("Report", Path(out) / "report.html", no_report))
 
 
 def region(
@@ -166,14 +108,14 @@ def region(
 ) -> None:
     """Find every state from which the system is proved safe."""
     options.read_system(spec, overrides)
-    shared = _shared(overrides, jobs, cache, no_cache, scheduler)
+    shared = options.shared(overrides, jobs, cache, no_cache, scheduler)
     with progress_bars() as progress:
         shares = formal_cas.region(spec, out, report=not no_report, progress=progress, **shared)
     if as_json:
         show_json({"folder": out, "shares": [{"tau": tau, "safe": safe} for tau, safe in shares]})
     else:
         show(*wording.region(shares), "", f"Region folder: {Path(out)}")
-        show(*_drawn("Picture", Path(out) / "region.png", no_report))
+        show(*wording.drawn("Picture", Path(out) / "region.png", no_report))
 
 
 def regress(
@@ -212,7 +154,7 @@ def regress(
     options.refuse_folder("--junit", junit)
     options.refuse_folder("--markdown", markdown)
     tolerance_ft = TOLERANCE_FT if tolerance is None else tolerance
-    shared = _shared(overrides, jobs, cache, no_cache, scheduler)
+    shared = options.shared(overrides, jobs, cache, no_cache, scheduler)
     with progress_bars() as progress:
         comparisons = formal_cas.regress(
             folder, only=only or (), update=update, tolerance_ft=tolerance_ft, out=out,
@@ -228,9 +170,3 @@ def regress(
     else:
         show(*outcome.lines())
     return 1 if outcome.failed else 0
-
-
-def _drawn(label: str, path: Path, skipped: bool) -> list[str]:
-    from formal_cas.storage.drawings import is_own_drawing
-
-    return [f"{label}: {path}"] if not skipped and is_own_drawing(path) else []

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from itertools import groupby
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from formal_cas.cli.terminal import table
@@ -25,6 +26,12 @@ def with_unit(value: float | None, units: str) -> str:
 
 def span(ends: Sequence[float]) -> str:
     return f"{ends[0]:.6g}" if ends[0] == ends[1] else f"{ends[0]:.6g} to {ends[1]:.6g}"
+
+
+def drawn(label: str, path: Path, skipped: bool) -> list[str]:
+    from formal_cas.storage.drawings import is_own_drawing
+
+    return [f"{label}: {path}"] if not skipped and is_own_drawing(path) else []
 
 
 def sweep(key: str, verdicts: Mapping[str, "Verdict"]) -> list[str]:
@@ -77,6 +84,7 @@ def margin(found: "Margin", units: str) -> list[str]:
         "",
         "No value is proved safe." if safe is None else f"Safe up to {found.key} = {safe}.",
         "No value is shown unsafe." if unsafe is None else f"Unsafe from {found.key} = {unsafe}.",
+        *["A value of n is any turn from -n to n."] * (found.key == "model.intruder_turn"),
     ]
 
 

@@ -12,8 +12,8 @@ from pathlib import Path
 
 from formal_cas.storage.files import write_file
 
-REPORT = "report.html"
-DRAWINGS = (REPORT, "counterexample.png", "closest.png", "region.png")
+REPORT, ROBUSTNESS_PICTURE = "report.html", "robustness.png"
+DRAWINGS = (REPORT, "counterexample.png", "closest.png", "region.png", ROBUSTNESS_PICTURE)
 _MAKER = b"formal-cas"
 _SEALED_MAKER = re.compile(_MAKER + rb" sha256:[0-9a-f]{64}")
 _MOST_BYTES = 2**28

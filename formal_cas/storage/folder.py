@@ -39,6 +39,7 @@ _KINDS = (
     "fetched.json",
     "repair.json",
     "simulation.json",
+    "robustness.json",
 )
 
 

@@ -1,9 +1,4 @@
-"""Bisects a key along which behaviours only grow, for the edge between safe and unsafe.
-
-A proof at one value holds for every smaller one, and a counterexample for every larger one. Between
-the two there may be values that are not decided. Then the search narrows the gap on each side of
-them, to half a step, and spends the time that is left on trying them again.
-"""
+"""Bisects a key along which behaviours only grow, for the edge between safe and unsafe."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -14,29 +9,29 @@ from typing import Any
 
 from formal_cas.errors import InputError
 from formal_cas.problem.spec.loading import load_spec, parse_value
-from formal_cas.problem.spec.schema import Spec
+from formal_cas.problem.spec.schema import SensorError, Spec
 from formal_cas.proof.budget import working_seconds
 from formal_cas.proof.prove import validate
 from formal_cas.proof.verdict import Verdict
+from formal_cas.studies.bisection import Bisection, Choice
 
 # A larger value of each allows every encounter that a smaller one does, or asks more of them.
 GROWING_KEYS = (
     "model.delta",
+    "model.gust",
     "model.intruder_accel",
     "model.intruder_rate",
+    "model.intruder_turn",
     "pilot.delay",
     "property.horizon",
     "property.separation",
+    "sensor.dropped",
+    *(f"sensor.error.{name}" for name in SensorError.model_fields),
     "sensor.position_error",
 )
+LAG = "model.turn_lag"
 _LEAST_STEPS = 15
 _MOST_STEPS = 10**6
-# A probe may take this share of the time that is left, and most take far less.
-_SHARE = 1 / 3
-# A probe is tried again only with this many times the time that it had.
-_RETRY_FACTOR = 1.5
-# A limit of 0 would mean one round, however long it takes.
-_LEAST_SECONDS = 0.001
 
 
 @dataclass(frozen=True)
@@ -71,6 +66,11 @@ class MarginSearch:
     ) -> None:
         self._path, self._overrides, self._key = path, overrides, key
         place = f"{path if isinstance(path, Path) else 'spec'}, --vary {key}"
+        if key == LAG:
+            raise InputError(
+                f"{place}: more lag changes how the aircraft flies, and does not only add "
+                "behaviours, so a verdict at one lag says nothing of another; use sweep"
+            )
         if key not in GROWING_KEYS:
             raise InputError(
                 f"{place}: margin needs a key along which behaviours only grow "
@@ -83,7 +83,8 @@ class MarginSearch:
         # A preset's first pass runs whatever the time, as does any first round under a limit of 0.
         self._needs_time = goals[0].is_auto and self._seconds > 0
         # These keys take only whole multiples of something.
-        self._unit = {"pilot.delay": spec.model.period, "property.horizon": Decimal(1)}.get(key)
+        units = dict.fromkeys(("property.horizon", "sensor.dropped"), Decimal(1))
+        self._unit = (units | {"pilot.delay": spec.model.period}).get(key)
         if self._low > self._high:
             raise InputError(f"{place}: the low end {low} is above the high end {high}")
         width = self._high - self._low
@@ -96,11 +97,7 @@ class MarginSearch:
         if self._unit and self._step % self._unit:
             whole = "numbers" if self._unit == 1 else f"multiples of model.period, {self._unit} s"
             raise InputError(f"--resolution: {key} takes whole {whole}, not steps of {resolution}")
-        self._last = math.ceil(width / self._step)
-        self._safe: float = -1
-        self._unsafe: float = self._last + 1
-        # The seconds that each undecided position had. Infinity where more would not help.
-        self._undecided: dict[float, float] = {}
+        self._bisection = Bisection(math.ceil(width / self._step), halves=not self._unit)
 
     def run(
         self,
@@ -112,7 +109,7 @@ class MarginSearch:
         deadline, probes = clock() + self._seconds - self._reading_seconds, list[Probe]()
         try:
             while choice := self._choose(max(0.0, deadline - clock())):
-                probes.append(self._probe(*choice, decide, clock))
+                probes.append(self._probe(choice, decide, clock))
                 if on_probe:
                     on_probe(probes[-1])
         except KeyboardInterrupt as interrupt:
@@ -121,22 +118,13 @@ class MarginSearch:
         return self._margin(probes)
 
     def _probe(
-        self,
-        position: float,
-        allowed: float,
-        decide: Callable[[Spec], Verdict],
-        clock: Callable[[], float],
+        self, choice: Choice, decide: Callable[[Spec], Verdict], clock: Callable[[], float]
     ) -> Probe:
-        start, limit = clock(), self._seconds and max(allowed, _LEAST_SECONDS)
-        verdict = decide(self._spec(self._value(position), f"limits.seconds={limit:.3f}"))
+        start, value = clock(), self._value(choice.position)
+        verdict = decide(self._spec(value, choice.limit(self._seconds)))
         seconds = clock() - start
-        if verdict.verdict == "safe":
-            self._safe = position
-        elif verdict.verdict == "unsafe":
-            self._unsafe = position
-        else:
-            self._undecided[position] = allowed if seconds > allowed / 2 else math.inf
-        return Probe(_plain(self._value(position)), verdict, seconds)
+        self._bisection.record(choice, verdict.verdict, seconds)
+        return Probe(plain(value), verdict, seconds)
 
     def _margin(self, probes: list[Probe]) -> Margin:
         safe, unsafe = (
@@ -144,30 +132,11 @@ class MarginSearch:
             for word in ("safe", "unsafe")
         )
         ends = max(safe, default=None), min(unsafe, default=None)
-        return Margin(self._key, *ends, _plain(self._step), tuple(probes))
+        return Margin(self._key, *ends, plain(self._step), tuple(probes))
 
-    def _choose(self, seconds_left: float) -> tuple[float, float] | None:
-        """The next position to probe, and the seconds that it may take."""
-        if self._needs_time and not seconds_left:
-            return None
-        undecided = sorted(p for p in self._undecided if self._safe < p < self._unsafe)
-        gaps = [(self._safe, self._unsafe)]
-        if undecided:
-            gaps = [(self._safe, undecided[0]), (undecided[-1], self._unsafe)]
-        low, high = max(gaps, key=lambda gap: gap[1] - gap[0])
-        if high - low > 1:
-            return (low + high) // 2, seconds_left * _SHARE
-        # Half a step to each side of one undecided value still brackets the edge within a step.
-        for low, high in gaps if undecided and not self._unit else ():
-            if high - low == 1 and low >= 0 and high <= self._last:
-                return low + 0.5, seconds_left * _SHARE
-        # The outermost are the furthest from the true edge, and so the easiest.
-        again = [p for p in undecided[:1] + undecided[1:][-1:] if self._undecided[p] < math.inf]
-        for sharing in range(len(again), 0, -1):
-            for position in again:
-                if seconds_left / sharing > max(1.0, _RETRY_FACTOR * self._undecided[position]):
-                    return position, seconds_left / sharing
-        return None
+    def _choose(self, seconds_left: float) -> Choice | None:
+        is_over = self._needs_time and not seconds_left
+        return None if is_over else self._bisection.choose(seconds_left)
 
     def _value(self, position: float) -> Decimal:
         below, above = (
@@ -177,7 +146,14 @@ class MarginSearch:
         return (below + above) / 2
 
     def _spec(self, value: Decimal, *more: str) -> Spec:
-        return load_spec(self._path, [*self._overrides, f"{self._key}={value}", *more])
+        return load_spec(self._path, [*self._overrides, override_for(self._key, value), *more])
+
+
+def override_for(key: str, value: Decimal) -> str:
+    """In a spec, one number for the intruder's turn is a steady turn. Here it is a limit."""
+    if key == "model.intruder_turn":
+        return f"{key}=[{-value},{value}]"
+    return f"{key}={value}"
 
 
 def _number(text: str, place: str) -> Decimal:
@@ -193,5 +169,5 @@ def _round_step(most: Decimal) -> Decimal:
     return next((step for step in steps if step <= most), Decimal(1))
 
 
-def _plain(value: Decimal) -> float:
+def plain(value: Decimal) -> float:
     return int(value) if value == int(value) else float(value)

@@ -7,6 +7,7 @@ from formal_cas.errors import InputError
 from formal_cas.running.engine import Engine
 from formal_cas.studies.margin import MarginSearch
 from tests.support.commands import formal_cas, made_up_verdict, short_spec
+from tests.support.systems import write_horizontal
 
 
 @pytest.fixture(scope="module")
@@ -109,9 +110,23 @@ def test_a_delay_moves_by_whole_periods(spec):
         MarginSearch(spec, overrides, "pilot.delay", "0", "0.8", "0.3")
 
 
+def test_an_intruders_turn_is_a_limit_either_way_and_frames_are_whole(tmp_path):
+    def decide(probed):
+        low, high = probed.model.intruder_turn
+        assert low == -high
+        return made_up_verdict("safe" if high + probed.sensor.dropped < 1.3 else "unsafe")
+
+    for key, bounds in (("model.intruder_turn", (1.2, 1.4)), ("sensor.dropped", (1, 2))):
+        found = MarginSearch(write_horizontal(tmp_path), [], key, "0", "3", None).run(decide)
+        assert (found.safe_up_to, found.unsafe_from) == bounds
+
+
 @pytest.mark.parametrize(
     ("key", "low", "high", "resolution", "cause"),
     [
+        ("model.turn_lag", "0", "2", None, "does not only add behaviours"),
+        ("model.intruder_turn", "0", "2", None, "no meaning for the vertical"),
+        ("sensor.dropped", "0", "2", "0.5", "whole numbers"),
         ("solver.seed", "0", "9", None, "only grow"),
         ("model.delta", "5", "1", None, "above the high end"),
         ("model.delta", "-1", "1", None, "model.delta"),
