@@ -147,7 +147,7 @@ def test_a_disk_that_takes_no_more_is_a_fault_and_leaves_the_earlier_verdict(ver
 
 def test_bars_and_colour_only_on_a_terminal(verify):
     coloured, plain = on_a_terminal([*verify, "--no-cache"]), on_a_terminal(verify, NO_COLOR="1")
-    assert "Reachability" in coloured
+    assert "Round 1" in coloured
     assert COLOUR.search(coloured)
     assert not COLOUR.search(plain)
     ascii_only = os.environ | {"PYTHONIOENCODING": "ascii", "FORCE_COLOR": "1"}
