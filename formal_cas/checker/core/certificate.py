@@ -8,12 +8,12 @@ from math import inf
 
 from formal_cas.checker.core.advisories.exclusions import Exclusion
 from formal_cas.checker.core.advisories.tree import Tree
-from formal_cas.checker.core.advisories.zonotope import Net
 from formal_cas.checker.core.cells.grid import Grid
 from formal_cas.checker.core.cells.intervals import Interval, show
 from formal_cas.checker.core.cells.runs import Cells
 from formal_cas.checker.core.geometries.interface import Geometry, Speeds
 from formal_cas.checker.core.pilot import Pilots, Question, State
+from formal_cas.problem.controllers.network import Network
 
 ENDLESS = Fraction(10**12)  # As the high end of an interval of τ, this means that there is none.
 Blob = tuple[int, int]  # the offset and the length of a frame in data.bin
@@ -27,8 +27,9 @@ class Answers:
     position_error: Fraction  # what the views of its cells must allow for
     possible: Callable[[], list[Cells]]  # for each advisory
     given: Callable[[], list[Cells]]  # the same, on the round's grid
-    tree: Callable[[Net], Tree]
+    tree: Callable[[Network], Tree]
     exclusions: Callable[[], Iterator[Exclusion]]
+    clips_sides: bool  # whether a leaf's box is clipped first, as in formats 1 and 2
     allowed: tuple[int, ...] | None = None  # for an intruder's, the advisories of `possible`
 
 

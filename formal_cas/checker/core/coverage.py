@@ -9,7 +9,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from formal_cas.checker.core.advisories.labels import CONTROLLERS
+from formal_cas.checker.core.advisories.labels import require_controller_covered
+from formal_cas.checker.core.advisories.observations import OPERANDS, OPERATIONS
 from formal_cas.checker.core.geometries.horizontal import Horizontal
 from formal_cas.checker.core.geometries.interface import Geometry
 from formal_cas.checker.core.geometries.vertical import Vertical
@@ -59,17 +60,17 @@ def check_coverage(networks: NetworkSet) -> None:
         elif value != default:  # A new key's default must change no behaviour.
             require_covered(name in KEYS.get(".".join(tables), "").split(), key)
     geometry = GEOMETRIES[system.geometry.name]
-    for name in system.spec.networks.inputs:
+    for name in system.observations.variables:
         require_covered(name in geometry.inputs, f"the input {name!r}")
-    require_covered(system.observations.are_variables, "an input that is given twice")
+    for operation in system.observations.program.operations:
+        require_covered(operation.kind in OPERANDS + OPERATIONS, f"the operation {operation.kind}")
     sizes = geometry.is_in_range(system) and len(system.table) <= MAX_ADVISORIES
     sizes &= max(system.sensor_errors) <= MAX_ERROR
     require_covered(sizes and system.position_error <= 1, "a system with numbers this large")
     whole_starts = system.clock.continuous or all(map(system.clock.is_whole, system.clock.start))
     require_covered(whole_starts, "a start between two whole values of τ")
     for controller in {file.controller for one in networks.aircraft for file in one.files.values()}:
-        require_covered(type(controller) in CONTROLLERS, f"a {controller.noun}")
-        CONTROLLERS[type(controller)].check_coverage(controller)
+        require_controller_covered(controller)
 
 
 Path = tuple[str | int, ...]

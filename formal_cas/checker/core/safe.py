@@ -14,11 +14,10 @@ from itertools import product
 from math import inf
 from threading import Event
 
-from formal_cas.checker.core.advisories.labels import CONTROLLERS, controller_for
+from formal_cas.checker.core.advisories.labels import CONTROLLERS, controller_for, seen_tau
 from formal_cas.checker.core.cells.intervals import TICKS, Interval, show
 from formal_cas.checker.core.cells.runs import Cells, union, without
 from formal_cas.checker.core.certificate import (
-    ENDLESS,
     Answers,
     Certificate,
     Layer,
@@ -83,12 +82,13 @@ class SafetyProof:
         """No controller can give an advisory that a policy leaves out of a cell."""
         system, stopped = self._system, Event()
 
-        def check(place: str, controller: Controller, answers: Answers, fixed: Speeds) -> None:
+        def check(
+            place: str, controller: Controller, answers: Answers, fixed: Speeds, previous: int
+        ) -> None:
             controller = controller.among(answers.allowed) if answers.allowed else controller
             with reading(place):
-                CONTROLLERS[type(controller)](self._networks, controller, answers, fixed).check(
-                    stopped
-                )
+                labels = CONTROLLERS[type(controller)]
+                labels(self._networks, controller, answers, fixed, previous).check(stopped)
 
         tasks: dict[Hashable, Task] = {}
         for each in self._certificate.rounds:
@@ -102,10 +102,10 @@ class SafetyProof:
                     fixed = dict(zip(fixed, reversed(fixed.values()), strict=True))
                 with reading(place):
                     controller = controller_for(networks, previous, tau)
-                fixed = fixed if tau.high == ENDLESS else fixed | {"tau": tau}
+                    fixed = fixed | {"tau": seen_tau(system, tau)}
                 # One controller that is not told the previous advisory may share its answers.
                 key = answers, controller, system.observations.uses_previous and previous
-                tasks.setdefault(key, partial(check, place, controller, answers, fixed))
+                tasks.setdefault(key, partial(check, place, controller, answers, fixed, previous))
         try:
             self._run("Checking advisories", list(tasks.values()))
         finally:

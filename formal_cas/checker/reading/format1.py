@@ -13,8 +13,8 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from formal_cas._arrays import Floats, Ints
 from formal_cas._jit import hot
 from formal_cas.checker.core.advisories.exclusions import Exclusion
-from formal_cas.checker.core.advisories.tree import LEAF, MAX_DEPTH, Tree, box_of
-from formal_cas.checker.core.advisories.zonotope import Net
+from formal_cas.checker.core.advisories.observations import program_for
+from formal_cas.checker.core.advisories.tree import LEAF, MAX_DEPTH, Tree, box_of, places
 from formal_cas.checker.core.cells.grid import MAX_TICKS, Grid
 from formal_cas.checker.core.cells.intervals import Interval, from_ticks
 from formal_cas.checker.core.cells.runs import (
@@ -31,6 +31,8 @@ from formal_cas.checker.reading.closed_cells import CLOSED_GEOMETRIES, ClosedGri
 from formal_cas.checker.reading.index import IndexReader, read_exclusion
 from formal_cas.checker.reading.trees import read_nodes
 from formal_cas.checker.rejection import rational, require, typed, whole
+from formal_cas.problem.controllers.network import Network
+from formal_cas.problem.model.system import System
 
 MAX_CELLS, MAX_FACE_CELLS = 2**32, 2**24
 
@@ -93,11 +95,11 @@ class Format1Reader(IndexReader):
                 planes = (_seen_from(grid, words, self._windows()) for words in planes)
             return [_runs(islice(planes, grid.planes)) for _ in system.table]
 
-        def tree(net: Net) -> Tree:
+        def tree(network: Network) -> Tree:
             spans = (from_ticks(int(axis[0]), int(axis[-1])) for axis in sensed.edges)
             root = box_of(system, dict(zip(self._axes, spans, strict=True)) | {"tau": tau})
             axes, children = read_nodes(self._frames, splits, {0: 0, 1: 1, 2: 2, 3: 3, 4: LEAF})
-            return _placed(Tree(root, axes, np.zeros(len(axes)), children), sensed, net)
+            return _placed(Tree(root, axes, np.zeros(len(axes)), children), sensed, system, network)
 
         def exclusion(each: Any) -> Exclusion:
             ends = ([whole(end, -MAX_TICKS, MAX_TICKS) for end in pair] for pair in each["box"])
@@ -107,7 +109,7 @@ class Format1Reader(IndexReader):
             return read_exclusion(each, sensed, each["cells"], spans, "0")
 
         return Answers(
-            sensed, Fraction(0), possible, given, tree, lambda: map(exclusion, exclusions)
+            sensed, Fraction(0), possible, given, tree, lambda: map(exclusion, exclusions), True
         )
 
     def _planes(self, blob: Blob, grid: Grid, sets: int) -> Iterator[Ints]:
@@ -149,11 +151,14 @@ def _find_runs(plane: int, words: Ints, out: Cells) -> int:
     return count
 
 
-def _placed(tree: Tree, grid: Grid, net: Net) -> Tree:
+def _placed(tree: Tree, grid: Grid, system: System, network: Network) -> Tree:
     """Find where the cuts are. Any cuts are sound, so nothing rests on this."""
     limits = np.array([[-np.inf, np.inf, 1]] * 4)  # each axis's clipping in ticks, and its scale
-    for axis, (unit, least, most, scale, _) in zip(net.inputs, net.maps, strict=True):
-        limits[axis] = least / unit, most / unit, scale
+    program = program_for(system.observations, places(system), 0, network.inputs, clips_sides=True)
+    for axis, (unit, *ends), one in zip(
+        program.variables, program.units, network.inputs, strict=True
+    ):
+        limits[axis] = *(np.array(ends) / unit), one.scale
     blocks = np.zeros((MAX_DEPTH + 2, 4, 4))
     blocks[0] = np.column_stack([[0] * 4, [*grid.shape, 1], tree.box[:4]])
     _place(tree, (*grid.edges, grid.edges[0]), limits, blocks, np.zeros(len(blocks), np.int64))

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from formal_cas.checker.core.advisories.exclusions import Exclusion
-from formal_cas.checker.core.advisories.tree import LEAF, Tree, box_of
-from formal_cas.checker.core.advisories.zonotope import Net
+from formal_cas.checker.core.advisories.tree import LEAF, Tree, box_of, places, sides
 from formal_cas.checker.core.cells.grid import MAX_CELLS, MAX_TICKS, Grid
 from formal_cas.checker.core.cells.intervals import Interval, from_ticks, hull
 from formal_cas.checker.core.cells.runs import NO_CELLS, Cells
@@ -27,6 +26,7 @@ from formal_cas.checker.core.pilot import Part, Pilots, Question, State
 from formal_cas.checker.reading.frames import Frames
 from formal_cas.checker.reading.trees import read_nodes
 from formal_cas.checker.rejection import rational, reading, require, signed_rational, typed, whole
+from formal_cas.problem.controllers.network import Network
 from formal_cas.problem.model.system import System
 
 MAX_EDGES = 2**24  # of all grids together
@@ -45,6 +45,7 @@ class IndexReader:
         later = system.gust, system.spec.model.turn_lag, system.pilot.dropped, system.is_equipped
         has_format = index["format"] >= 3 or not any([*later, *system.sensor_errors])
         require(has_format, "a disturbance or an equipped intruder needs format 3")
+        self._clips_sides = index["format"] < 3
         self._pilot = replace(system.pilot, merges_histories=index["format"] >= 3)
         listed = index["turn_rates"] if system.spec.model.turn_lag else []
         self._turn_rates = [self._turn_range(ends) for ends in listed]
@@ -190,18 +191,21 @@ class IndexReader:
         system, frames = self._system, self._frames
         pairs = zip(stored["possible"], allowed or system.table, strict=True)
         blobs = [None if blob is None else frames.blob(blob) for blob, _ in pairs]
-        splits, cuts = frames.blob(stored["splits"]), frames.blob(stored["cuts"])
-        root, exclusions = self._spans(stored["box"]), typed(stored["exclusions"], list)
+        if "splits" in stored:  # Only a floating-point network has a tree.
+            splits, cuts = frames.blob(stored["splits"]), frames.blob(stored["cuts"])
+            root = self._spans(stored["box"])
+        exclusions = typed(stored.get("exclusions", []), list)
 
         def possible() -> list[Cells]:
             return [frames.cells(blob, grid) if blob else NO_CELLS for blob in blobs]
 
-        def tree(net: Net) -> Tree:
-            meanings = {**dict(enumerate(net.inputs)), 255: LEAF}
-            quantities, children = read_nodes(frames, splits, meanings)
-            places = frames.integers(cuts, len(quantities)).astype(np.float64)
-            require(len(places) == len(quantities), "it has not one cut for each inner node")
-            return Tree(box_of(system, root), quantities, places, children)
+        def tree(_: Network) -> Tree:
+            require("splits" in stored, "it has no tree")
+            meanings = dict(enumerate(places(system))) | {255: LEAF}
+            along, children = read_nodes(frames, splits, meanings)
+            at = frames.integers(cuts, len(along)).astype(np.float64)
+            require(len(at) == len(along), "it has not one cut for each inner node")
+            return Tree(box_of(system, root), along, at, children)
 
         def exclusion(each: Any) -> Exclusion:
             block = [(cell, cell + 1) for cell in typed(each["cell"], list)]
@@ -214,12 +218,13 @@ class IndexReader:
             possible,
             tree,
             lambda: map(exclusion, exclusions),
+            self._clips_sides,
             allowed,
         )
 
     def _spans(self, stored: Any) -> dict[str, Interval]:
         spans = {}
-        for name, (low, high) in zip(self._system.spec.networks.inputs, stored, strict=True):
+        for name, (low, high) in zip(sides(self._system), stored, strict=True):
             spans[name] = from_ticks(whole(low, -MAX_TICKS, MAX_TICKS), whole(high, low, MAX_TICKS))
         return spans
 

@@ -5,7 +5,7 @@ import posixpath
 from formal_cas.checker.reading.folder import Folder
 from formal_cas.checker.rejection import FlawError, require
 from formal_cas.errors import InputError
-from formal_cas.problem.controllers.limits import MAX_FILE_BYTES
+from formal_cas.problem.controllers.limits import MAX_TABLE_BYTES
 from formal_cas.problem.controllers.loading import LoadedNetwork
 from formal_cas.problem.model.clock import check_horizon
 from formal_cas.problem.model.registry import system_for
@@ -40,7 +40,7 @@ def sources_of(folder: Folder, name: str, loaded: LoadedNetwork) -> list[str]:
     """The names of a network's file and of its external weights, each as the manifest has it."""
     sources = [posixpath.join(posixpath.dirname(name), beside) for beside in loaded.files]
     for source, content in zip(sources, loaded.files.values(), strict=True):
-        same = content == folder.read(source, MAX_FILE_BYTES)
+        same = content == folder.read(source, MAX_TABLE_BYTES)
         require(same, f"{source} changed while it was read")
     return sources
 

@@ -9,17 +9,17 @@ import pytest
 
 from formal_cas.checker import check
 from formal_cas.checker.core.advisories import labels as checking
+from formal_cas.checker.core.advisories import strips
 from formal_cas.checker.core.advisories.float32 import bound_errors, deviations_for, require_float32
-from formal_cas.checker.core.advisories.tree import box_of
+from formal_cas.checker.core.advisories.observations import identity
 from formal_cas.checker.core.advisories.zonotope import net_of, propagate, zonotope_for
-from formal_cas.checker.core.cells.intervals import hull
 from formal_cas.checker.core.cells.runs import NO_CELLS
 from formal_cas.checker.reading.folder import Folder
 from formal_cas.checker.reading.subject import Subject
 from formal_cas.checker.rejection import FlawError
 from formal_cas.checker.verdict import read_certificate
 from formal_cas.problem.controllers.network import InputMap, Layer, MixedLayer, Network
-from tests.checker.folders import INDEX, assert_rejected, editing, system_of
+from tests.checker.folders import INDEX, assert_rejected, editing
 from tests.checker.proofs import Proof, axis, block, labels, layer, packed, piece, round_of, ticks
 
 SPEC = """\
@@ -162,10 +162,10 @@ def test_no_advisory_that_wins_somewhere_in_a_run_is_excluded(tmp_path, monkeypa
     splits, cuts = random_tree(rng, [SPANS[name] for name in inputs], 10)
     proof = labelled(inputs, layers, [None, None], text, splits=splits, cuts=cuts)
     system, folder, members = proof.system, Folder(proof.write(tmp_path)), set()
-    answers = read_certificate(folder, system).rounds[0].policies[0].networks[0]
+    answers = read_certificate(folder, system).rounds[0].policies[0].answers[0, None]
     answers = replace(answers, possible=lambda: [packed(members), NO_CELLS])
     networks = Subject(folder).networks
-    checker = checking.NetworkLabels(networks, networks.network(0, 0), answers, {})
+    checker = checking.NetworkLabels(networks, networks.network(0, 0), answers, {}, 0)
     for cell in rng.permutation(sorted(block(range(3), range(6), range(36)))).tolist():
         members.add(tuple(cell))
         try:
@@ -195,7 +195,7 @@ def test_a_run_reaches_every_leaf_that_it_meets(tmp_path, name, sign):
 
 
 def test_every_batch_is_tested(tmp_path, monkeypatch):
-    monkeypatch.setattr(checking, "BATCH_KEYS", 1024)
+    monkeypatch.setattr(strips, "BATCH_KEYS", 1024)
     proof = labelled("y", above(850), [None, None])
     proof.rounds[0]["grid"]["x"] = axis(*range(-900, 901, 10))
     proof.passes[0]["sets"][0]["0"] = {(2, 175, 35)}
@@ -266,9 +266,9 @@ def test_an_exclusion_exempts_one_cell_with_a_margin(tmp_path, change, message):
 @pytest.mark.parametrize("change", [{"output_scale": 1e-38}, {"inputs": (InputMap(10**31),) * 3}])
 def test_float32_needs_constants_that_it_can_hold(change):
     network = Network((InputMap(),) * 3, (Layer(np.ones((9, 3)), np.ones(9), relu=False),))
-    require_float32(net_of(system_of("vertical"), network))
+    require_float32(net_of(network))
     with pytest.raises(FlawError, match="beyond float32"):
-        require_float32(net_of(system_of("vertical"), replace(network, **change)))
+        require_float32(net_of(replace(network, **change)))
 
 
 def random_network(rng, relu_share):
@@ -282,11 +282,9 @@ def random_network(rng, relu_share):
 
 
 def bounded(network, low):
-    system = system_of("vertical")
-    net = net_of(system, network)
-    box = box_of(system, dict.fromkeys(system.spec.networks.inputs, hull(low, low + 1)))
-    zonotope, deviations = zonotope_for(net), deviations_for(net, True)
-    assert propagate(net, box, zonotope) and bound_errors(net, box, zonotope, deviations)
+    net, box = net_of(network), np.array([[low, low + 1.0]] * 3)
+    zonotope, deviations = zonotope_for(net, identity(3)), deviations_for(net, True)
+    assert propagate(net, box, zonotope) and bound_errors(net, zonotope, deviations)
     return zonotope.bounds[-1, :, :9], deviations.errors
 
 

@@ -14,7 +14,9 @@ from formal_cas.checker.reading.own_spec import compared
 from formal_cas.checker.reading.subject import Subject
 from formal_cas.checker.rejection import FlawError
 from formal_cas.checker.verdict import check_verdict
+from formal_cas.problem.controllers.activations import Kind
 from formal_cas.problem.controllers.network import MixedLayer, Network
+from formal_cas.problem.observations.parsing import Operation
 from tests.checker import proofs
 from tests.checker.folders import assert_rejected
 
@@ -86,14 +88,23 @@ def test_a_new_key_on_which_no_claim_rests_is_left_alone(subject):
     assert compared(changed) == compared(subject.system)
 
 
-@pytest.mark.parametrize(
-    ("change", "feature"),
-    [({"arithmetic": "bfloat16"}, "networks.arithmetic"), ({"inputs": ("novel",)}, "the input")],
-)
-def test_a_new_value_is_refused(subject, change, feature):
+def test_a_new_value_is_refused(subject):
     spec = subject.system.spec
-    spec = spec.model_copy(update={"networks": spec.networks.model_copy(update=change)})
-    subject.networks.system = replace(subject.system, spec=spec)
+    networks = spec.networks.model_copy(update={"arithmetic": "bfloat16"})
+    subject.networks.system = replace(
+        subject.system, spec=spec.model_copy(update={"networks": networks})
+    )
+    assert_refused(subject, "networks.arithmetic")
+
+
+@pytest.mark.parametrize(
+    ("operation", "feature"),
+    [(Operation("variable", name="novel"), "the input"), (Operation("exp", (0,)), "the operation")],
+)
+def test_a_new_variable_or_operation_is_refused(subject, operation, feature):
+    observations = subject.system.observations
+    program = observations.program._replace(operations=(operation,))
+    vars(subject.system)["observations"] = replace(observations, program=program)
     assert_refused(subject, feature)
 
 
@@ -123,8 +134,8 @@ def with_controller(subject, change):
     return subject
 
 
-def with_layer(subject, kind, noise=0.0):
-    first = NoisyLayer(np.eye(1), np.zeros(1), np.array([kind]), np.ones(1), noise)
+def with_layer(subject, kind, noise=0.0, alpha=1.0):
+    first = NoisyLayer(np.eye(1), np.zeros(1), np.array([kind]), np.array([alpha]), noise)
     return with_controller(subject, lambda one: replace(one, layers=(first, one.layers[-1])))
 
 
@@ -132,6 +143,7 @@ def test_a_new_activation_or_field_of_a_layer_is_refused(subject):
     check_coverage(with_layer(subject, 0).networks)
     assert_refused(with_layer(subject, 0, noise=1.0), "a network with noise")
     assert_refused(with_layer(subject, 99), "the activation")
+    assert_refused(with_layer(subject, Kind.ELU, alpha=-1.0), "an ELU")
 
 
 def test_a_new_kind_of_controller_rejects_the_folder(subject):

@@ -3,7 +3,7 @@
 import pytest
 
 import formal_cas
-from formal_cas.checker import Rejected, check
+from formal_cas.checker import check
 from formal_cas.errors import InputError
 from formal_cas.problem.controllers.loading import load_network
 
@@ -14,12 +14,7 @@ LIKE_THE_CONTROL = [
     *(f"{stem}.onnx" for stem in ("three_inputs", "fused_gemm", "half_weights")),
     *(f"{stem}.onnx" for stem in ("gemm_beta_zero", "normalise_then_clip", "closing_argmax")),
     *("nnet_text_flag.nnet", "nnet_zero_header.nnet", "nnet_short_header.nnet"),
-    pytest.param(
-        "leaky_relu.onnx",
-        marks=pytest.mark.xfail(
-            raises=Rejected, strict=True, reason="the checker has no obligation for leaky ReLU"
-        ),
-    ),
+    "leaky_relu.onnx",
 ]
 
 

@@ -1,17 +1,21 @@
 """A solver's exclusion, checked exactly: a tree of ReLU phases with Farkas multipliers."""
 
 from fractions import Fraction
+from math import ceil, floor
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from formal_cas.checker.core.cells.intervals import DEGREE, Interval
 from formal_cas.checker.core.cells.runs import Cells, key_of
-from formal_cas.checker.rejection import rational, require, typed, whole
+from formal_cas.checker.rejection import FlawError, rational, require, typed, whole
 from formal_cas.problem.controllers.activations import Kind
+from formal_cas.problem.controllers.controller import Span
 from formal_cas.problem.controllers.exact import Integers, exact_layers
 from formal_cas.problem.controllers.network import Network
 from formal_cas.problem.model.inputs import ANGLES
+from formal_cas.problem.observations.observations import Observations
+from formal_cas.problem.observations.parsing import ExpressionError
 
 
 class Exclusion(NamedTuple):
@@ -27,10 +31,22 @@ class Exclusion(NamedTuple):
         planes, rows = (np.arange(*ends) for ends in self.block[:2])
         return np.ravel(key_of(planes[:, None, None], rows[:, None], np.array(self.block[2])))
 
+    def observed(self, observations: Observations, previous: int) -> list[Span]:
+        """A range for each observation, with long ends rounded outward."""
+        box = {n: self.spans[n] * (DEGREE if n in ANGLES else 1) for n in observations.variables}
+        try:
+            spans = observations.bounds({n: (s.low, s.high) for n, s in box.items()}, previous)
+        except ExpressionError as error:
+            raise FlawError(f"in its box, {error.cause}") from None
+        return [(_shortened(low, floor), _shortened(high, ceil)) for low, high in spans]
 
-def check_evidence(exclusion: Exclusion, network: Network, inputs: tuple[str, ...]) -> None:
-    spans = (exclusion.spans[name] * (DEGREE if name in ANGLES else 1) for name in inputs)
-    box = [one.interval(s.low, s.high) for one, s in zip(network.inputs, spans, strict=True)]
+
+def _shortened(end: Fraction, rounded: Any) -> Fraction:
+    return Fraction(rounded(end * 2**64), 2**64) if end.denominator > 2**128 else end
+
+
+def check_evidence(exclusion: Exclusion, network: Network, observed: list[Span]) -> None:
+    box = [one.interval(*span) for one, span in zip(network.inputs, observed, strict=True)]
     first = exact_layers(network)[0]
     forms = np.column_stack([first.weights, first.biases])
     _Evidence(network, box, exclusion).check(
@@ -39,7 +55,7 @@ def check_evidence(exclusion: Exclusion, network: Network, inputs: tuple[str, ..
 
 
 class _Evidence:
-    """A form is a row of integers over `unit`: a coefficient for each input, and a constant."""
+    """A form is a row of rationals over `unit`: a coefficient for each input, and a constant."""
 
     def __init__(self, network: Network, box: list[Any], exclusion: Exclusion) -> None:
         self._layers, self._box = exact_layers(network), box
@@ -61,10 +77,11 @@ class _Evidence:
             phases = phases or self._fixed_phases(layer, forms)
             if len(phases) < len(forms):
                 break
-            active = np.array([int(phases[neuron]) for neuron in range(len(forms))], object)
+            alphas = self._layers[layer].source.alphas.tolist()
+            gains = [1 if phases[i] else Fraction(alpha) or 0 for i, alpha in enumerate(alphas)]
             layer, phases = layer + 1, {}
             following = self._layers[layer]
-            forms = (following.weights * active) @ forms
+            forms = (following.weights * np.array(gains, object)) @ forms
             forms[:, -1] += following.biases * unit
             unit *= following.denominator
         all_known = layer == len(self._layers) - 1
@@ -87,7 +104,7 @@ class _Evidence:
         require(self._greatest(total) < 0, "the Farkas multipliers of a leaf show no contradiction")
 
     def _fixed_phases(self, layer: int, forms: Integers) -> dict[int, bool]:
-        """True for a neuron that passes its sum on throughout the box, and False for one at 0."""
+        """True for a neuron that passes its sum on throughout the box, and False if it is ≤ 0."""
         passes = self._layers[layer].source.kinds == Kind.PASS
         inactive = {i: False for i, form in enumerate(forms) if self._greatest(form) <= 0}
         active = (i for i, form in enumerate(forms) if passes[i] or self._greatest(-form) <= 0)

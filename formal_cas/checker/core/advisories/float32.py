@@ -13,11 +13,14 @@ import numpy as np
 
 from formal_cas._arrays import Floats
 from formal_cas._jit import hot, inlined
-from formal_cas.checker.core.advisories.zonotope import PASS, Net, Zonotope, clipped
+from formal_cas.checker.core.advisories.functions import LEAKY, PASS, RELU, SIGMOID, TANH, shape
+from formal_cas.checker.core.advisories.observations import Curved
+from formal_cas.checker.core.advisories.zonotope import Net, Zonotope
 from formal_cas.checker.rejection import require
 from formal_cas.problem.controllers.arithmetic import FLOAT32
 
 UNIT, FLUSH, LARGE = FLOAT32.unit_roundoff, 2.0**-120, 1e37
+FUNCTION_ERROR = FLOAT32.function_error
 # This file's own rounding is below 2⁻³⁶ of LOOSE, the bound that lets nothing cancel.
 SPARE, ROUNDING = 1.001, 2.0**-36
 NOISE, GAIN, EXTRA, SIZE, RADIUS, LOOSE, WEIGHT = range(7)
@@ -38,9 +41,10 @@ def deviations_for(net: Net, rounds: bool) -> Deviations:
 
 def require_float32(net: Net) -> None:
     """The bound needs constants that binary32 can hold."""
-    scales, offsets = np.abs(np.vstack([net.maps[:, 3:], net.closing[:2]])).T
+    scales, offsets = np.abs(np.vstack([net.maps, net.closing[:2]])).T
     fits = (scales >= 1e-30) & (scales <= 1e30) & (offsets <= LARGE * np.minimum(scales, 1))
-    require(fits.all() and np.abs(net.weights).max() <= LARGE, "a constant is beyond float32")
+    greatest = max(np.abs(net.weights).max(), np.abs(net.alphas).max())
+    require(fits.all() and greatest <= LARGE, "a constant is beyond float32")
 
 
 @inlined
@@ -49,20 +53,17 @@ def _gamma(roundings: int) -> float:
 
 
 @hot
-def bound_errors(net: Net, box: Floats, zonotope: Zonotope, deviations: Deviations) -> bool:
+def bound_errors(net: Net, zonotope: Zonotope, deviations: Deviations) -> bool:
     """Fill `errors` for the box that was last propagated. False if anything may overflow."""
     errors, levels = deviations.errors, deviations.levels
     first, last = levels[0], len(levels) - 1
     for i in range(net.sizes[0]):
-        low, high = box[net.inputs[i], 0], box[net.inputs[i], 1]
-        x = max(abs(clipped(net.maps, i, low)), abs(clipped(net.maps, i, high)))
-        scale, offset = abs(net.maps[i, 3]), abs(net.maps[i, 4])
+        x, scale, offset = zonotope.inputs[0, i], abs(net.maps[i, 0]), abs(net.maps[i, 1])
         if not max(x, scale * x + offset) < LARGE:
             return False
         noise = _gamma(6) * (scale * x + offset) + SPARE * FLUSH * (1 + x) * (1 + scale)
         first[NOISE, i] = first[RADIUS, i] = first[LOOSE, i] = noise
-        first[GAIN, i] = 1.0
-        first[SIZE, i] = abs(zonotope.inputs[i, 0]) + zonotope.inputs[i, 1] + noise
+        first[GAIN, i], first[SIZE, i] = 1.0, zonotope.inputs[1, i] + noise
     for level in range(1, last + 1):
         here = levels[level]
         flushed = _weigh(net.weights[level - 1], levels[level - 1], net.sizes[level - 1], here)
@@ -80,11 +81,16 @@ def bound_errors(net: Net, box: Floats, zonotope: Zonotope, deviations: Deviatio
                 return False
             here[NOISE, j], here[LOOSE, j] = noise, here[LOOSE, j] + noise
             radius = here[RADIUS, j] + noise + ROUNDING * here[LOOSE, j]
-            kind = net.kinds[level - 1, j]
-            if kind != PASS and low < radius and high > -radius:
+            kind, alpha = net.kinds[level - 1, j], net.alphas[level - 1, j]
+            if kind > LEAKY or (kind != PASS and low < radius and high > -radius):
                 radius = _radius(deviations, level, j, j)  # slower, and tighter
-            here[GAIN, j], here[EXTRA, j], here[SIZE, j] = _activate(kind, low, high, radius)
-            here[RADIUS, j] = radius
+            gain, extra, size = _activate(kind, alpha, low, high, radius, zonotope.curved)
+            here[GAIN, j], here[EXTRA, j] = gain, extra
+            here[RADIUS, j] = abs(gain) * radius + extra
+            here[LOOSE, j] = abs(gain) * here[LOOSE, j] + extra
+            here[SIZE, j] = size + here[RADIUS, j]
+            if not here[SIZE, j] < LARGE:
+                return False
     for a in range(len(errors)):
         for b in range(a):
             errors[a, b] = errors[b, a] = _radius(deviations, last, a, b)
@@ -92,12 +98,24 @@ def bound_errors(net: Net, box: Floats, zonotope: Zonotope, deviations: Deviatio
 
 
 @inlined
-def _activate(kind: int, low: float, high: float, radius: float) -> tuple[float, float, float]:
-    """GAIN, EXTRA and SIZE of a neuron whose exact sum is in [low, high], and off by `radius`."""
-    if kind == PASS:
-        return 1.0, 0.0, max(-low, high) + radius
-    gain = 1.0 if low >= radius else 0.0 if high <= -radius else 0.5
-    return gain, radius / 2 if gain == 0.5 else 0.0, max(high, 0.0) + radius
+def _activate(
+    kind: int, alpha: float, low: float, high: float, radius: float, curved: Curved
+) -> tuple[float, float, float]:
+    """GAIN, EXTRA and the exact size of a neuron whose sum is in [low, high], off by `radius`."""
+    if kind == PASS or (kind <= LEAKY and low >= radius):
+        return 1.0, 0.0, max(-low, high)
+    if curved is not None and kind > RELU:
+        least, most, _, gap = shape(kind, alpha, 0.0)
+        if kind == LEAKY:  # Both α and the product round, and either may be flushed.
+            least, most = (alpha, alpha) if high <= -radius else (least, most)
+            size = abs(alpha) * max(-low, 0.0)
+            noise = _gamma(2) * (size + abs(alpha) * radius)
+            noise += FLUSH * (1 + abs(alpha) + abs(low) + radius)
+        else:  # The others fall no further below 0 than their gap.
+            size, noise = gap, FUNCTION_ERROR * (1 + max(-low, high) + radius)
+        size = 1.0 if kind in (TANH, SIGMOID) else max(size, high)
+        return (least + most) / 2, SPARE * ((most - least) * radius / 2 + noise), size
+    return (0.0, 0.0, 0.0) if high <= -radius else (0.5, radius / 2, max(high, 0.0))
 
 
 @inlined
@@ -107,7 +125,7 @@ def _weigh(weights: Floats, before: Floats, count: int, here: Floats) -> float:
         here[SIZE, j] = here[RADIUS, j] = here[LOOSE, j] = 0.0
     flushed = count + 1.0
     for i in range(count):
-        if before[GAIN, i]:
+        if before[SIZE, i]:
             size, radius, loose = before[SIZE, i], before[RADIUS, i], before[LOOSE, i]
             flushed += size
             for j in range(here.shape[1]):

@@ -7,6 +7,7 @@ import numpy as np
 from formal_cas._arrays import Floats, Ints
 from formal_cas._jit import hot, inlined
 from formal_cas.checker.core.advisories.float32 import Deviations, bound_errors
+from formal_cas.checker.core.advisories.observations import Program, measured
 from formal_cas.checker.core.advisories.tree import LEAF, MAX_DEPTH, Tree
 from formal_cas.checker.core.advisories.views import (
     FIRST,
@@ -17,16 +18,7 @@ from formal_cas.checker.core.advisories.views import (
     find_view,
     part_strips,
 )
-from formal_cas.checker.core.advisories.zonotope import (
-    CENTRE,
-    HALF,
-    HIGH,
-    LOW,
-    Net,
-    Zonotope,
-    propagate,
-    scaled,
-)
+from formal_cas.checker.core.advisories.zonotope import Net, Zonotope, propagate
 from formal_cas.checker.core.cells.runs import signed
 
 HOLDS, NO_ROOM, STRAY_CUT = -1, -2, -3
@@ -38,16 +30,15 @@ class Walk(NamedTuple):
     nodes: Ints  # a node, and where its strips start and end
     boxes: Floats
     last_view: Floats
-    offsets: Floats  # the range of each scaled input in the view, less the leaf's centre
-    rivals: Floats  # [advisory, rival]: a slope for each input, and then a constant
+    offsets: Floats  # the range of each variable in the view, less the leaf's centre
+    rivals: Floats  # [advisory, rival]: a slope for each variable, and then a constant
     counts: Ints  # of each advisory's rivals
 
 
-def walk_for(net: Net, sensor: Sensor) -> Walk:
-    inputs, outputs = net.sizes[0], net.sizes[-1]
+def walk_for(sensor: Sensor, variables: int, outputs: int) -> Walk:
     stack = np.zeros((MAX_DEPTH + 2, 3), np.int64), np.zeros((MAX_DEPTH + 2, *sensor.fixed.shape))
-    rivals = np.zeros((outputs, outputs, inputs + 1)), np.zeros(outputs, np.int64)
-    return Walk(*stack, sensor.fixed.copy(), np.zeros((inputs, 2)), *rivals)
+    rivals = np.zeros((outputs, outputs, variables + 1)), np.zeros(outputs, np.int64)
+    return Walk(*stack, sensor.fixed.copy(), np.zeros((variables, 2)), *rivals)
 
 
 @hot
@@ -124,7 +115,7 @@ def _test_leaf(
 ) -> int:
     net, zonotope, deviations = network
     rows = propagate(net, box, zonotope)
-    if rows and len(deviations.levels) and not bound_errors(net, box, zonotope, deviations):
+    if rows and len(deviations.levels) and not bound_errors(net, zonotope, deviations):
         rows = 0
     doubtful = 0
     for at in range(len(strips)):
@@ -138,7 +129,7 @@ def _test_leaf(
         while wanted and first < past:
             end, left = min(first + stride, past), 0
             seen = find_view(sensor, strips[at], first, end, walk.last_view)
-            if seen and _confine(box, root, net, zonotope, walk):
+            if seen and _confine(box, root, zonotope.program, walk):
                 left = _unbeaten(wanted, walk)
             if left and end == first + 1:
                 strips[at, FIRST], strips[at, WANTED] = first, left
@@ -152,46 +143,46 @@ def _find_rivals(
     advisory: int, rows: int, zonotope: Zonotope, deviations: Deviations, walk: Walk
 ) -> bool:
     """List forms that lie above score − a rival's score. True if one is negative throughout."""
-    forms, error, inputs = zonotope.forms, zonotope.error, len(zonotope.inputs)
+    forms, error, variables = zonotope.forms, zonotope.error, len(walk.offsets)
     walk.counts[advisory] = 0
     for rival in range(len(walk.counts) if rows else 0):
         rest = forms[0, advisory] - forms[0, rival] + error[advisory] + error[rival]
         rest += deviations.errors[advisory, rival]
-        for row in range(1 + inputs, rows):
+        for row in range(1 + variables, rows):
             rest += abs(forms[row, advisory] - forms[row, rival])
         swing, form = 0.0, walk.rivals[advisory, walk.counts[advisory]]
-        for i in range(inputs):
+        for i in range(variables):
             slope = forms[i + 1, advisory] - forms[i + 1, rival]
-            swing, form[i] = swing + abs(slope), slope / zonotope.inputs[i, HALF]
+            swing, form[i] = swing + abs(slope), slope / zonotope.program.forms[i, i + 1]
         if rest + swing < 0:
             return True
-        form[inputs] = rest
+        form[variables] = rest
         walk.counts[advisory] += rest < swing
     return False
 
 
 @inlined
-def _confine(box: Floats, root: Floats, net: Net, zonotope: Zonotope, walk: Walk) -> bool:
+def _confine(box: Floats, root: Floats, program: Program, walk: Walk) -> bool:
     """Set `offsets` to the view's part in the leaf. False if the view does not go to this leaf."""
-    for i in range(len(net.inputs)):
-        quantity = net.inputs[i]
+    for i in range(len(program.variables)):
+        quantity = program.variables[i]
         low, high = walk.last_view[quantity, 0], walk.last_view[quantity, 1]
         bottom, top = box[quantity, 0], box[quantity, 1]
         if (low >= top and top < root[quantity, 1]) or (high <= bottom and low < bottom):
             return False
-        low, high = scaled(net.maps, i, low, high)
-        walk.offsets[i, 0] = max(low, zonotope.inputs[i, LOW]) - zonotope.inputs[i, CENTRE]
-        walk.offsets[i, 1] = min(high, zonotope.inputs[i, HIGH]) - zonotope.inputs[i, CENTRE]
+        low, high = measured(program.units, i, max(low, bottom), min(high, top))
+        centre = program.forms[i, 0]
+        walk.offsets[i, 0], walk.offsets[i, 1] = low - centre, high - centre
     return True
 
 
 @inlined
 def _unbeaten(wanted: int, walk: Walk) -> int:
-    inputs = len(walk.offsets)
+    variables = len(walk.offsets)
     for advisory in range(len(walk.counts)):
         for rival in range(walk.counts[advisory] if wanted >> advisory & 1 else 0):
-            greatest = walk.rivals[advisory, rival, inputs]
-            for i in range(inputs):
+            greatest = walk.rivals[advisory, rival, variables]
+            for i in range(variables):
                 slope = walk.rivals[advisory, rival, i]
                 greatest += max(slope * walk.offsets[i, 0], slope * walk.offsets[i, 1])
             if greatest < 0:

@@ -1,45 +1,52 @@
-"""Encloses a network's scores over a box of inputs.
+"""Encloses a network's scores over a box of the variables.
 
 A neuron's value is form[0] + Σ form[g] e_g ± error, for noises e_g in [−1, 1]. The first noises
-are the inputs. Rounding is paid for in `error`. With n inputs and neurons in all, no sum has more
-than n + 8 terms, and no term more than 8 roundings of its own, so a sum is off by less than
+are the variables'. Rounding is paid for in `error`. With n noises in all, no sum has more than
+n + 8 terms, and no term more than 8 roundings of its own, so a sum is off by less than
 ε = (n + 16) 2⁻⁵² times the sum of its terms' sizes. ε times a neuron's magnitude is therefore added
-twice: once for its bounds, and once for the ReLU and its share of the next layer's sums. TINY pays
-for underflow, and a magnitude past HUGE, or NaN, fails the box before anything can overflow.
+twice: once for its bounds, and once for its activation and its share of the next layer's sums.
 
-Bounds: the arrays are sized from the network alone. Their width is a multiple of 8, and `forms`
-has a row for each input and neuron, one for the centre, and a spare.
+Bounds: the arrays are sized from the network and its program. Their width is a multiple of 8, and
+`forms` has a row for each variable, input and neuron, one for the centre, and a spare.
 """
 
 from functools import lru_cache
-from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
 from formal_cas._arrays import Floats, Ints
 from formal_cas._jit import hot, inlined
-from formal_cas.checker.core.advisories.tree import quantities
-from formal_cas.checker.core.cells.intervals import DEGREE, TICKS
-from formal_cas.problem.controllers.activations import Kind
+from formal_cas.checker.core.advisories.functions import (
+    HUGE,
+    PASS,
+    RELU,
+    TINY,
+    Band,
+    band,
+    relu_band,
+)
+from formal_cas.checker.core.advisories.observations import (
+    EPSILON,
+    TIMES,
+    Curved,
+    Program,
+    observe,
+)
 from formal_cas.problem.controllers.network import Network
-from formal_cas.problem.model.inputs import ANGLES
-from formal_cas.problem.model.system import System
 
-# A new activation needs a case in `_relax`, in float32.py's `_activate`, and in exclusions.py.
-ACTIVATIONS = PASS, RELU = int(Kind.PASS), int(Kind.RELU)
-TINY, HUGE = 2.0**-400, 2.0**400
-CENTRE, HALF, LOW, HIGH = range(4)
+# A remainder below this share of its input is only rounding, and is not worth a noise of its own.
+NEGLIGIBLE = 2.0**-43
 
 
 class Net(NamedTuple):
     """A network in the nearest floats."""
 
-    inputs: Ints  # the quantity that each is
-    maps: Floats  # of each input: the size of a tick, the limits of clipping, a scale, an offset
+    maps: Floats  # of each input, after clipping: a scale and an offset
     weights: Floats  # [layer, from, to]
     biases: Floats
     kinds: Ints  # [layer, neuron]: its activation
+    alphas: Floats
     sizes: Ints  # of the inputs, and then of each layer
     closing: Floats  # the outputs' scale and offset, and their further error when rounded
 
@@ -47,7 +54,9 @@ class Net(NamedTuple):
 class Zonotope(NamedTuple):
     """The result of `propagate`, and its workspace."""
 
-    inputs: Floats  # CENTRE, HALF, LOW and HIGH of each, scaled
+    program: Program
+    curved: Curved
+    inputs: Floats  # the greatest size of each: [0] before it is scaled, and [1] after
     forms: Floats
     error: Floats
     bounds: Floats  # [layer, 0 for low or 1 for high, neuron], before the activation
@@ -58,65 +67,69 @@ class Zonotope(NamedTuple):
 
 
 @lru_cache(maxsize=32)  # Policies follow one another, each with the same networks.
-def net_of(system: System, network: Network) -> Net:
-    names = system.spec.networks.inputs
-    sizes = np.array([len(names), *(len(layer.biases) for layer in network.layers)])
+def net_of(network: Network) -> Net:
+    sizes = np.array([len(network.inputs), *(len(layer.biases) for layer in network.layers)])
     shape = len(network.layers), -(-int(sizes.max()) // 8) * 8
-    weights, biases, kinds = np.zeros((*shape, shape[1])), np.zeros(shape), np.zeros(shape, int)
+    weights, (biases, alphas) = np.zeros((*shape, shape[1])), np.zeros((2, *shape))
+    kinds = np.zeros(shape, np.int64)
     for at, layer in enumerate(network.layers):
-        weights[at, : sizes[at], : sizes[at + 1]] = layer.weights.T
-        biases[at, : sizes[at + 1]], kinds[at, : sizes[at + 1]] = layer.biases, layer.kinds
-    maps = np.zeros((len(names), 5))
-    for row, name, one in zip(maps, names, network.inputs, strict=True):
-        row[0] = DEGREE.low / TICKS if name in ANGLES else 1 / TICKS
-        row[1] = -inf if one.minimum is None else one.minimum
-        row[2:] = inf if one.maximum is None else one.maximum, one.scale, one.offset
-    inputs = np.array([quantities(system).index(name) for name in names])
+        used = at, slice(sizes[at + 1])
+        weights[at, : sizes[at], used[1]] = layer.weights.T
+        biases[used], kinds[used], alphas[used] = layer.biases, layer.kinds, layer.alphas
+    maps = np.array([(one.scale, one.offset) for one in network.inputs], np.float64)
     closing = np.array([network.output_scale, network.output_offset, network.closing_error])
-    return Net(inputs, maps, weights, biases, kinds, sizes, closing)
+    return Net(maps, weights, biases, kinds, alphas, sizes, closing)
 
 
-def zonotope_for(net: Net) -> Zonotope:
+def zonotope_for(net: Net, program: Program) -> Zonotope:
     layers, width = net.biases.shape
-    forms, before = np.zeros((2, 2 + net.sizes.sum(), width))
-    error, error_before, radius = np.zeros((3, width))
-    inputs, bounds = np.zeros((len(net.inputs), 4)), np.zeros((layers, 2, width))
-    live = np.zeros(width, np.int64)
-    return Zonotope(inputs, forms, error, bounds, before, error_before, radius, live)
+    curved = (net.kinds > RELU).any() or (program.steps[:, 0] >= TIMES).any()
+    forms, before = np.zeros((2, 2 + len(program.variables) + net.sizes.sum(), width))
+    inputs, (error, error_before, radius) = np.zeros((2, width)), np.zeros((3, width))
+    bounds, live = np.zeros((layers, 2, width)), np.zeros(width, np.int64)
+    arrays = inputs, forms, error, bounds, before, error_before, radius, live
+    return Zonotope(program, True if curved else None, *arrays)
 
 
 @inlined
-def clipped(maps: Floats, i: int, ticks: float) -> float:
-    return float(min(max(ticks * maps[i, 0], maps[i, 1]), maps[i, 2]))
+def _scale_inputs(net: Net, zonotope: Zonotope, epsilon: float) -> int:
+    """Leave the inputs in `before`. Return the rows in use, or 0."""
+    program, before = zonotope.program, zonotope.before
+    rows = known = 1 + len(program.variables)
+    for i in range(net.sizes[0]):
+        form, scale, offset = program.forms[program.results[i]], net.maps[i, 0], net.maps[i, 1]
+        before[0, i], swing = scale * form[0] + offset, 0.0
+        for row in range(1, known):
+            before[row, i], swing = scale * form[row], swing + abs(form[row])
+        size = abs(form[0]) + swing + form[known]
+        magnitude, floor = abs(scale) * size + abs(offset), TINY * (1 + size)
+        if not max(magnitude, size) < HUGE:
+            return 0
+        remainder = abs(scale) * form[known] + EPSILON * magnitude + floor
+        zonotope.inputs[0, i], zonotope.live[i] = size, i
+        zonotope.inputs[1, i] = abs(before[0, i]) + abs(scale) * swing + remainder
+        if remainder > NEGLIGIBLE * magnitude + floor / NEGLIGIBLE:
+            _new_noise(before, rows, i, remainder, net.sizes[0])
+            rows, remainder = rows + 1, 0.0
+        zonotope.error_before[i] = remainder + epsilon * magnitude + floor
+    return rows
 
 
 @inlined
-def scaled(maps: Floats, i: int, low: float, high: float) -> tuple[float, float]:
-    """The range of input i after clipping and scaling, with twice what its roundings can cost."""
-    low, high = clipped(maps, i, low), clipped(maps, i, high)
-    size = max(abs(low), abs(high))
-    pad = 2.0**-49 * (abs(maps[i, 3]) * size + abs(maps[i, 4])) + TINY * (1 + size)
-    low, high = maps[i, 3] * low + maps[i, 4], maps[i, 3] * high + maps[i, 4]
-    return min(low, high) - pad, max(low, high) + pad
+def _new_noise(before: Floats, row: int, column: int, size: float, width: int) -> None:
+    for i in range(width):
+        before[row, i] = 0.0
+    before[row, column] = size
 
 
 @hot
 def propagate(net: Net, box: Floats, zonotope: Zonotope) -> int:
     """Leave the scores in `forms` and `error`. Return the rows of `forms` in use, or 0."""
-    inputs, forms, error, bounds, before, error_before, radius, live = zonotope
-    count, rows = len(inputs), 1 + len(inputs)
-    epsilon = (len(forms) + 16) * 2.0**-52
-    for i in range(count):
-        low, high = scaled(net.maps, i, box[net.inputs[i], 0], box[net.inputs[i], 1])
-        centre = (low + high) / 2
-        half = max(high - centre, centre - low)
-        if not abs(centre) + half < HUGE:
-            return 0
-        inputs[i, CENTRE], inputs[i, HALF] = centre, half
-        inputs[i, LOW], inputs[i, HIGH] = low, high
-        for row in range(1, rows):
-            before[row, i] = half if row == i + 1 else 0.0
-        before[0, i], error_before[i], live[i] = centre, epsilon * (abs(centre) + half), i
+    program, curved, _, forms, error, bounds, before, error_before, radius, live = zonotope
+    count, epsilon = net.sizes[0], (len(forms) + 16) * 2.0**-52
+    rows = _scale_inputs(net, zonotope, epsilon) if observe(program, box, curved) else 0
+    if not rows:
+        return 0
     for layer in range(len(bounds)):
         biases, width = net.biases[layer], (net.sizes[layer + 1] + 7) // 8 * 8
         for j in range(width):
@@ -136,32 +149,28 @@ def propagate(net: Net, box: Floats, zonotope: Zonotope) -> int:
             error[j] += epsilon * magnitude
             low, high = forms[0, j] - radius[j] - error[j], forms[0, j] + radius[j] + error[j]
             bounds[layer, 0, j], bounds[layer, 1, j] = low, high
-            slope, lift = _relax(net.kinds[layer, j], low, high)
-            if layer == len(bounds) - 1 or (slope == 0 and lift == 0 and high <= 0):
+            kind = net.kinds[layer, j]
+            if layer == len(bounds) - 1 or (kind == RELU and high <= 0):
                 continue
-            if lift:
-                for i in range(width):
-                    before[rows, i] = 0.0
-                before[rows, count] = lift
+            slope, middle, half = _relax(kind, net.alphas[layer, j], low, high, curved)
+            if half:
+                _new_noise(before, rows, count, half, width)
                 rows += 1
             for row in range(old_rows):
                 before[row, count] = slope * forms[row, j]
-            before[0, count] += lift
-            error_before[count] = slope * error[j] + epsilon * (slope * magnitude + 2 * lift) + TINY
+            before[0, count] += middle
+            magnitude = abs(slope) * magnitude + abs(middle) + half
+            error_before[count] = abs(slope) * error[j] + epsilon * magnitude + TINY
             live[count] = j
             count += 1
     return rows
 
 
 @inlined
-def _relax(kind: int, low: float, high: float) -> tuple[float, float]:
-    """A slope and a lift, such that activation(z) − slope × z is in [0, 2 lift] on [low, high]."""
-    if kind == PASS or (low >= 0 and high > 0):
-        return 1.0, 0.0
-    if high <= 0:
-        return 0.0, 0.0
-    slope = high / (high - low)  # The lift is right for any slope in [0, 1], so this may round.
-    return slope, max(-slope * low, (1 - slope) * high) / 2
+def _relax(kind: int, alpha: float, low: float, high: float, curved: Curved) -> Band:
+    if curved is not None and kind > RELU:
+        return band(kind, alpha, low, high)
+    return (1.0, 0.0, 0.0) if kind == PASS else relu_band(low, high)
 
 
 @inlined

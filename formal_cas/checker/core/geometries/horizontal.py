@@ -52,7 +52,7 @@ MAX_TURN, MAX_STEP = 30, 10**5  # in a step: degrees by one aircraft, and length
 
 
 class Horizontal(Geometry):
-    inputs = ("heading", "x", "y", "range", "bearing", "own_speed", "intruder_speed")
+    inputs = ("heading", "x", "y", "range", "bearing", "own_speed", "intruder_speed", "tau")
     position_axes = (1, 2)
     counts_layers = False
 

@@ -1,0 +1,112 @@
+"""Checks the labels of a table or a quantised network, which need no tree."""
+
+from concurrent.futures import CancelledError
+from threading import Event
+
+import numpy as np
+
+from formal_cas._arrays import Floats
+from formal_cas._jit import hot
+from formal_cas.checker.core.advisories.functions import HUGE
+from formal_cas.checker.core.advisories.leaves import HOLDS
+from formal_cas.checker.core.advisories.observations import Program, program_for
+from formal_cas.checker.core.advisories.quantised import Integers, integers_for, network_gives
+from formal_cas.checker.core.advisories.ranges import find_ranges, ranges_for
+from formal_cas.checker.core.advisories.strips import Views
+from formal_cas.checker.core.advisories.tables import (
+    MAX_LINEAR_INPUTS,
+    Lookup,
+    lookup_for,
+    table_gives,
+)
+from formal_cas.checker.core.advisories.tree import places
+from formal_cas.checker.core.advisories.views import FIRST, PAST, WANTED, Sensor, Strips, find_view
+from formal_cas.checker.core.cells.intervals import Interval
+from formal_cas.checker.core.cells.runs import signed
+from formal_cas.checker.core.certificate import Answers
+from formal_cas.checker.rejection import require_covered
+from formal_cas.problem.controllers.quantised import QuantisedNetwork, Sum
+from formal_cas.problem.controllers.tables.table import Table
+from formal_cas.problem.network_set import NetworkSet
+
+# numba compiles nothing for the one that is None.
+Either = tuple[Lookup | None, Integers | None]
+
+
+class DirectLabels:
+    @staticmethod
+    def check_coverage(controller: Table | QuantisedNetwork) -> None:
+        if isinstance(controller, Table):
+            most = {"nearest": np.inf, "linear": MAX_LINEAR_INPUTS}.get(controller.lookup, 0)
+            fits = controller.input_count <= most and abs(np.hstack(controller.axes)).max() < HUGE
+            require_covered(fits, f"a {controller.lookup!r} table of this size")
+            return
+        low, high = controller.input_limits
+        for step in controller.steps:
+            if isinstance(step, Sum):
+                fits = np.isfinite(step.weights.sum() + step.biases.sum() + step.slack.sum())
+                low, high = step.limits or (-(2**62), 2**62)
+            else:
+                fits = step.first <= low and high < step.first + len(step.least)
+                low, high = step.least.min(), step.most.max()
+            require_covered(fits, "a quantised step that may have no value")
+
+    def __init__(
+        self,
+        networks: NetworkSet,
+        controller: Table | QuantisedNetwork,
+        answers: Answers,
+        fixed: dict[str, Interval],
+        previous: int,
+    ) -> None:
+        system, self._answers = networks.system, answers
+        self._views, maps = Views(system, answers, fixed), getattr(controller, "inputs", ())
+        self._program = program_for(system.observations, places(system), previous, maps)
+        self._either: Either = (
+            (lookup_for(controller, networks.arithmetic), None)
+            if isinstance(controller, Table)
+            else (None, integers_for(controller))
+        )
+
+    def check(self, stopped: Event) -> None:
+        sensor, program = self._views.sensor, self._program
+        workspace = sensor.fixed.copy(), ranges_for(program), np.zeros((len(program.results), 2))
+        for strips in self._views.left_out(self._answers.possible()):
+            if stopped.is_set():
+                raise CancelledError
+            at = _first_unproved(sensor, strips, program, workspace, *self._either)
+            self._views.require_proved(strips, at)
+
+
+@hot
+def _first_unproved(
+    sensor: Sensor,
+    strips: Strips,
+    program: Program,
+    workspace: tuple[Floats, Floats, Floats],
+    table: Lookup | None,
+    network: Integers | None,
+) -> int:
+    """HOLDS, or a strip with FIRST and WANTED set to what is unproved."""
+    view, ranges, box = workspace
+    for at in range(len(strips)):
+        first, past = signed(strips[at, FIRST]), signed(strips[at, PAST])
+        wanted, stride = signed(strips[at, WANTED]), past - first
+        while first < past:
+            end, left, choice = min(first + stride, past), 0, 0
+            choices = int(find_view(sensor, strips[at], first, end, view))
+            while choice < choices and not left:
+                choices = max(choices, 1 << find_ranges(program, view, choice, ranges))
+                choice += 1
+                for i in range(len(box)):
+                    row = program.results[i]
+                    box[i, 0], box[i, 1] = ranges[row, 0], ranges[row, 1]
+                if table is not None:
+                    left = table_gives(table, box, wanted)
+                if network is not None:
+                    left = network_gives(network, box, wanted)
+            if left and end == first + 1:
+                strips[at, FIRST], strips[at, WANTED] = first, left
+                return at
+            first, stride = (first, (end - first) // 2) if left else (end, 2 * stride)
+    return HOLDS
