@@ -66,3 +66,11 @@ def test_the_walkthrough_ends_with_a_checked_and_recorded_proof(tmp_path):
     assert "STARBOARD" in done.stdout
     record = json.loads((tmp_path / "mine/recorded/claim.json").read_bytes())
     assert record["verdict"]["verdict"] == "safe"
+
+
+def test_every_source_file_that_the_manual_names_exists():
+    """A page may leave out the folders before a name."""
+    sources = [*ROOT.glob("formal_cas/**/*.py"), *ROOT.glob("tests/**/*.py")]
+    named = {name for page in PAGES[1:] for name in re.findall(r"`([\w/]+\.py)`", prose(page))}
+    assert named
+    assert [name for name in named if not any(one.match(name) for one in sources)] == []

@@ -1,4 +1,4 @@
-"""Reads a folder that `formal-cas region` wrote. docs/report.md defines its files."""
+"""Reads the folder of `formal-cas region`, which docs/specification/formats.md defines."""
 
 import os
 from collections.abc import Mapping

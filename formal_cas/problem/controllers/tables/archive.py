@@ -1,4 +1,4 @@
-"""Reads the .npz file that `formal-cas table` writes. docs/synthesis.md defines its members."""
+"""Reads the .npz file of `formal-cas table`, which docs/specification/formats.md defines."""
 
 import io
 import math
