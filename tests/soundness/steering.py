@@ -199,7 +199,7 @@ class Steering:
         return self._decide(state, memory, sensed, barred, best)
 
     def _lag_range(self, rates):
-        """By docs/certificate.md, the first that holds these."""
+        """By docs/specification/certificate.md, the first that holds these."""
         holding = (low <= rates[0] and rates[1] <= high for low, high in self.turn_rates)
         return list(holding).index(True) if self.turn_rates else None
 
