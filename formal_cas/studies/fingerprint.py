@@ -47,7 +47,9 @@ def inputs_of(spec: Spec) -> Inputs:
         for (previous, tau_index), loaded in aircraft.files.items():
             role = system.advisories[previous] + (f" at τ = {taus[tau_index]}" if taus else "")
             # The network's own file comes first, and then any that hold its weights.
-            networks[owner + role] = hashlib.sha256(b"".join(loaded.files.values())).hexdigest()
+            networks[owner + role] = loaded.sha256
+            if len(loaded.files) > 1:
+                networks[owner + role] = hashlib.sha256(b"".join(loaded.files.values())).hexdigest()
     settings = _flat(spec.resolved(), "")
     return Inputs({key: text for key, text in settings.items() if key not in _MOOT}, networks)
 

@@ -55,6 +55,8 @@ def decide(
     if engine not in ("bounds", "z3"):
         require_solver(settings.milp)
     _compile()
+    if other := next((one for one in cases if not isinstance(one.controller, Network)), None):
+        Search(other, None, 0, MOST_PIECES).step()  # This compiles the kernels for its kind.
     began, decision = time.monotonic(), Decision()
     deadline = began + settings.seconds
     handover = Handover(engine, settings, deadline, keep_trees, decision.calls)

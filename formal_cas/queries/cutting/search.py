@@ -7,6 +7,7 @@ that no cut would help, and one that has already cost as much in cuts as they wo
 
 from collections import Counter
 from fractions import Fraction
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from formal_cas.queries.cutting.handover import Handover, can_be_stated
 from formal_cas.queries.cutting.piece_test import EXCLUDED, STUCK, tester_for
 from formal_cas.queries.cutting.pieces import OPEN_RELUS, PARENT, PRICE, SIZE, SOLVED, STATE
 from formal_cas.queries.cutting.points import Points
+from formal_cas.queries.lattice import piece_judge
 from formal_cas.queries.solvers.evidence import Evidence
 
 MOST_PIECES = 2**23
@@ -27,6 +29,8 @@ _MOST_WEIGHTS = 2**25  # pieces × comparisons
 # A step cuts the best quarter of the waiting pieces, so the search goes deep where it looks
 # promising. It takes no more than this much arithmetic, some tenths of a second.
 _SHARE_CUT, _LEAST_CUT, _STEP_WORK = 4, 16, 2**32
+# A piece of a table or a quantised network may take thousands of evaluations.
+_LATTICE_WORK = 2**25
 # One sample for every few pieces keeps sampling to about a tenth of the time.
 _FIRST_SAMPLES, _PIECES_A_SAMPLE = 128, 4
 # The solvers take so few open ReLUs about as quickly as none, so they get the largest such piece.
@@ -62,13 +66,8 @@ class Search:
         self._lost: list[int] = []
 
     def step(self) -> None:
-        if not isinstance(self.case.controller, Network):
-            self._found(self._points.sample(_PIECES_AFTER_A_LOSS), "point")
-            self._stop(
-                f"no sampled point breaks it, and a {self.case.controller.noun} has no bounds here"
-            )
-        elif not self.count:
-            self._begin(self.case.controller)
+        if not self.count:
+            self._begin()
         elif self._stuck and not self._lost:
             self._solve_around(self._stuck.pop())
         elif len(self._waiting) and self.count < self._most_pieces:
@@ -107,9 +106,13 @@ class Search:
         order = tree.in_preorder(self._pieces.records[: self.count])
         return order, self._pieces.records[order, STATE]
 
-    def _begin(self, network: Network) -> None:
-        self._tester = tester_for(self.case, network)
-        work = sum(layer.weights.size for layer in network.layers) * (len(self.case.box) + 16)
+    def _begin(self) -> None:
+        if isinstance(network := self.case.controller, Network):
+            self._judge_all = partial(tree.judge_all, tester_for(self.case, network))
+            work = sum(layer.weights.size for layer in network.layers) * (len(self.case.box) + 16)
+        else:
+            self._judge_all = partial(piece_judge.judge_all, piece_judge.piece_judge_for(self.case))
+            work = _LATTICE_WORK
         self._most_cut = min(max(_STEP_WORK // work, 1), 2**14)
         if self._handover and self._handover.takes_whole(self.case):
             self.count = 1
@@ -131,8 +134,9 @@ class Search:
                 self._solve(piece)
 
     def _judge(self, count: int, samples: int) -> None:
-        corner, first, self.count = np.zeros(len(self._tester.low)), self.count, count
-        margin = tree.judge_all(self._tester, self._pieces, first, count, corner)
+        corner, first = np.zeros(len(self.case.box) + self.case.signs), self.count
+        self.count = count
+        margin = self._judge_all(self._pieces, first, count, corner)
         states = self._pieces.records[first:count, STATE]
         self._waiting = np.concatenate([self._waiting, first + np.flatnonzero(states >= 0)])
         self._stuck += (first + np.flatnonzero(states == STUCK)).tolist()
@@ -195,7 +199,9 @@ class Search:
         sides = zip(self.case.variables, self._box_of(self._lost[0]), strict=True)
         place = ", ".join(f"{name} = {float(low):.9g}" for name, (low, _) in list(sides)[:8])
         cause = "the solvers did not settle it"
-        if self._handover is None:
+        if not isinstance(self.case.controller, Network):
+            cause = f"the solvers cannot state a {self.case.controller.noun}"
+        elif self._handover is None:
             cause = "no solver was asked"
         elif not can_be_stated(self.case):
             cause = "the solvers cannot state a smooth activation"

@@ -19,27 +19,15 @@ from formal_cas.problem.controllers.quantised import QuantisedNetwork
 from formal_cas.problem.controllers.tables.table import Table
 from formal_cas.problem.model.inputs import ANGLES
 from formal_cas.problem.observations.observations import Observations
-from formal_cas.queries.lattice.intervals import (
-    Intervals,
-    bound_observations,
-    intervals_for,
-    next_sides,
-)
-from formal_cas.queries.lattice.lattice import (
-    MOST_POINTS,
-    Lattice,
-    enter_input,
-    lattice_for,
-    unbeaten_at_once,
-    unbeaten_by_entry,
-)
+from formal_cas.queries.lattice.intervals import Intervals, intervals_for
+from formal_cas.queries.lattice.lattice import MOST_POINTS, Lattice, lattice_for, unbeaten_in_box
 from formal_cas.queries.tree.walk import bits_between, marked_runs
 
 # The box around several cells may hold many entries that none of them meets, so with more than a
 # few for each cell it is halved untried.
 _ENTRIES_A_CELL = 16
-# In the lattice's effort: bounding one operation, a unit of work, and a fraction of a second.
-_OPERATION, _UNIT_OF_WORK, _BETWEEN_BEATS = 2, 32, 1 << 22
+# In the lattice's effort: a unit of work, and a fraction of a second.
+_UNIT_OF_WORK, _BETWEEN_BEATS = 32, 1 << 22
 
 
 @inlined
@@ -55,25 +43,6 @@ def _enter_cells(
         ends = side[SLOPE] * near, side[SLOPE] * far
         box[place, 0] = units[place] * (side[LOW] + min(ends[0], ends[1]))
         box[place, 1] = units[place] * (side[HIGH] + max(ends[0], ends[1]))
-
-
-@inlined
-def _unbeaten(lattice: Lattice, intervals: Intervals, candidates: int, most_entries: float) -> int:
-    """On the box `intervals.variables`, and on each side of each jump."""
-    found, below = 0, 0
-    while True:
-        jumps, entries = bound_observations(intervals, below), 1.0
-        for axis in range(len(intervals.results)):
-            row = np.uint64(intervals.results[axis])
-            entries *= enter_input(lattice, axis, intervals.rows[row, 0], intervals.rows[row, 1])
-        lattice.effort[0] += _OPERATION * (len(intervals.steps) + len(intervals.results))
-        if entries > most_entries:
-            found |= unbeaten_at_once(lattice, candidates)
-        else:
-            found |= unbeaten_by_entry(lattice, candidates)
-        below = next_sides(below, jumps)
-        if not below or found == candidates:
-            return found
 
 
 @hot
@@ -98,7 +67,7 @@ def _mark(
             cells = past - first
             _enter_cells(views, view, first, past, units, intervals.variables)
             most = float(cells * _ENTRIES_A_CELL) if cells > 1 else most_a_cell
-            found = _unbeaten(lattice, intervals, found, most)
+            found = unbeaten_in_box(lattice, intervals, found, most)
             if cells > 1 and found & (found - 1):
                 middle = (first + past) >> 1
                 waiting[top, 0], waiting[top, 1], waiting[top, 2] = middle, past, found

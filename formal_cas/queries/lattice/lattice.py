@@ -24,7 +24,13 @@ from formal_cas.queries.lattice.integer_steps import (
     integer_steps_for,
     unbeaten_outputs,
 )
-from formal_cas.queries.lattice.intervals import MARGIN, widened
+from formal_cas.queries.lattice.intervals import (
+    MARGIN,
+    Intervals,
+    bound_observations,
+    next_sides,
+    widened,
+)
 from formal_cas.queries.lattice.table_parts import (
     NO_TABLE,
     TableParts,
@@ -39,8 +45,8 @@ _KEPT_BITS = 20
 # Columns of an input's map, and of its places.
 _LEAST, _GREATEST, _SCALE, _OFFSET, _SLACK = range(5)
 _COUNT, _STRIDE, _FIRST, _LAST, _AT = range(5)
-# Effort is counted in looks at a kept entry. So many multiplications take as long.
-_PRODUCTS_A_LOOK = 16
+# Effort is counted in looks at a kept entry. These are the prices of other work.
+_PRODUCTS_A_LOOK, _LOOKS_AN_OPERATION = 16, 2
 
 
 class Lattice(NamedTuple):
@@ -114,7 +120,7 @@ def _place_of(lattice: Lattice, axis: int, value: float, column: int) -> None:
 
 
 @inlined
-def enter_input(lattice: Lattice, axis: int, low: float, high: float) -> int:
+def _enter_input(lattice: Lattice, axis: int, low: float, high: float) -> int:
     """Set one side of the box, as the controller is given it. Gives the places that it meets."""
     one = lattice.maps[axis]
     low = min(max(low, one[_LEAST]), one[_GREATEST]) * one[_SCALE]
@@ -171,7 +177,7 @@ def _of_entry(lattice: Lattice, entry: int) -> int:
 
 
 @inlined
-def unbeaten_at_once(lattice: Lattice, candidates: int) -> int:
+def _unbeaten_at_once(lattice: Lattice, candidates: int) -> int:
     """A quick and loose answer for the box, without a look at its entries."""
     if len(lattice.table.scores):
         return candidates
@@ -179,8 +185,7 @@ def unbeaten_at_once(lattice: Lattice, candidates: int) -> int:
 
 
 @inlined
-def unbeaten_by_entry(lattice: Lattice, candidates: int) -> int:
-    """Those of the candidates that may be given in the box. No other advisory may be."""
+def _unbeaten_by_entry(lattice: Lattice, candidates: int) -> int:
     places, entry, found, axis = lattice.places, 0, 0, 0
     for axis in range(len(places)):
         places[axis, _AT] = places[axis, _FIRST]
@@ -197,3 +202,27 @@ def unbeaten_by_entry(lattice: Lattice, candidates: int) -> int:
         if axis >= 0:
             places[axis, _AT], entry = places[axis, _AT] + 1, entry + places[axis, _STRIDE]
     return found
+
+
+@inlined
+def unbeaten_in_box(
+    lattice: Lattice, intervals: Intervals, candidates: int, most_entries: float
+) -> int:
+    """Those of the candidates that may be given on the box `intervals.variables`.
+
+    The caller knows that no other advisory is. Past `most_entries` the answer is a loose one.
+    """
+    found, below = 0, 0
+    while True:
+        jumps, entries = bound_observations(intervals, below), 1.0
+        for axis in range(len(intervals.results)):
+            row = np.uint64(intervals.results[axis])
+            entries *= _enter_input(lattice, axis, intervals.rows[row, 0], intervals.rows[row, 1])
+        lattice.effort[0] += _LOOKS_AN_OPERATION * (len(intervals.steps) + len(intervals.results))
+        if entries > most_entries:
+            found |= _unbeaten_at_once(lattice, candidates)
+        else:
+            found |= _unbeaten_by_entry(lattice, candidates)
+        below = next_sides(below, jumps)
+        if not below or found == candidates:
+            return found

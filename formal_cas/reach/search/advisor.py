@@ -77,14 +77,15 @@ class Advisor:
 
     def __init__(self, system: System, networks: NetworkSet, heartbeat: Heartbeat) -> None:
         self._system, self._heartbeat = system, heartbeat
-        self.files = list({file.path: file for file in networks.files.values()}.values())
+        # One file of a table holds a controller for each previous advisory.
+        self.files = list({file.controller: file for file in networks.files.values()}.values())
         self._controllers = [file.controller for file in self.files]
-        places, clock = {file.path: place for place, file in enumerate(self.files)}, system.clock
+        places, clock = {one: place for place, one in enumerate(self._controllers)}, system.clock
         indices = [clock.network_index(n * system.period) for n in range(clock.horizon_steps + 1)]
         advisories = range(len(system.table))
         # [τ in steps, previous advisory]: a place in `files`
         self.places = np.array(
-            [[places[networks.files[one, index].path] for one in advisories] for index in indices]
+            [[places[networks.files[one, at].controller] for one in advisories] for at in indices]
         )
         sizes = [_size(one) for one in self._controllers]
         self.products, values = (max(size[part] for size in sizes) for part in (0, 1))

@@ -94,7 +94,7 @@ class Table(Controller):
             below = np.floor(place + 0.5 * (self.lookup == "nearest")).astype(np.int64)
             share = (place - below) * (self.lookup == "linear")
             pair = [(below, 1 - share), (np.minimum(below + 1, len(axis) - 1), share)]
-            corners.append(pair[: 1 + (self.lookup == "linear")])
+            corners.append(pair[: 1 + bool(share.any())])
         total = np.zeros((len(points), self.output_count))
         for corner in itertools.product(*corners):
             places, shares = zip(*corner, strict=True)
