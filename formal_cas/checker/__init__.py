@@ -1,7 +1,8 @@
 """Checks a proof folder by docs/specification/certificate.md, with no solver or prover code.
 
 To review it, start at verdict.py, which calls each obligation in turn, and go on to core/.
-reading/ checks the form of the files, and presenting/ words the result.
+reading/ checks the form of the files, and presenting/ words the result. rules/ checks a folder
+of rules.
 """
 
 import os
@@ -11,7 +12,7 @@ from pathlib import Path
 
 from formal_cas.checker.presenting.checked import Checked, Stated
 from formal_cas.checker.reading.folder import Folder
-from formal_cas.checker.rejection import Rejected, UsageError, obligation
+from formal_cas.checker.rejection import Rejected, UsageError, obligation, require
 from formal_cas.problem.words.stated import Setting, printable
 
 __all__ = ["Checked", "Rejected", "Setting", "Stated", "UsageError", "check", "claim_of"]
@@ -35,9 +36,11 @@ def check(
     """
     # NumPy and numba take a while to import.
     from formal_cas.checker.presenting.receipt import withdraw_receipt, write_receipt
-    from formal_cas.checker.presenting.sentences import checked_from
+    from formal_cas.checker.presenting.rules import checked_rules, stated_by_rules
+    from formal_cas.checker.presenting.sentences import checked_from, stated_by
     from formal_cas.checker.reading.own_spec import OwnSpec
     from formal_cas.checker.reading.subject import Subject
+    from formal_cas.checker.rules.claims import Claims
     from formal_cas.checker.verdict import check_verdict
 
     if overrides and spec is None:
@@ -48,15 +51,22 @@ def check(
     with obligation("files"):
         files = Folder(Path(folder))
         files.check_whole()
-        subject = Subject(files)
+        rules = Claims(files) if files.claim == "rules.json" else None
+        subject = rules.subject if rules else Subject(files)
     with obligation("spec"):
-        same = [printable(own.require_same(subject))] if own else []
-    threads = jobs or os.cpu_count() or 1
-    found = check_verdict(subject, threads, progress or (lambda stage, done, total: None))
-    checked = checked_from(subject, found)
+        require(subject or not own, "it is about a VNN-LIB property, and not about a spec")
+        same = [printable(own.require_same(subject, bool(rules)))] if own and subject else []
+    threads, report = jobs or os.cpu_count() or 1, progress or (lambda stage, done, total: None)
+    if rules:
+        rules.check(threads, report)
+        checked = checked_rules(rules, stated := stated_by_rules(rules))
+    else:
+        assert subject
+        found = check_verdict(subject, threads, report)
+        checked, stated = checked_from(subject, found), stated_by(subject)
     checked = replace(checked, obligations=(*checked.obligations, *same))
     if receipt is not None:
-        write_receipt(Path(receipt), checked, subject, own)
+        write_receipt(Path(receipt), checked, stated, files, own)
     return checked
 
 

@@ -20,7 +20,8 @@ def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="python -m formal_cas.checker",
         description="Check a proof folder again, from its own files alone.",
-        epilog="Exit codes: 0 safe, 1 unsafe, 2 bad usage, 3 unknown, 4 a crash, 5 rejected.",
+        epilog="Exit codes: 0 safe or holds, 1 unsafe or broken, 2 bad usage, 3 unknown, "
+        "4 a crash, 5 rejected.",
     )
     parser.add_argument("folder", type=Path, metavar="DIR", help="the proof folder")
     parser.add_argument("--json", action="store_true", help="print one JSON document")

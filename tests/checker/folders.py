@@ -33,7 +33,8 @@ def write_manifest(folder):
 def seal(folder):
     """Recompute every hash, as a forger would."""
     first = json.dumps({"event": "start", "previous": "0" * 64})
-    verdict = sha256((folder / "verdict.json").read_bytes())
+    claim = "rules.json" if (folder / "rules.json").exists() else "verdict.json"
+    verdict = sha256((folder / claim).read_bytes())
     last = json.dumps({"event": "verdict", "sha256": verdict, "previous": sha256(first.encode())})
     (folder / LOG).write_bytes(f"{first}\n{last}\n".encode())
     write_manifest(folder)

@@ -30,6 +30,8 @@ KEYS = {
     "intruder_turn gust turn_lag",
     "pilot": "delay single_reversal",
     "sensor": "position_error dropped",
+    "sensor.error": "h own_rate intruder_rate x y heading",
+    "intruder": "equipped files",
     "initial": "h own_rate intruder_rate x y heading tau outside_circle",
     "initial.outside_circle": "time distance",
     "property": "separation horizon",

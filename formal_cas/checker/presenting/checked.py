@@ -6,10 +6,19 @@ from formal_cas.problem.words.stated import Claim, printable
 
 
 @dataclass(frozen=True)
+class CheckedRule:
+    name: str
+    result: str
+    witness: dict[str, float] | None
+    requirements: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Checked:
     """What a folder establishes. A figure that it does not establish is None."""
 
     verdict: str
+    """For a folder of rules, the worst of their results: broken, unknown or holds."""
     name: str
     claim: tuple[str, ...]
     """The property and the system that the verdict is about, in sentences made from spec.toml."""
@@ -29,21 +38,26 @@ class Checked:
     """The spec's unit of length, which the next two are in. The `_ft` fields are in feet."""
     min_separation: float | None = None
     witness_separation: float | None = None
+    source: str = "spec.toml"
+    """The folder's file from which the claim is read."""
+    rules: tuple[CheckedRule, ...] = ()
 
     @property
     def exit_code(self) -> int:
-        return {"safe": 0, "unsafe": 1, "unknown": 3}[self.verdict]
+        return {"safe": 0, "unsafe": 1, "unknown": 3, "holds": 0, "broken": 1}[self.verdict]
 
     def __str__(self) -> str:
         meaning = {
             "safe": "the property is proved",
             "unsafe": "the property is refuted",
+            "holds": "every rule is proved",
+            "broken": "a rule is refuted",
             "unknown": "the property is neither proved nor refuted",
         }
         lines = [f"{printable(self.name)}: {self.verdict}, checked: {meaning[self.verdict]}."]
         lines += [f"Warning: {warning}" for warning in self.warnings]
         for title, part in (
-            ("The claim, from spec.toml:", self.claim),
+            (f"The claim, from {self.source}:", self.claim),
             ("Outside the claim:", self.outside),
             ("Established:", self.obligations),
         ):

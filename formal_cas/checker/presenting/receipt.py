@@ -9,11 +9,9 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from formal_cas.checker.presenting.checked import Checked
-from formal_cas.checker.presenting.sentences import stated_by
-from formal_cas.checker.reading.folder import MAX_TEXT_BYTES
+from formal_cas.checker.presenting.checked import Checked, Stated
+from formal_cas.checker.reading.folder import MAX_TEXT_BYTES, Folder
 from formal_cas.checker.reading.own_spec import OwnSpec
-from formal_cas.checker.reading.subject import Subject
 from formal_cas.checker.rejection import MALFORMED, UsageError
 from formal_cas.checker.verdict import FIGURES, LEAST, WITNESS
 
@@ -41,13 +39,14 @@ def withdraw_receipt(path: Path, folder: Path) -> None:
         raise UsageError(f"{path}: no receipt can be written here ({error.strerror})") from error
 
 
-def write_receipt(path: Path, checked: Checked, subject: Subject, own: OwnSpec | None) -> None:
-    folder, stated = subject.folder, stated_by(subject)
+def write_receipt(
+    path: Path, checked: Checked, stated: Stated, folder: Folder, own: OwnSpec | None
+) -> None:
     figures = (*(f"{name}_ft" for name in FIGURES), "cells", "units", LEAST, WITNESS)
     predicate: dict[str, Any] = {
         "name": checked.name,
         "verdict": checked.verdict,
-        "proved": checked.verdict == "safe",
+        "proved": checked.exit_code == 0,
         "requirements": checked.requirements,
         "claim": stated.sentence,
         "settings": [asdict(setting) for setting in stated.settings],
@@ -55,14 +54,17 @@ def write_receipt(path: Path, checked: Checked, subject: Subject, own: OwnSpec |
         "obligations": checked.obligations,
         "warnings": checked.warnings,
         "figures": {name: getattr(checked, name) for name in figures},
-        "folder": {"manifest_sha256": folder.sha256, "spec_sha256": folder.hashes["spec.toml"]},
+        "folder": {"manifest_sha256": folder.sha256, "spec_sha256": folder.hashes[checked.source]},
         "own_spec": own and {"sha256": own.sha256, "overrides": own.overrides},
         "checker": {"version": _version(), "source_sha256": source_hash(), "sources": TRUSTED},
     }
+    if checked.rules:
+        predicate["rules"] = [asdict(rule) for rule in checked.rules]
+        del predicate["figures"]
     statement = {
         "_type": STATEMENT,
         "subject": [{"name": n, "digest": {"sha256": h}} for n, h in stated.networks.items()],
-        "predicateType": PREDICATE + VERSION,
+        "predicateType": PREDICATE + "rules:" * bool(checked.rules) + VERSION,
         "predicate": predicate,
     }
     file = path.open("xb")

@@ -32,8 +32,11 @@ class Folder:
             manifest, self.sha256 = parse_json(content), _sha256(content)
             whole(manifest["format"], 1, 1)
             self.hashes = typed(manifest["files"], dict)
+        self.claim = "rules.json" if "rules.json" in self.hashes else "verdict.json"
 
     def check_whole(self) -> None:
+        both = all(os.path.lexists(self.root / name) for name in ("rules.json", "verdict.json"))
+        require(not both, "it has both rules.json and verdict.json")
         for name in self.hashes:
             self.in_blocks(name)
         self._check_log()
@@ -87,8 +90,8 @@ class Folder:
                 require(event["previous"] == previous, "the chain of hashes is broken")
             previous = _sha256(line)
         ending = (event.get("event"), event.get("sha256"))
-        expected = ("verdict", _sha256(self.read("verdict.json")))
-        require(ending == expected, "proof.log.jsonl does not end with the hash of verdict.json")
+        expected = ("verdict", _sha256(self.read(self.claim)))
+        require(ending == expected, f"proof.log.jsonl does not end with the hash of {self.claim}")
 
 
 class Blocks:

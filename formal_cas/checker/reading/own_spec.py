@@ -49,9 +49,11 @@ class OwnSpec:
                 key = "intruder.files" if aircraft else "networks.files"
                 raise UsageError(f"{path}: {key}: {file} is missing or cannot be read")
 
-    def require_same(self, subject: Subject) -> str:
+    def require_same(self, subject: Subject, with_rules: bool = False) -> str:
         """Returns the sentence that says what was compared."""
         yours, theirs = compared(self.system), compared(subject.system)
+        if with_rules:
+            yours, theirs = yours | _rules(self.system), theirs | _rules(subject.system)
         differences = [
             f"{key} is {_shown(theirs.get(key))} in the folder "
             f"and {_shown(yours.get(key))} in yours"
@@ -123,6 +125,14 @@ def compared(system: System) -> dict[str, Any]:
         fields = {key: getattr(advisory, key) for key in ("sense", "preventive", "target")}
         fields[control] = advisory.control[0] + delta, advisory.control[1] - delta
         found |= {f"the {key} of {advisory.name.casefold().upper()}": fields[key] for key in fields}
+    return found
+
+
+def _rules(system: System) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for rule in system.spec.rules:
+        keys = rule.model_dump(exclude={"name", "where"}) | dict(rule.where)
+        found |= {f"{key} of rule {rule.name}": value for key, value in keys.items()}
     return found
 
 

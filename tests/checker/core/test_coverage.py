@@ -18,7 +18,6 @@ from formal_cas.problem.controllers.activations import Kind
 from formal_cas.problem.controllers.network import MixedLayer, Network
 from formal_cas.problem.observations.parsing import Operation
 from tests.checker import proofs
-from tests.checker.folders import assert_rejected
 
 
 @pytest.fixture
@@ -64,22 +63,6 @@ def test_a_new_key_is_refused_and_compared_unless_it_has_its_default(
     subject.networks.system = changed
     assert_refused(subject, f"{place}.?novel")
     assert compared(usual) != compared(changed)
-
-
-@pytest.mark.parametrize(
-    ("line", "obligation"),
-    [
-        ("sensor.error.h = 1", "coverage"),
-        ("intruder.equipped = true", "coverage"),
-        ('intruder = { equipped = true, files = "networks/net.nnet" }', "coverage"),
-    ],
-)
-def test_a_proof_does_not_pass_for_one_with_a_key_that_has_no_obligation(
-    tmp_path, line, obligation
-):
-    proof = proofs.example()
-    proof.spec += line
-    assert_rejected(proof.write(tmp_path), obligation, "this checker has no obligation for")
 
 
 def test_a_new_key_on_which_no_claim_rests_is_left_alone(subject):

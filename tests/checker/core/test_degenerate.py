@@ -16,7 +16,7 @@ import pytest
 
 from formal_cas.checker import Rejected, check
 from formal_cas.checker.core.cells.grid import Grid
-from formal_cas.checker.core.cells.intervals import Interval
+from formal_cas.checker.core.cells.intervals import Interval, hull
 from formal_cas.checker.core.coverage import GEOMETRIES
 from formal_cas.checker.core.geometries.interface import Manoeuvre
 from tests.checker.folders import TICKS, system_from
@@ -24,6 +24,7 @@ from tests.checker.proofs import Proof, labels, layer, members_of, packed, piece
 
 PERIODS = ["1", "1", "0.02", "0.3", "2", "1.234567"]
 NETWORKS = 'networks = { files = "networks/net.nnet", inputs = ["%s"] }\n'
+SEEN = {"vertical": ["h"], "horizontal": ["x", "heading", 'range", "bearing", "heading']}
 
 
 def some_range(rng, low, high):
@@ -36,20 +37,27 @@ def random_system(rng, geometry):
     lines = [f'name = "a"\nsystem = "{geometry}"\nunits = "{rng.choice(["ft", "m"])}"']
     lines += [f'model.period = {period}\nmodel.tau = "zero"\nproperty.separation = 1']
     lines += [f"model.delta = {rng.choice([0, 0, 0.7])}"]
+    lines += [f"model.gust = {rng.choice([0, 0, 9.5])}\nsensor.dropped = {rng.randrange(3)}"]
+    if equipped := rng.random() < 0.4:
+        lines += ["intruder.equipped = true"]
+        lines += [f'intruder.coordination = "{rng.choice(["none", "ownship_leads"])}"']
     if geometry == "vertical":
         rate, accel = rng.choice([(0, 0), (0, 0), (7, 0), (7, 3)])
         sides = {"h": (-rng.choice([1, 90]), 200), "own_rate": (-rng.choice([0, 20]), 30)}
+        if equipped:
+            rate, sides = 30, {"h": (-200, 200), "own_rate": (-30, 30)}
+        else:
+            lines += [f"model.intruder_rate = {rate}\nmodel.intruder_accel = {accel}"]
         lines += [f"domain.{name} = {list(ends)}" for name, ends in sides.items()]
-        lines += [f"domain.entry = 0.5\nmodel.intruder_rate = {rate}"]
-        lines += [f"model.intruder_accel = {accel}"]
+        lines += ["domain.entry = 0.5"]
         sides["intruder_rate"] = -rate, rate
         target = rng.choice([0, 30, 10, '"31/7"'])
-        rows = [f"accel = {some_range(rng, -5, 5)}", f"accel = 11, target = {target}"]
-        rows += [f"accel = [-9, -8], target = {target}"]
+        rows = [f"accel = {some_range(rng, -5, 5)}", f'accel = 11, target = {target}, sense = "up"']
+        rows += [f'accel = [-9, -8], target = {target}, sense = "down"']
         lines += [f'pilot.response = "{rng.choice(["stop_at_target", "full_step"])}"']
     else:
         sides = {"x": (-rng.choice([1, 300]), 400), "y": (-300, rng.choice([1, 300]))}
-        if rng.random() < 0.4:
+        if equipped or rng.random() < 0.3:
             sides = dict.fromkeys(sides, (-250, 250))
             lines += ["domain.range = 400"]
         else:
@@ -57,9 +65,15 @@ def random_system(rng, geometry):
             lines += ["domain.entry = 0.5"]
         lines += [f"model.{who}_speed = {some_range(rng, 0, 60)}" for who in ("own", "intruder")]
         sides["heading"] = -180, 180
-        rows = [f"turn = {some_range(rng, -14, 14)}" for _ in range(3)]
+        rows = [f"turn = {some_range(rng, -14, 14)}"]
+        rows += [f'turn = {some_range(rng, 0, 14)}, sense = "left"']
+        rows += [f'turn = {some_range(rng, -14, 0)}, sense = "right"']
+        lines += [f"model.intruder_turn = {some_range(rng, -14, 14)}"] * (not equipped)
+        lines += [f"model.turn_lag = {rng.choice([0, 0, 0.5, 3])}"]
+        lines += [f"sensor.position_error = {rng.choice([0, 0, 0.1])}"]
+    lines += [f"sensor.error.{name} = {rng.choice([0, 0, 2, 45])}" for name in sides]
     table = ", ".join(f'{{ name = "A{at}", {row} }}' for at, row in enumerate(rows))
-    lines += [f"advisories = [{table}]", NETWORKS % next(iter(sides))]
+    lines += [f"advisories = [{table}]", NETWORKS % rng.choice(SEEN[geometry])]
     if rng.random() < 0.5:
         lines += [f"initial.{name} = {some_range(rng, *ends)}" for name, ends in sides.items()]
     return system_from("\n".join(lines))
@@ -111,22 +125,36 @@ class Flight:
         pairs = zip(edges or self.edges, state, strict=True)
         return tuple(min(bisect_right(a, value * TICKS), len(a) - 1) - 1 for a, value in pairs)
 
+    def control(self, manoeuvre):
+        if manoeuvre is None:
+            return pick(self.rng, *self.system.intruder_control)
+        if manoeuvre.lagging:
+            return pick(self.rng, manoeuvre.lagging.low, manoeuvre.lagging.high)
+        return pick(self.rng, *self.system.table[manoeuvre.flown].control)
+
+    def rate(self, axis, rate, accel, manoeuvre):
+        system, (least, most) = self.system, self.system.space.domain[axis]
+        new, advisory = rate + accel * system.period, manoeuvre and system.table[manoeuvre.flown]
+        if advisory and (way := advisory.direction):
+            if manoeuvre.holds and (rate - advisory.target) * way >= 0:
+                new = rate
+            elif not system.full_step:
+                new = (min if way > 0 else max)(new, advisory.target)
+        return max(least, min(most, new))
+
     def fly(self, state, manoeuvre):
         """The state after a step, and the separation at each eighth of it."""
         rng, system = self.rng, self.system
-        advisory, period = system.table[manoeuvre.flown], system.period
-        own, other = pick(rng, *advisory.control), pick(rng, *system.intruder_control)
+        period, gust = system.period, pick(rng, -system.gust, system.gust)
+        own, other = self.control(manoeuvre), self.control(manoeuvre.intruder)
         times = [period * Fraction(k, 8) for k in range(9)]
         if self.vertical:
-            (intruder, rate, h), limits = state, system.space.domain
-            new, target, way = rate + own * period, advisory.target, advisory.direction
-            if way and manoeuvre.holds and (rate - target) * way >= 0:
-                new = rate
-            elif way and not system.full_step:
-                new = min(new, target) if way > 0 else max(new, target)
-            rates = intruder + other * period, new
-            rates = [max(a, min(b, v)) for v, (a, b) in zip(rates, limits, strict=False)]
-            before, after = intruder - rate, rates[0] - rates[1]
+            intruder, rate, h = state
+            rates = (
+                self.rate(0, intruder, other, manoeuvre.intruder),
+                self.rate(1, rate, own, manoeuvre),
+            )
+            before, after = intruder - rate + gust, rates[0] - rates[1] + gust
             path = [h + before * t + (after - before) * t * t / (2 * period) for t in times]
             return [*rates, path[-1]], [abs(one) for one in path]
         heading, x, y = state
@@ -137,8 +165,10 @@ class Flight:
             return t * (math.sin(half) / half if half else 1) * cmath.exp(1j * half)
 
         course = cmath.exp(1j * math.radians(heading))
+        wind = cmath.rect(gust, rng.choice([0, math.pi / 2, rng.uniform(0, 7)]))
         path = [
-            complex(x, y) + speed * course * arc(other, t) - own_speed * arc(own, t) for t in times
+            complex(x, y) + wind * t + speed * course * arc(other, t) - own_speed * arc(own, t)
+            for t in times
         ]
         end = path[-1] * cmath.exp(-1j * math.radians(own * period))
         after = [heading + (other - own) * period, Fraction(end.real), Fraction(end.imag)]
@@ -152,9 +182,14 @@ class Flight:
         clear = all(abs(edge - value * TICKS) > 0.01 for axis, value in pairs for edge in axis)
         return clear and self.system.space.holds([0, *state[1:]])
 
-    def manoeuvre(self):
+    def manoeuvre(self, of_ownship=True):
+        rng, system = self.rng, self.system
+        turns = hull(*map(Fraction, some_range(rng, -14, 14)))
         return Manoeuvre(
-            self.rng.randrange(3), not self.system.full_step or self.rng.random() < 0.5
+            rng.randrange(3),
+            not system.full_step or rng.random() < 0.5,
+            turns if system.spec.model.turn_lag else None,
+            self.manoeuvre(False) if of_ownship and system.is_equipped else None,
         )
 
 
@@ -164,7 +199,7 @@ def holds(bands, cell):
 
 @pytest.fixture(scope="module", params=GEOMETRIES)
 def flights(request):
-    return [Flight(request.param, seed) for seed in range(70)]
+    return [Flight(request.param, seed) for seed in range(100)]
 
 
 def test_the_start_cells_hold_every_start(flights):
@@ -187,7 +222,8 @@ def test_the_entry_cells_hold_every_intruder_that_comes_in(flights):
         if space.radius:
             point = cmath.rect(space.radius + 1e-6, flight.rng.uniform(0, 7))
             state[1:] = Fraction(point.real), Fraction(point.imag)
-        if flight.lands(after := flight.fly(state, Manoeuvre(0, True))[0]):
+        first = Manoeuvre(0, True, None, Manoeuvre(0, True) if flight.system.is_equipped else None)
+        if flight.lands(after := flight.fly(state, first)[0]):
             assert holds(bands, flight.cell(after))
             entered += 1
     assert entered > 200

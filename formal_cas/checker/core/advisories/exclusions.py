@@ -6,6 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from formal_cas.checker.core.advisories.float32 import bound_errors, deviations_for
+from formal_cas.checker.core.advisories.observations import identity
+from formal_cas.checker.core.advisories.zonotope import net_of, propagate, zonotope_for
 from formal_cas.checker.core.cells.intervals import DEGREE, Interval
 from formal_cas.checker.core.cells.runs import Cells, key_of
 from formal_cas.checker.rejection import FlawError, rational, require, typed, whole
@@ -16,6 +19,7 @@ from formal_cas.problem.controllers.network import Network
 from formal_cas.problem.model.inputs import ANGLES
 from formal_cas.problem.observations.observations import Observations
 from formal_cas.problem.observations.parsing import ExpressionError
+from formal_cas.problem.rules.case import Comparison, lead_over
 
 
 class Exclusion(NamedTuple):
@@ -31,6 +35,14 @@ class Exclusion(NamedTuple):
         planes, rows = (np.arange(*ends) for ends in self.block[:2])
         return np.ravel(key_of(planes[:, None, None], rows[:, None], np.array(self.block[2])))
 
+    def comparisons(self, outputs: int) -> list[Comparison]:
+        """Its lead over each output, with the margin where that is another's."""
+        own, margin = self.advisory, self.margin
+        return [
+            lead_over(b, own, outputs)._replace(constant=margin * (b != own))
+            for b in range(outputs)
+        ]
+
     def observed(self, observations: Observations, previous: int) -> list[Span]:
         """A range for each observation, with long ends rounded outward."""
         box = {n: self.spans[n] * (DEGREE if n in ANGLES else 1) for n in observations.variables}
@@ -45,21 +57,33 @@ def _shortened(end: Fraction, rounded: Any) -> Fraction:
     return Fraction(rounded(end * 2**64), 2**64) if end.denominator > 2**128 else end
 
 
-def check_evidence(exclusion: Exclusion, network: Network, observed: list[Span]) -> None:
+def require_margin(network: Network, observed: list[Span], advisory: int, margin: Fraction) -> None:
+    """The margin covers float32's error in each of the advisory's leads."""
+    net = net_of(network)
+    clips = (one.with_scaling(Fraction(0), Fraction(1)) for one in network.inputs)
+    box = np.array([c.interval(*s) for c, s in zip(clips, observed, strict=True)], float)
+    zonotope, deviations = zonotope_for(net, identity(len(box))), deviations_for(net, True)
+    bounded = propagate(net, box, zonotope) and bound_errors(net, zonotope, deviations)
+    error = float(deviations.errors[advisory].max())
+    require(bounded and error <= margin, "its margin is below float32's error")
+
+
+def check_evidence(
+    evidence: Any, network: Network, observed: list[Span], assumed: list[Comparison]
+) -> None:
+    """No observations in these ranges give outputs that meet all the comparisons."""
+    require(network.is_piecewise_linear, "the network has a smooth activation")
     box = [one.interval(*span) for one, span in zip(network.inputs, observed, strict=True)]
     first = exact_layers(network)[0]
     forms = np.column_stack([first.weights, first.biases])
-    _Evidence(network, box, exclusion).check(
-        exclusion.evidence, 0, forms, first.denominator, {}, []
-    )
+    _Evidence(network, box, assumed).check(evidence, 0, forms, first.denominator, {}, [])
 
 
 class _Evidence:
     """A form is a row of rationals over `unit`: a coefficient for each input, and a constant."""
 
-    def __init__(self, network: Network, box: list[Any], exclusion: Exclusion) -> None:
-        self._layers, self._box = exact_layers(network), box
-        self._advisory, self._margin = exclusion.advisory, exclusion.margin
+    def __init__(self, network: Network, box: list[Any], assumed: list[Comparison]) -> None:
+        self._layers, self._box, self._assumed = exact_layers(network), box, assumed
         # The evidence numbers only the layers that have an activation.
         self._numbers = np.cumsum([(one.kinds != Kind.PASS).any() for one in network.layers]) - 1
 
@@ -95,13 +119,18 @@ class _Evidence:
                 self.check(node[side], layer, forms, unit, phases | {neuron: sign > 0}, assumed)
             return
         weighted = list(zip(typed(node["path"], list), path, strict=True))
+        total = sum((form * rational(multiplier) for multiplier, form in weighted), forms[0] * 0)
+        is_strict = False
         if typed(node["rivals"], list):
             require(all_known, "a leaf weighs the scores before all phases are known")
-            leads = (forms[self._advisory] - forms) * Fraction(1, unit)
-            leads[np.arange(len(leads)) != self._advisory, -1] += self._margin
-            weighted += zip(node["rivals"], leads, strict=True)
-        total = sum((form * rational(multiplier) for multiplier, form in weighted), forms[0] * 0)
-        require(self._greatest(total) < 0, "the Farkas multipliers of a leaf show no contradiction")
+            for multiplier, one in zip(map(rational, node["rivals"]), self._assumed, strict=True):
+                if multiplier:
+                    total = total + np.array(one.coefficients) @ forms * (multiplier / unit)
+                    total[-1] += multiplier * one.constant
+                    is_strict |= one.strict
+        greatest = self._greatest(total)
+        fails = greatest < 0 or (is_strict and greatest == 0)
+        require(fails, "the Farkas multipliers of a leaf show no contradiction")
 
     def _fixed_phases(self, layer: int, forms: Integers) -> dict[int, bool]:
         """True for a neuron that passes its sum on throughout the box, and False if it is ≤ 0."""

@@ -2,15 +2,14 @@
 
 from concurrent.futures import CancelledError
 from dataclasses import fields
-from fractions import Fraction
 from itertools import chain
 from threading import Event
 from typing import Any
 
 import numpy as np
 
-from formal_cas.checker.core.advisories.exclusions import Exclusion, check_evidence
-from formal_cas.checker.core.advisories.float32 import bound_errors, deviations_for, require_float32
+from formal_cas.checker.core.advisories.exclusions import Exclusion, check_evidence, require_margin
+from formal_cas.checker.core.advisories.float32 import deviations_for, require_float32
 from formal_cas.checker.core.advisories.functions import ACTIVATIONS, ELU
 from formal_cas.checker.core.advisories.leaves import (
     HOLDS,
@@ -19,11 +18,11 @@ from formal_cas.checker.core.advisories.leaves import (
     first_unproved,
     walk_for,
 )
-from formal_cas.checker.core.advisories.observations import identity, program_for
+from formal_cas.checker.core.advisories.observations import program_for
 from formal_cas.checker.core.advisories.strips import Views
 from formal_cas.checker.core.advisories.tree import MAX_DEPTH, Tree, box_of, places
 from formal_cas.checker.core.advisories.views import Strips
-from formal_cas.checker.core.advisories.zonotope import net_of, propagate, zonotope_for
+from formal_cas.checker.core.advisories.zonotope import net_of, zonotope_for
 from formal_cas.checker.core.cells.intervals import Interval, hull
 from formal_cas.checker.core.cells.runs import Cells, both, union
 from formal_cas.checker.core.certificate import ENDLESS, Answers
@@ -112,19 +111,14 @@ class NetworkLabels:
     def _check_exclusion(self, exclusion: Exclusion) -> None:
         system, network, cells = self._system, self._network, exclusion.cells()
         whole(exclusion.advisory, 0, len(system.table) - 1)
-        require(network.is_piecewise_linear, "the network has a smooth activation")
         strips = self._views.strips(cells[::2], cells[1::2], 0)
         self._views.require_inside(strips, box_of(system, exclusion.spans))
         observed = exclusion.observed(system.observations, self._previous)
         if self._rounds:
-            net, _, deviations = self._bounds
-            clips = (one.with_scaling(Fraction(0), Fraction(1)) for one in network.inputs)
-            box = np.array([c.interval(*s) for c, s in zip(clips, observed, strict=True)], float)
-            zonotope = zonotope_for(net, identity(len(box)))
-            bounded = propagate(net, box, zonotope) and bound_errors(net, zonotope, deviations)
-            error = float(deviations.errors[exclusion.advisory].max())
-            require(bounded and error <= exclusion.margin, "its margin is below float32's error")
-        check_evidence(exclusion, network, observed)
+            require_margin(network, observed, exclusion.advisory, exclusion.margin)
+        check_evidence(
+            exclusion.evidence, network, observed, exclusion.comparisons(network.output_count)
+        )
 
     def _test(self, tree: Tree, strips: Strips) -> None:
         # No level of the tree needs more room than the strips take again.

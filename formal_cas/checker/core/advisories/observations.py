@@ -91,9 +91,12 @@ def program_for(
     return Program(whole[0], np.reshape(units, (-1, 3)), whole[1], np.array(results), forms)
 
 
-def identity(count: int) -> Program:
-    """The program for a box of the observations themselves."""
+def identity(count: int, maps: tuple[InputMap, ...] = ()) -> Program:
+    """The program for a box of the observations themselves, each clipped as any map says."""
     units, steps = np.array([[1, -inf, inf]] * count), np.zeros((0, 5), np.int64)
+    for row, one in zip(units, maps, strict=False):
+        row[1] = -inf if one.minimum is None else one.minimum
+        row[2] = inf if one.maximum is None else one.maximum
     return Program(np.arange(count), units, steps, np.arange(count), np.zeros((count, count + 2)))
 
 

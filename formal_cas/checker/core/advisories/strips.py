@@ -7,6 +7,7 @@ import numpy as np
 
 from formal_cas._arrays import Floats
 from formal_cas.checker.core.advisories.leaves import HOLDS, first_outside
+from formal_cas.checker.core.advisories.sensors import sensor_for
 from formal_cas.checker.core.advisories.tree import box_of, signs
 from formal_cas.checker.core.advisories.views import (
     ABOVE,
@@ -16,7 +17,6 @@ from formal_cas.checker.core.advisories.views import (
     PAST,
     SIDE,
     WANTED,
-    Sensor,
     Strips,
 )
 from formal_cas.checker.core.cells.intervals import Interval, from_ticks
@@ -33,17 +33,10 @@ class Views:
 
     def __init__(self, system: System, answers: Answers, fixed: dict[str, Interval]) -> None:
         self._names = [system.advisories[a] for a in answers.allowed or range(len(system.table))]
-        self._variables, self._grid = system.observations.variables, answers.grid
-        self._polar, edges = bool({"range", "bearing"} & {*self._variables}), self._grid.edges
-        self.sensor = Sensor(
-            np.append(edges[0], edges[0][-1]),
-            edges[1],
-            edges[2],
-            self._grid.targets[2],
-            box_of(system, fixed | dict.fromkeys(signs(system), from_ticks(-1, 1))),
-            float(answers.position_error),
-            PAD if self._polar or answers.position_error else 0.0,
-        )
+        self._grid = answers.grid
+        self._polar = bool({"range", "bearing"} & {*system.observations.variables})
+        box = box_of(system, fixed | dict.fromkeys(signs(system), from_ticks(-1, 1)))
+        self.sensor, self._ways = sensor_for(system, answers, box)
 
     def left_out(self, possible: list[Cells]) -> Iterator[Strips]:
         """Batches of the labelled cells, each with the advisories that it leaves out."""
@@ -58,13 +51,12 @@ class Views:
         strips = np.zeros((len(starts), 6), np.uint32)
         strips[:, 0], strips[:, 1], strips[:, FIRST] = place_of(starts)
         strips[:, PAST], strips[:, WANTED] = ends & COLUMN_MASK, wanted
-        if "heading" in self._variables and self._grid.half_open:
-            # The first plane also holds 180°, and a network may be given either sign.
-            seam = strips[strips[:, 0] == 0]
-            seam[:, 0] = self._grid.planes
-            strips = np.vstack([strips, seam])
+        copies = [strips[has[strips[:, 0]]] for has in self._ways]
+        for way, copy in enumerate(copies):
+            copy[:, 0] += way * self._grid.planes
+        strips, sensor = np.vstack(copies), self.sensor
         if self._polar:
-            ys, reach = self.sensor.columns, np.inf if self.sensor.error else 0
+            ys, reach = sensor.columns, np.inf if sensor.share else sensor.errors[1] - PAD
             above, below = (
                 strips[ys[strips[:, PAST]] >= -reach],
                 strips[ys[strips[:, FIRST]] <= reach],

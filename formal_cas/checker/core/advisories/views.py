@@ -2,10 +2,12 @@
 
 A *strip* is a row of: plane, row, first column, past column, side, and the advisories to exclude,
 as bits. Where the network sees range or bearing, a strip stands only for its points with y ≥ 0
-(side 1) or with y ≤ 0 (side −1). The plane after the last is the heading +180°.
+(side 1) or with y ≤ 0 (side −1). A plane that is sensed in several ways has a number
+for each, which is its row in `Sensor.planes`.
 
 The platform's sine, cosine and atan2 are trusted to 4 units in the last place. Lengths are below
 2⁵¹ ticks, so PAD pays for all roundings: once around the rectangle, and once on range and bearing.
+A horizontal intruder's are below 2⁵³, and TURNED_PAD pays for them and for the change of frame.
 
 A new kind of observation needs a quantity in tree.py, its range in `find_view`, and its cut in
 `part_strips`. Bounds: a strip is made from a run of the sensor's grid, and only ever shortened.
@@ -28,37 +30,59 @@ from formal_cas.checker.core.geometries.horizontal import at_most
 Strips = NDArray[np.uint32]
 FIRST, PAST, SIDE, WANTED = range(2, 6)
 BELOW, ABOVE = 1, 2  # as SIDE stores −1 and 1
-PAD, HALF_TURN, FAR = 4.0, 180.0 * TICKS, 2.0**60
+PAD, TURNED_PAD, HALF_TURN, FAR = 4.0, 32.0, 180.0 * TICKS, 2.0**60
+OWNSHIP, VERTICAL_INTRUDER, HORIZONTAL_INTRUDER = range(3)
+COSINES, SINES, TO_BEARING = 2, 4, 6
+Span = tuple[float, float]
 
 
 class Sensor(NamedTuple):
-    planes: Ints  # edges, with the last one twice
-    rows: Ints
+    # The sensed range of each plane. For a horizontal intruder, further ranges follow: the COSINES
+    # and SINES of the true headings, and what to add to the ownship's bearing to get its own.
+    planes: Floats
+    rows: Ints  # edges
     columns: Ints
     axis: Axis  # of the columns
     fixed: Floats  # a box with τ and the speeds
-    error: float
-    pad: float  # 0 if every view is exact
+    share: float  # of the range, by which a position may be off
+    errors: Span  # further, along rows and columns, with any pad
+    viewer: int
+    scratch: Floats  # a box
 
 
 @inlined
-def _widening(sensor: Sensor, row: int, first: int, past: int) -> float:
-    if sensor.error == 0:
-        return sensor.pad
+def _widening(sensor: Sensor, row: int, first: int, past: int) -> Span:
+    if sensor.share == 0:
+        return sensor.errors
     x = float(max(-sensor.rows[row], sensor.rows[row + 1]))
     y = float(max(-sensor.columns[first], sensor.columns[past]))
-    return sensor.error * sqrt(x * x + y * y) + sensor.pad
+    error = sensor.share * sqrt(x * x + y * y)
+    return error + sensor.errors[0], error + sensor.errors[1]
+
+
+@inlined
+def _times(low: float, high: float, ranges: Floats, at: int) -> Span:
+    a, b, c, d = low * ranges[at], low * ranges[at + 1], high * ranges[at], high * ranges[at + 1]
+    return min(min(a, b), min(c, d)), max(max(a, b), max(c, d))
 
 
 @hot
 def find_view(sensor: Sensor, strip: Strips, first: int, past: int, view: Floats) -> bool:
     """Put the view of some of a strip's columns in the box `view`. False if there is none."""
-    plane, row = signed(strip[PLANE]), signed(strip[ROW])
-    widening = _widening(sensor, row, first, past)
-    x0, x1 = sensor.rows[row] - widening, sensor.rows[row + 1] + widening
-    y0, y1 = sensor.columns[first] - widening, sensor.columns[past] + widening
-    view[PLANE, 0], view[PLANE, 1] = sensor.planes[plane], sensor.planes[plane + 1]
+    plane, row = sensor.planes[signed(strip[PLANE])], signed(strip[ROW])
+    along, across = _widening(sensor, row, first, past)
+    x0, x1 = sensor.rows[row] - along, sensor.rows[row + 1] + along
+    y0, y1 = sensor.columns[first] - across, sensor.columns[past] + across
+    view[PLANE, 0], view[PLANE, 1] = plane[0], plane[1]
     view[ROW, 0], view[ROW, 1], view[COLUMN, 0], view[COLUMN, 1] = x0, x1, y0, y1
+    if sensor.viewer == VERTICAL_INTRUDER:
+        view[PLANE, 0], view[PLANE, 1], view[ROW, 0], view[ROW, 1] = x0, x1, plane[0], plane[1]
+        view[COLUMN, 0], view[COLUMN, 1] = -y1, -y0
+    elif sensor.viewer == HORIZONTAL_INTRUDER:
+        a, b = _times(x0, x1, plane, COSINES), _times(y0, y1, plane, SINES)
+        view[ROW, 0], view[ROW, 1] = -a[1] - b[1], -a[0] - b[0]
+        a, b = _times(x0, x1, plane, SINES), _times(y0, y1, plane, COSINES)
+        view[COLUMN, 0], view[COLUMN, 1] = a[0] - b[1], a[1] - b[0]
     if not strip[SIDE]:
         return True
     if strip[SIDE] == BELOW:
@@ -73,8 +97,11 @@ def find_view(sensor: Sensor, strip: Strips, first: int, past: int, view: Floats
     if near > 0 or y0 > 0:
         low = max(atan2(y0 if x1 > 0 else y1, x1) * (HALF_TURN / pi) - PAD, low)
         high = min(atan2(y0 if x0 < 0 else y1, x0) * (HALF_TURN / pi) + PAD, high)
-    view[BEARING, 0], view[BEARING, 1] = (-high, -low) if strip[SIDE] == BELOW else (low, high)
-    return True
+    low, high = (-high, -low) if strip[SIDE] == BELOW else (low, high)
+    if sensor.viewer == HORIZONTAL_INTRUDER:
+        low, high = low + plane[TO_BEARING] - PAD, high + plane[TO_BEARING + 1] + PAD
+    view[BEARING, 0], view[BEARING, 1] = max(low, -HALF_TURN), min(high, HALF_TURN)
+    return low < HALF_TURN and high > -HALF_TURN
 
 
 @hot
@@ -89,13 +116,14 @@ def part_strips(
     """
     upper, lower = start, end
     sine, cosine = sin(cut * (pi / HALF_TURN)), cos(cut * (pi / HALF_TURN))
+    by_views = sensor.viewer != OWNSHIP and (quantity <= COLUMN or quantity == BEARING)
     for at in range(start, end):
         plane, row = signed(strips[at, PLANE]), signed(strips[at, ROW])
         first, past = signed(strips[at, FIRST]), signed(strips[at, PAST])
         side, wanted = strips[at, SIDE], strips[at, WANTED]
-        widening = _widening(sensor, row, first, past)
-        x0, x1 = sensor.rows[row] - widening, sensor.rows[row + 1] + widening
-        if quantity == COLUMN:
+        along, across = _widening(sensor, row, first, past)
+        x0, x1 = sensor.rows[row] - along, sensor.rows[row + 1] + along
+        if by_views or quantity == COLUMN:
             below, above = (-FAR, cut), (cut, FAR)
         elif quantity == RANGE:
             below, above = _part_range(x0, x1, cut, side)
@@ -104,14 +132,17 @@ def part_strips(
         else:
             low, high = sensor.fixed[quantity, 0], sensor.fixed[quantity, 1]
             if quantity == PLANE:
-                low, high = float(sensor.planes[plane]), float(sensor.planes[plane + 1])
+                low, high = sensor.planes[plane, 0], sensor.planes[plane, 1]
             elif quantity == ROW:
                 low, high = x0, x1
             below = (-FAR, FAR) if low < cut else (FAR, -FAR)
             above = (-FAR, FAR) if high > cut or low >= cut else (FAR, -FAR)
         for child in range(2):
             low, high = above if child else below
-            kept, kept_past = _kept(sensor, first, past, low - widening, high + widening)
+            if by_views:
+                kept, kept_past = _viewed_in(sensor, strips[at], quantity, low, high)
+            else:
+                kept, kept_past = _kept(sensor, first, past, low - across, high + across)
             if kept < kept_past:
                 to = upper if child else lower
                 strips[to, PLANE], strips[to, ROW], strips[to, FIRST] = plane, row, kept
@@ -131,7 +162,33 @@ def _kept(sensor: Sensor, first: int, past: int, low: float, high: float) -> tup
     return cover(sensor.axis, floor(max(low, bottom)), ceil(min(high, top)))
 
 
-Span = tuple[float, float]
+@hot
+def _viewed_in(
+    sensor: Sensor, strip: Strips, quantity: int, low: float, high: float
+) -> tuple[int, int]:
+    """A strip's columns, less those at either end whose views miss a range of the quantity."""
+    first, past, view = signed(strip[FIRST]), signed(strip[PAST]), sensor.scratch
+    if not find_view(sensor, strip, first, past, view):
+        return 0, 0
+    if view[quantity, 1] < low or view[quantity, 0] > high:
+        return 0, 0
+    if low <= view[quantity, 0] and view[quantity, 1] <= high:
+        return first, past
+    for from_top in range(2):
+        stride, growing = 1, True
+        while stride and first < past:
+            a, b = (
+                (max(past - stride, first), past)
+                if from_top
+                else (first, min(first + stride, past))
+            )
+            seen = find_view(sensor, strip, a, b, view)
+            if seen and view[quantity, 1] >= low and view[quantity, 0] <= high:
+                stride, growing = stride // 2, False
+            else:
+                first, past = (first, a) if from_top else (b, past)
+                stride *= 1 + growing
+    return first, past
 
 
 @inlined
