@@ -7,14 +7,15 @@ CAS := $(BIN)/formal-cas
 PIP := $(BIN)/python -m pip --disable-pip-version-check
 PIP_INSTALL := $(PIP) install --quiet --constraint constraints.txt
 EXTRAS := train,gurobi,cluster,dev
-HEADLINE := vertical horizontal
+HEADLINE := vertical horizontal vertical-paper
+HEADLINE_RULES := vertical-rules
 CPU_TORCH := $(shell grep '^torch==' constraints.txt)+cpu
 CPU_TORCH_INDEX ?= https://download.pytorch.org/whl/cpu
 LEAST := $(VENV)/least
 # Between them these use every library but torch, whose least version is the pinned one.
 LEAST_TESTS ?= tests/cli tests/problem/controllers tests/proof/test_prove.py \
 	tests/queries/solvers tests/running/test_cluster.py tests/test_interrupts.py
-BENCHMARKS ?= verify deep_bounds queries rules synthesis repair
+BENCHMARKS ?= verify deep_bounds network_size controllers queries rules searches synthesis repair
 
 .PHONY: install test test-least lint mutants verify verify-all bench pins
 .DEFAULT_GOAL := install
@@ -78,15 +79,20 @@ verify: $(VENV)/.base
 else
 verify: $(VENV)/.base
 	for name in $(HEADLINE); do $(CAS) verify proofs/$$name.toml --out proofs/$$name $(ARGS) || exit; done
-	for name in $(HEADLINE); do $(CAS) check proofs/$$name || exit; done
-	$(CAS) regress proofs --proved proofs $(HEADLINE:%=--only %)
+	for name in $(HEADLINE_RULES); do $(CAS) rules proofs/$$name.toml --out proofs/$$name || exit; done
+	@# Each folder's report has the whole claim, so of a check that passes only the first line is shown.
+	@for name in $(HEADLINE) $(HEADLINE_RULES); do \
+		checked=$$($(CAS) check proofs/$$name) || { code=$$?; echo "$$checked"; exit $$code; }; \
+		echo "$$checked" | head -n 1; \
+	done
+	@$(CAS) regress proofs --proved proofs $(HEADLINE:%=--only %) $(HEADLINE_RULES:%=--only %)
 endif
 
 # check exits 1 or 3 where it accepts an unsafe or unknown verdict, and regress has compared those.
 verify-all: $(VENV)/.base
 	$(CAS) regress proofs --out proofs $(ARGS)
-	for spec in proofs/*.toml; do \
-		$(CAS) check "$${spec%.toml}"; code=$$?; \
+	for folder in proofs/*.toml proofs/*.rules; do \
+		$(CAS) check "$${folder%.toml}"; code=$$?; \
 		case $$code in 0 | 1 | 3) ;; *) exit $$code ;; esac; \
 	done
 

@@ -1,4 +1,4 @@
-# `make models` makes the shipped networks again, from each folder's settings.toml.
+# `make models` makes the shipped networks again, from each folder's settings or script.
 
 MODEL_SETS := vertical horizontal horizontal-robust horizontal-steady
 TABLES ?= out/tables
@@ -6,6 +6,7 @@ TABLES ?= out/tables
 .PHONY: models $(MODEL_SETS:%=model-%)
 
 models: $(MODEL_SETS:%=model-%)
+	$(BIN)/python models/quadcopter/train.py
 
 # A set's name starts with its system's.
 $(MODEL_SETS:%=model-%): model-%: install
