@@ -63,7 +63,7 @@ def test_the_walkthrough_ends_with_a_checked_and_recorded_proof(tmp_path):
         text=True,
     )
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "STARBOARD" in done.stdout
+    assert "Possible: RIGHT\n" in done.stdout
     record = json.loads((tmp_path / "mine/recorded/claim.json").read_bytes())
     assert record["verdict"]["verdict"] == "safe"
 
