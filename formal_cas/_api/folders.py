@@ -63,10 +63,12 @@ def _as_file(spec: SpecLike | None) -> Iterator[Path | None]:
         return
     from formal_cas.problem.spec.loading import dump_spec, load_spec
 
-    files = Path(load_spec(spec).networks.files).absolute().as_posix()
+    given = load_spec(spec)
+    patterns = {"networks.files": given.networks.files, "intruder.files": given.intruder.files}
+    files = [f"{key}={Path(one).absolute().as_posix()}" for key, one in patterns.items() if one]
     with tempfile.TemporaryDirectory(prefix="formal-cas-") as folder:
         path = Path(folder) / "spec.toml"
-        path.write_text(dump_spec(load_spec(spec, [f"networks.files={files}"])), "utf-8")
+        path.write_text(dump_spec(load_spec(spec, files)), "utf-8")
         yield path
 
 

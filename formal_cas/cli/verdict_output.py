@@ -15,6 +15,7 @@ from formal_cas.proof.summary import Summary, upgraded
 from formal_cas.proof.verdict import Verdict
 from formal_cas.report.drawing.text import heading, seconds
 from formal_cas.report.encounter.cause import decisions_before_closest, what_happened
+from formal_cas.report.encounter.steps import advised_aircraft
 from formal_cas.storage.files import locked
 
 _LAST_ROWS = 8  # of an encounter, about a second apart
@@ -86,13 +87,19 @@ def encounter(system: System, document: Mapping[str, Any]) -> list[str]:
             f"{tracks.separations[tracks.samples[at]]:.2f}" for at in shown
         ],
     }
-    for part, prefix in (("state", ""), ("sensed", "sensed ")):
-        for name in steps[0].get(part, ()):
-            values = [steps[at].get(part, {}).get(name) for at in shown]
+    for part in ("state", "sensed", "gust"):
+        records = [steps[at].get(part) or {} for at in shown]
+        for name in dict.fromkeys(name for record in records for name in record):
+            values = [record.get(name) for record in records]
             if any(value and float(value) for value in values):
                 texts = ["" if value is None else f"{float(value):.2f}" for value in values]
-                columns[prefix + heading(system, name)] = texts
-    columns |= {key: [steps[at].get(key, "") for at in shown] for key in ("advisory", "flown")}
+                title = f"{name} ({system.units}/s)" if part == "gust" else heading(system, name)
+                columns[f"{part} {title}".removeprefix("state ")] = texts
+    numbers = len(columns)
+    for one in advised_aircraft(system):
+        whose = one.prefix.replace("_", " ")
+        columns[f"{whose}advisory"] = [one.issued(steps[at]) for at in shown]
+        columns[f"{whose}flown"] = [steps[at].get(f"{one.prefix}flown", "") for at in shown]
     chosen = "".join(
         f", with {key} = {speed:.8g} {system.unit_of(key)}"
         for key, speed in flown_at.items()
@@ -103,7 +110,7 @@ def encounter(system: System, document: Mapping[str, Any]) -> list[str]:
         *what_happened(system, steps, tracks),
         "",
         f"Up to the closest approach, at {seconds(tracks.times[tracks.closest])} s{chosen}:",
-        *table(list(columns), rows, ">" * (len(columns) - 2) + "<<"),
+        *table(list(columns), rows, (">" * numbers).ljust(len(columns), "<")),
     ]
 
 
@@ -132,6 +139,7 @@ def chain(system: System, summary: Summary) -> list[str]:
     header = ["t (s)", *(heading(system, name) for name in ("tau", *names)), "advisory", "flown"]
     lines = ["", "The proof could not rule out this chain of cells. It may not be a real flight:"]
     lines += table(header, rows, ">" * (len(names) + 2) + "<<")
+    lines += ["The advisories are the ownship's."] * system.is_equipped
     for first, last in summary["chain"]["reversal_loops"]:
         advisories = [name for name, _ in groupby(s["advisory"] for s in steps[first : last + 1])]
         loop = " → ".join(filter(None, advisories))

@@ -121,7 +121,7 @@ def _encounter(proof: ProofFolder, steps: Steps, tracks: Tracks, picture: bytes)
         policy = style.svg_uri(encounter_slices_figure(proof.networks, steps, chosen, proof.speeds))
     return {
         "picture": style.data_uri("image/png", picture),
-        "table": tables.encounter_table(proof, steps, tracks),
+        "tables": tables.encounter_tables(proof, steps, tracks),
         "story": what_happened(system, steps, tracks),
         "player": player_of(system, steps, tracks),
         "policy": policy,

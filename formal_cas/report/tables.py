@@ -9,9 +9,9 @@ import numpy as np
 from formal_cas.cells.grid import Grid
 from formal_cas.geometries.ground import Steps
 from formal_cas.geometries.tracks import Tracks
-from formal_cas.problem.model.axes import ROW
 from formal_cas.proof.summary import Chain, Graph, Round
 from formal_cas.report.drawing.text import heading, seconds
+from formal_cas.report.encounter.steps import Advised, advised_aircraft, flown_rates, has_lag
 from formal_cas.report.reading.proof_folder import ProofFolder
 
 
@@ -41,25 +41,53 @@ def _state_names(proof: ProofFolder) -> list[str]:
     return [name for name in proof.geometry.state_names if sides[name][0] < sides[name][1]]
 
 
-def encounter_table(proof: ProofFolder, steps: Steps, tracks: Tracks) -> Table:
-    states = ["tau", *_state_names(proof)]
-    controls = proof.geometry.control_names[: 2 if any(proof.system.intruder_control) else 1]
-    sensed = proof.geometry.axes[ROW:] if proof.system.position_error else ()
-    headings = ["time (s)", *_headings(proof, states)]
-    headings += [f"sensed {one}" for one in _headings(proof, sensed)]
-    headings += ["issued", "flown", *_headings(proof, controls)]
-    rows = []
-    for at, step in enumerate(steps):
-        row = [
-            seconds(float(at * proof.system.period)),
-            *(_number(step["state"][name]) for name in states),
-        ]
-        if "advisory" in step:
-            row += [_number(step["sensed"][name]) for name in sensed]
-            row += [step["advisory"], step["flown"], *(_number(step[name]) for name in controls)]
-        rows.append(row + [""] * (len(headings) - len(row)))
-    closest = round(tracks.times[tracks.closest] / float(proof.system.period), 6)
-    return Table(headings, rows, {int(np.floor(closest)), int(np.ceil(closest))})
+def encounter_tables(proof: ProofFolder, steps: Steps, tracks: Tracks) -> list[Table]:
+    """The states and the ownship's decisions, and then those of an equipped intruder."""
+    system, (own, *equipped) = proof.system, advised_aircraft(proof.system)
+    times = {"time (s)": [seconds(float(at * system.period)) for at in range(len(steps))]}
+    first = times | {
+        heading(system, name): _column(steps, "state", name)
+        for name in ("tau", *_state_names(proof))
+    }
+    first |= _decisions(proof, own, steps)
+    if any(system.intruder_control) and not equipped:
+        name = proof.geometry.control_names[1]
+        first[heading(system, name)] = _column(steps, name)
+    for name in _recorded(proof, steps, "gust"):
+        first[f"gust {name} ({system.units}/s)"] = _column(steps, "gust", name)
+    closest = round(tracks.times[tracks.closest] / float(system.period), 6)
+    marked = {int(np.floor(closest)), int(np.ceil(closest))}
+    return [
+        Table(list(columns), [list(row) for row in zip(*columns.values(), strict=True)], marked)
+        for columns in (first, *(times | _decisions(proof, one, steps) for one in equipped))
+    ]
+
+
+def _decisions(proof: ProofFolder, aircraft: Advised, steps: Steps) -> dict[str, list[str]]:
+    system, sensed = proof.system, f"{aircraft.prefix}sensed"
+    columns = {
+        f"sensed {heading(system, name)}": _column(steps, sensed, name)
+        for name in _recorded(proof, steps, sensed)
+    }
+    columns["issued"] = list(map(aircraft.issued, steps))
+    columns["flown"] = [step.get(f"{aircraft.prefix}flown", "") for step in steps]
+    columns[heading(system, aircraft.control)] = _column(steps, aircraft.control)
+    if has_lag(system):
+        rates = flown_rates(system, steps)[:, proof.geometry.control_names.index(aircraft.control)]
+        columns[f"after lag ({system.unit_of(aircraft.control)})"] = [*map(_number, rates), ""]
+    return columns
+
+
+def _recorded(proof: ProofFolder, steps: Steps, part: str) -> list[str]:
+    """The variables that any step has under this key."""
+    found = {name for step in steps for name in step.get(part) or ()}
+    return [name for name in proof.geometry.state_names if name in found]
+
+
+def _column(steps: Steps, *keys: str) -> list[str]:
+    """The number at these nested keys of each step, or a blank."""
+    records = [step.get(keys[0]) or {} for step in steps] if keys[1:] else steps
+    return [_number(one[keys[-1]]) if keys[-1] in one else "" for one in records]
 
 
 def chain_table(proof: ProofFolder, chain: Chain) -> Table:

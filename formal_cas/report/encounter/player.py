@@ -10,6 +10,7 @@ from formal_cas.geometries.ground import Steps
 from formal_cas.geometries.tracks import Tracks
 from formal_cas.problem.model.system import System
 from formal_cas.report.drawing import style, text
+from formal_cas.report.encounter.steps import advised_aircraft
 from formal_cas.report.views.registry import view_for
 
 _SCREEN, _BORDER = np.array([400.0, 300.0]), 0.06  # in the SVG's own units; a share of each side
@@ -24,10 +25,10 @@ def player_of(system: System, steps: Steps, tracks: Tracks) -> dict[str, Any] | 
     view, colours = view_for(system), style.advisory_colours(system)
     scene, last = view.scene(tracks), len(steps) - 2
     step_at = np.minimum(np.round(tracks.times / float(system.period), 6).astype(int), last)
-    said = np.array(
-        [[system.advisories.index(s[key]) for key in ("advisory", "flown")] for s in steps[:-1]]
-    )[step_at]
-    changes = np.flatnonzero(np.diff(said, axis=0).any(axis=1)) + 1
+    aircraft = advised_aircraft(system)
+    said = np.hstack([one.advisories(system, steps) for one in aircraft])[step_at]
+    missed = np.array([[one.missed(step) for one in aircraft] for step in steps])[step_at]
+    changes = np.flatnonzero(np.diff(np.hstack([said, missed]), axis=0).any(axis=1)) + 1
     even = np.arange(0, len(said), -(-len(said) // _EVEN_FRAMES))
     shown = np.unique([*even, *changes, tracks.closest, len(said) - 1])
 
@@ -43,12 +44,14 @@ def player_of(system: System, steps: Steps, tracks: Tracks) -> dict[str, Any] | 
 
     own, intruder = on_screen(scene.own), on_screen(scene.intruder)
     flown, end_s = [], float(tracks.times[-1])
-    for advisory, run in groupby(range(len(shown) - 1), lambda at: said[shown[at], 1]):
-        frames = list(run)
-        flown.append((colours[advisory], _points(own[frames[0] : frames[-1] + 2])))
+    for track, advisories in zip((own, intruder), said[shown, 1::2].T, strict=False):
+        for advisory, run in groupby(range(len(shown) - 1), advisories.item):
+            frames = list(run)
+            flown.append((colours[advisory], _points(track[frames[0] : frames[-1] + 2])))
     near = max(view.required, tracks.separations[tracks.closest]) * scale[1]
     return {
         "caption": scene.caption,
+        "is_pair": system.is_equipped,
         "own_track": _points(own),
         "flown": flown,
         "intruder_track": _points(intruder),
@@ -64,6 +67,7 @@ def player_of(system: System, steps: Steps, tracks: Tracks) -> dict[str, Any] | 
             "times": tracks.times[shown].round(4).tolist(),
             "separations": tracks.separations[shown].round(1).tolist(),
             "said": said[shown].tolist(),
+            "missed": missed[shown].astype(int).tolist(),
             "own": own,
             "intruder": intruder,
         },

@@ -79,7 +79,7 @@ def encounter_slices_figure(
             view_for(system).outline_nmac(panel),
         ]
         named = {n: v for n, v in plane.fixed.items() if n not in speeds and v}
-        issued = steps[at].get("advisory", "no decision")
+        issued = "missed" if steps[at].get("missed") else steps[at].get("advisory", "no decision")
         style.set_title(
             panel,
             f"At {text.seconds(float(at * system.period))} s: {text.as_label(issued)}\n"

@@ -1,6 +1,7 @@
 """A proof folder, read for drawing."""
 
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -31,11 +32,11 @@ def parse_verdict(document: object) -> verdict.Verdict:
 def stored_system(folder: Path, hashes: dict[str, str]) -> System:
     """The system of a folder's spec, which may name only networks that the manifest lists."""
     system = system_for(spec := load_spec(folder / "spec.toml"))
-    for tau_index in range(system.clock.network_count):
-        for previous in range(len(system.table)):
-            name = file_name(system, spec.networks.files, previous, tau_index)
-            if name not in hashes:
-                spec.refuse("networks.files", f"{name} is no file of this folder")
+    patterns = {"networks.files": spec.networks.files, "intruder.files": spec.intruder.files}
+    uses = product(range(len(system.table)), range(system.clock.network_count))
+    for (key, pattern), use in product(patterns.items(), uses):
+        if pattern is not None and (name := file_name(system, pattern, *use)) not in hashes:
+            spec.refuse(key, f"{name} is no file of this folder")
     return system
 
 

@@ -26,6 +26,7 @@ from formal_cas.report.drawing.style import save_figure
 from formal_cas.report.reading.states import cells_holding_state, full_state
 
 SAMPLES = 500
+_ONE_ADVISORY = "plot image draws a step under one advisory, but this step depends on"
 _CELL, _IMAGE = "#f8b06e", "#b5d5ec"
 _DOTS: dict[str, Any] = {"linestyle": "none", "marker": ".", "markersize": 3, "color": style.INK}
 
@@ -54,6 +55,10 @@ def _successors(system: System, low: Floats, high: Floats, mode: int) -> Floats:
 def cell_image(spec: Spec, state: dict[str, float], advisory: str | None) -> CellImage:
     """On the spec's first grid. Under `full_step`, the advisory is a new one, not a repeat."""
     system, place = system_for(spec), str(spec.path())
+    if system.is_equipped:
+        spec.refuse("intruder.equipped", f"{_ONE_ADVISORY} the intruder's too; set it to false")
+    if system.turn_response < 1:
+        spec.refuse("model.turn_lag", f"{_ONE_ADVISORY} earlier turns too; set it to 0")
     geometry, gridding = system.geometry, gridding_for(system)
     is_auto = spec.grid.preset == "auto"
     stage = (

@@ -15,15 +15,20 @@ if (document.getElementById("flight")) {
     }
     const [x, y] = flight.own[at], width = 400 * flight.closeUp, height = 300 * flight.closeUp;
     byId("flight-near").setAttribute("viewBox", [x - width / 2, y - height / 2, width, height]);
-    const [issued, flown] = ["issued", "flown"].map((role, place) => {
-      const advisory = flight.said[at][place];
-      byId(`flight-${role}`).previousElementSibling.style.background = flight.colours[advisory];
-      return (byId(`flight-${role}`).textContent = flight.names[advisory]);
+    const said = [...document.querySelectorAll("#flight .said")].map((line, aircraft, lines) => {
+      const [issued, flown] = [...line.querySelectorAll("b")].map((name, place) => {
+        const advisory = flight.said[at][2 * aircraft + place];
+        const note = place === 0 && flight.missed[at][aircraft] ? " (missed)" : "";
+        name.previousElementSibling.style.background = flight.colours[advisory];
+        return (name.textContent = flight.names[advisory] + note);
+      });
+      const whose = lines.length > 1 ? ["ownship: ", "intruder: "][aircraft] : "";
+      return `${whose}${issued} issued, ${flown} flown`;
     });
     const apart = flight.separations[at].toLocaleString("en-US", { minimumFractionDigits: 1 });
     const now = `${flight.times[at].toFixed(2)} s, ${apart} ${flight.units} apart`;
     byId("flight-now").textContent = now;
-    slider.setAttribute("aria-valuetext", `${now}, ${issued} issued, ${flown} flown`);
+    slider.setAttribute("aria-valuetext", `${now}, ${said.join("; ")}`);
   };
   const pause = () => {
     cancelAnimationFrame(request);

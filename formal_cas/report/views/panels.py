@@ -12,21 +12,28 @@ from formal_cas.report.drawing import style
 from formal_cas.report.views.view import Spans
 
 INTRUDER, _APPLIES, _CELL = "#7a3e9d", "#eef1f4", "#9cc3e0"
+# In inches: the height of one aircraft's advisories over time, and the gap between two panels.
+STRIP_IN, GAP_IN = 0.36, 0.18
 
 
 def time_panels(figure: Figure, left: float, heights: Sequence[float], end_s: float) -> list[Axes]:
-    """Panels over one axis of time, from the top down. One more, the last, is for advisories."""
+    """Panels over one axis of time, from the top down."""
     panels: list[Axes] = []
     bottom = 1.15
-    for height in (0.36, *reversed(heights)):
+    for height in reversed(heights):
         panel = style.add_panel(figure, left, bottom, 8.8 - left, height)
         panel.set_xlim(0, end_s or 1)
         if panels:
             panel.tick_params(labelbottom=False)
             panel.grid(True)
         panels.append(panel)
-        bottom += height + 0.18
+        bottom += height + GAP_IN
     return panels[::-1]
+
+
+def added_height(below: Sequence[float]) -> float:
+    """How much more room these panels take than one aircraft's advisories alone."""
+    return sum(below) + GAP_IN * (len(below) - 1) - STRIP_IN
 
 
 def shade_property(panel: Axes, from_s: float) -> Artist:

@@ -1,6 +1,6 @@
 """The view from above. The ownship is at the origin, and flies to the right."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -33,11 +33,11 @@ class PlanView(View):
         panel.plot(0, 0, marker=">", color=style.INK, markeredgecolor="white", markersize=8)
 
     def draw_encounter(
-        self, figure: Figure, steps: Steps, tracks: Tracks
-    ) -> tuple[list[Artist], Axes]:
+        self, figure: Figure, steps: Steps, tracks: Tracks, below: Sequence[float]
+    ) -> tuple[list[Artist], list[Axes]]:
         times, at, units = tracks.times, tracks.closest, self.system.units
-        ground = style.add_panel(figure, 0.85, 1.15, 3.74, 3.74)
-        ranges, strip = panels.time_panels(figure, 5.5, (3.2,), times[-1])
+        ground = style.add_panel(figure, 0.85, 1.15, 3.74, 3.74 + panels.added_height(below))
+        ranges, *empty = panels.time_panels(figure, 5.5, (3.2, *below), times[-1])
         keys: list[Artist] = []
         dots = times.searchsorted(np.arange(0, times[-1], _DOT_EVERY_S))
         for places, line, colour, name in (
@@ -57,13 +57,13 @@ class PlanView(View):
         required = f"{text.distance(self.required, units)} required"
         keys.append(ranges.axhline(self.required, color=style.NMAC, lw=1.1, label=required))
         ranges.set(ylabel=f"range ({units})", ylim=(0, None))
-        return [*keys, panels.shade_property(ranges, tracks.applies_from)], strip
+        return [*keys, panels.shade_property(ranges, tracks.applies_from)], empty
 
     def chain_panels(
         self, figure: Figure, sides: Mapping[str, Spans], end_s: float
     ) -> tuple[dict[str, Axes], Axes, Patch]:
         plane, row, column = self.system.geometry.axes
-        over_time, strip = panels.time_panels(figure, 5.5, (3.2,), end_s)
+        over_time, strip = panels.time_panels(figure, 5.5, (3.2, panels.STRIP_IN), end_s)
         above = style.add_panel(figure, 0.85, 1.15, 3.74, 3.74)
         panels.draw_cells(above, sides[row], sides[column])
         above.update_datalim(self.required * np.array([(-1, -1), (1, 1)]))

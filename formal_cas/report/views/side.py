@@ -1,6 +1,6 @@
 """The view from the side. Height is drawn upward, against time or the ownship's rate."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -29,10 +29,10 @@ class SideView(View):
         """It is a whole line of the picture, which a mark would hide."""
 
     def draw_encounter(
-        self, figure: Figure, steps: Steps, tracks: Tracks
-    ) -> tuple[list[Artist], Axes]:
+        self, figure: Figure, steps: Steps, tracks: Tracks, below: Sequence[float]
+    ) -> tuple[list[Artist], list[Axes]]:
         system, times, at = self.system, tracks.times, tracks.closest
-        heights, rates, strip = panels.time_panels(figure, 0.85, (2.05, 1.0), times[-1])
+        heights, rates, *empty = panels.time_panels(figure, 0.85, (2.05, 1.0, *below), times[-1])
         own, intruder = tracks.own[:, 0], tracks.intruder[:, 0]
         band = (intruder - self.required, intruder + self.required)
         near = f"within {text.distance(self.required, system.units)}"
@@ -52,13 +52,15 @@ class SideView(View):
         rates.set_ylabel(f"rate ({system.units}/s)")
         rates.locator_params(axis="y", nbins=4)
         panels.shade_property(rates, tracks.applies_from)
-        return keys, strip
+        return keys, empty
 
     def chain_panels(
         self, figure: Figure, sides: Mapping[str, Spans], end_s: float
     ) -> tuple[dict[str, Axes], Axes, Patch]:
         _, row, column = self.system.geometry.axes
-        heights, rates, strip = panels.time_panels(figure, 0.85, (2.05, 1.0), end_s)
+        heights, rates, strip = panels.time_panels(
+            figure, 0.85, (2.05, 1.0, panels.STRIP_IN), end_s
+        )
         return {column: heights, row: rates}, strip, self.outline_nmac(heights)
 
     def scene(self, tracks: Tracks) -> Scene:

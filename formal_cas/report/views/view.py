@@ -54,9 +54,9 @@ class View(ABC):
 
     @abstractmethod
     def draw_encounter(
-        self, figure: Figure, steps: Steps, tracks: Tracks
-    ) -> tuple[list[Artist], Axes]:
-        """Returns the keys for a legend, and an empty panel for the advisories over time."""
+        self, figure: Figure, steps: Steps, tracks: Tracks, below: Sequence[float]
+    ) -> tuple[list[Artist], list[Axes]]:
+        """Returns the keys for a legend, and an empty panel over time for each height `below`."""
 
     @abstractmethod
     def chain_panels(

@@ -46,3 +46,28 @@ def test_a_delay_and_a_start_that_is_already_closest():
     assert "an earlier advisory for 1 s in all" in story("uuuu", "--uu")
     assert "earlier advisory" not in story("uuuu")
     assert "closest at the very start" in story("uu", start=0)
+
+
+def test_each_of_two_aircraft_has_its_own_story():
+    state = {"h": 40, "own_rate": 20, "intruder_rate": 0, "tau": 9}
+    steps = [
+        {"state": state, "advisory": NAMES[own], "flown": NAMES[own], "gust": {"h": 0}}
+        | {"intruder_advisory": NAMES[other], "intruder_flown": "COC"}
+        for own, other in zip("uuuu", "-duu", strict=True)
+    ]
+    steps[0] |= {"gust": {"h": -2}}
+    steps[1] |= {"gust": {"h": 2}}
+    steps[3] |= {"intruder_missed": True}
+    steps.append({"state": state})
+    system = system_for(load_spec(SPEC, ["intruder.equipped=true"]))
+    told = " ".join(what_happened(system, steps, tracks_of(system, steps, {})))
+    for words in (
+        "conflicting advisories, of the same sense, for 1 s in all.",
+        "The ownship's first alert was CL1500, 2 s before",
+        "The intruder's controller reversed its advice once. The intruder's first alert was DES",
+        "The intruder's controller missed 1 of its 4 decisions.",
+        "the intruder's pilot flew an earlier advisory for 1.5 s",
+        "Gusts reached 2 ft/s.",
+    ):
+        assert words in told
+    assert "ownship's controller" not in told and "ownship's pilot" not in told

@@ -69,3 +69,12 @@ def test_a_cell_that_leaves_the_domain_has_no_image(tmp_path):
 def test_bad_input_names_its_cause(tmp_path, state, advisory, name, message):
     with pytest.raises(InputError, match=message):
         plot_cell_image(load_spec(write_vertical(tmp_path)), state, advisory, tmp_path / name)
+
+
+def test_a_step_that_depends_on_more_than_one_advisory_is_refused(tmp_path):
+    for write, setting in (
+        (write_vertical, "intruder.equipped=true"),
+        (write_horizontal, "model.turn_lag=2"),
+    ):
+        with pytest.raises(InputError, match="draws a step under one advisory"):
+            cell_image(load_spec(write(tmp_path), [setting]), {}, None)
