@@ -1,5 +1,6 @@
 """Breaks the verifier so that it calls an unsafe system safe. The oracle and the checker object."""
 
+import random
 from dataclasses import replace
 
 import numpy as np
@@ -7,17 +8,20 @@ import pytest
 
 from formal_cas.cells import images
 from formal_cas.checker import Rejected, check
+from formal_cas.geometries.cell_inputs import StageInputs
 from formal_cas.geometries.horizontal import chords, stepping
 from formal_cas.geometries.vertical import rates
 from formal_cas.geometries.vertical.stepping import VerticalStepping
 from formal_cas.problem.model.pilot import Pilot
+from formal_cas.problem.model.system import System
 from formal_cas.reach import abstraction, passes
 from formal_cas.reach.search.finder import Finder
 from formal_cas.storage.folder import write_folder
 from tests.soundness.containment import FIRST_PASS, EscapeError, claim_of, fly_through, spec_with
 from tests.soundness.loops import always, write_linear
 from tests.soundness.stages import NO_SOLVERS
-from tests.support.oracle import closed_loop
+from tests.soundness.steering import Steering
+from tests.support.oracle import as_range, closed_loop
 
 
 def vertical_images_shrunk(patch):
@@ -98,6 +102,24 @@ def delay_dropped(patch):
     patch.setattr(Pilot, "moves", lambda self, state, advisory: (self.move(state, advisory, 0),))
 
 
+def intruder_given_the_ownships_h(patch):
+    honest = StageInputs.__init__
+
+    def set_up(self, *given, **named):
+        honest(self, *given, **named)
+        self.column_sign = 1.0
+
+    patch.setattr(StageInputs, "__init__", set_up)
+
+
+def coordination_assumed(patch):
+    def other_senses(self, issued):
+        sense = self.table[issued].sense
+        return tuple(at for at, one in enumerate(self.table) if one.sense * sense <= 0)
+
+    patch.setattr(System, "open_to_intruder", other_senses)
+
+
 def drifting_close(folder, spec_path):
     """From 112 ft, a second at 10 to 12.5 ft/s ends as close as 99.5 ft."""
     return write_linear(folder, always("COC")), {
@@ -143,6 +165,24 @@ def descending_too_late(folder, spec_path):
     }
 
 
+def each_flying_toward_the_other(folder, spec_path):
+    """If both saw the same h, they would descend side by side."""
+    return write_linear(folder, {"DES1500": (-1, 0, 0, 0), "CL1500": (1, 0, 0, 0)}), {
+        "intruder.equipped": True,
+        "initial": {"h": [-160, -150], "own_rate": [0, 1], "intruder_rate": [0, 1], "tau": 3},
+        "property.horizon": 3,
+    }
+
+
+def both_climbing(folder, spec_path):
+    """The intruder gains 25 ft from below. Made to descend, it would gain only 8."""
+    return write_linear(folder, {"DES1500": (0, 0, 0, 1), "CL1500": (0, 0, 0, 2)}), {
+        "intruder.equipped": True,
+        "initial": {"h": [-119, -118], "own_rate": [0, 1], "intruder_rate": [20, 21], "tau": 2},
+        "property.horizon": 2,
+    }
+
+
 def climbing_into_it(folder, spec_path):
     """It climbs through the intruder some ten seconds after τ has reached 0."""
     return write_linear(folder, always("COC")), {
@@ -164,12 +204,16 @@ def turning_into_it(folder, spec_path):
 
 
 def assert_caught(engine, folder, plant, case, expected):
+    path, settings = case
+    honest = engine.prove(spec_with(path, settings | {"limits.seconds": 600}), verdict_only=True)
+    assert honest.verdict.verdict == "unsafe"
+    assert_both_object(engine, folder, plant, case, expected)
+
+
+def assert_both_object(engine, folder, plant, case, expected):
     """The search is the verifier's own alarm, so it is turned off with the bug."""
     (path, settings), (escape, obligation) = case, expected
     loop = closed_loop(path, settings)
-    honest = engine.prove(spec_with(path, settings | {"limits.seconds": 600}), verdict_only=True)
-    assert honest.verdict.verdict == "unsafe"
-
     with pytest.MonkeyPatch.context() as patch:
         plant(patch)
         patch.setattr(Finder, "search", lambda *_: None)
@@ -215,3 +259,24 @@ def test_a_wrong_backward_pass_or_change_of_grid_is_caught(
     path, settings = system(tmp_path, spec_path)
     settings |= NO_SOLVERS | {"limits.seconds": 30}
     assert_caught(engine, tmp_path, plant, (path, settings), expected)
+
+
+@pytest.mark.parametrize(
+    ("plant", "system", "obligation"),
+    [
+        (intruder_given_the_ownships_h, each_flying_toward_the_other, "advisories"),
+        (coordination_assumed, both_climbing, "steps"),
+    ],
+)
+def test_a_wrong_view_or_rule_for_the_intruder_is_caught(
+    engine, spec_path, tmp_path, plant, system, obligation
+):
+    path, settings = system(tmp_path, spec_path)
+    rates = list(range(-30, 31))
+    grid = {"h": list(range(-200, 0, 2)), "own_rate": rates, "intruder_rate": rates}
+    settings |= FIRST_PASS | {"grid": grid | {"preset": "coarse", "refine": "off"}}
+    steering = Steering(closed_loop(path, settings), None, random.Random(0))
+    start = {name: as_range(side)[0] for name, side in settings["initial"].items()}
+    (encounter,) = steering.fly([start], settings["property.horizon"])
+    assert min(least_ft for _, least_ft in encounter) < 100
+    assert_both_object(engine, tmp_path, plant, (path, settings), ("outside the set", obligation))
