@@ -265,7 +265,8 @@ def test_a_wrong_backward_pass_or_change_of_grid_is_caught(
     ("plant", "system", "obligation"),
     [
         (intruder_given_the_ownships_h, each_flying_toward_the_other, "advisories"),
-        (coordination_assumed, both_climbing, "steps"),
+        # The certificate lists a choice of advisories that the spec never gives the intruder.
+        (coordination_assumed, both_climbing, "files"),
     ],
 )
 def test_a_wrong_view_or_rule_for_the_intruder_is_caught(

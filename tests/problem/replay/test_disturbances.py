@@ -76,7 +76,8 @@ class Flights:
         self.recorder = Recorder(closed_loop(path, settings), None, random.Random(0))
 
     def fly(self, count=4):
-        return [self.recorder.record(self.recorder.start(), 4) for _ in range(count)]
+        recorder = self.recorder
+        return [recorder.record(recorder.start(), recorder.loop.horizon) for _ in range(count)]
 
     def networks(self, changes=None):
         return NetworkSet(system_for(spec_with(self._path, self._settings | (changes or {}))))
