@@ -41,6 +41,7 @@ CHOICES = {
     "system": tuple(GEOMETRIES),
     "units": ("ft", "m"),
     "networks.best": ("max", "min"),
+    "networks.lookup": ("nearest", "linear"),
     "networks.tau_rounding": ("down", "nearest"),
     "networks.arithmetic": ("exact", "float32"),
     "model.tau": ("continuous", "integer", "zero"),

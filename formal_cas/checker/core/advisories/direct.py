@@ -15,8 +15,8 @@ from formal_cas.checker.core.advisories.ranges import find_ranges, ranges_for
 from formal_cas.checker.core.advisories.strips import Views
 from formal_cas.checker.core.advisories.tables import (
     MAX_LINEAR_INPUTS,
-    Lookup,
-    lookup_for,
+    Scores,
+    scores_for,
     table_gives,
 )
 from formal_cas.checker.core.advisories.tree import places
@@ -30,7 +30,7 @@ from formal_cas.problem.controllers.tables.table import Table
 from formal_cas.problem.network_set import NetworkSet
 
 # numba compiles nothing for the one that is None.
-Either = tuple[Lookup | None, Integers | None]
+Either = tuple[Scores | None, Integers | None]
 
 
 class DirectLabels:
@@ -63,7 +63,7 @@ class DirectLabels:
         self._views, maps = Views(system, answers, fixed), getattr(controller, "inputs", ())
         self._program = program_for(system.observations, places(system), previous, maps)
         self._either: Either = (
-            (lookup_for(controller, networks.arithmetic), None)
+            (scores_for(controller, networks.arithmetic), None)
             if isinstance(controller, Table)
             else (None, integers_for(controller))
         )
@@ -84,7 +84,7 @@ def _first_unproved(
     strips: Strips,
     program: Program,
     workspace: tuple[Floats, Floats, Floats],
-    table: Lookup | None,
+    table: Scores | None,
     network: Integers | None,
 ) -> int:
     """HOLDS, or a strip with FIRST and WANTED set to what is unproved."""

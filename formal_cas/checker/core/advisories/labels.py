@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from formal_cas.checker.core.advisories.direct import DirectLabels
 from formal_cas.checker.core.advisories.exclusions import Exclusion, check_evidence, require_margin
 from formal_cas.checker.core.advisories.float32 import deviations_for, require_float32
 from formal_cas.checker.core.advisories.functions import ACTIVATIONS, ELU
@@ -30,6 +31,8 @@ from formal_cas.checker.rejection import reading, require, require_covered, whol
 from formal_cas.problem.controllers.activations import Kind
 from formal_cas.problem.controllers.controller import Controller
 from formal_cas.problem.controllers.network import Network
+from formal_cas.problem.controllers.quantised import QuantisedNetwork
+from formal_cas.problem.controllers.tables.table import Table
 from formal_cas.problem.model.system import System
 from formal_cas.problem.network_set import NetworkSet
 
@@ -137,6 +140,7 @@ class NetworkLabels:
 
 # For each kind of controller, its check. Each has `check_coverage` and `check`, as the one above.
 CONTROLLERS: dict[type, Any] = {Network: NetworkLabels}
+CONTROLLERS |= dict.fromkeys((Table, QuantisedNetwork), DirectLabels)
 
 
 def require_controller_covered(controller: Controller) -> None:

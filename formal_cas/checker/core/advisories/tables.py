@@ -21,7 +21,7 @@ MAX_LINEAR_INPUTS, ROUNDING, SPARE = 16, 2.0**-44, 1 + 2.0**-20
 FIRST, LAST, AT = range(3)
 
 
-class Lookup(NamedTuple):
+class Scores(NamedTuple):
     scores: NDArray[Any]  # [point, advisory]
     points: Floats  # [input, place]
     borders: Floats  # [input, place]: where one part ends and the next begins
@@ -33,7 +33,7 @@ class Lookup(NamedTuple):
     block: Ints  # [input, FIRST, LAST or AT]: the parts that the box meets
 
 
-def lookup_for(table: Table, arithmetic: Arithmetic) -> Lookup:
+def scores_for(table: Table, arithmetic: Arithmetic) -> Scores:
     inputs, outputs, linear = table.input_count, table.output_count, table.lookup == "linear"
     counts = np.array([len(axis) for axis in table.axes])
     points = np.array(
@@ -43,7 +43,7 @@ def lookup_for(table: Table, arithmetic: Arithmetic) -> Lookup:
     roundings = 2 * SPARE * (2**inputs + 6 * inputs + 2 if linear else 1)
     share = roundings * arithmetic.unit_roundoff + linear * ROUNDING
     floor = roundings * arithmetic.least_normal + linear * TINY
-    return Lookup(
+    return Scores(
         np.ascontiguousarray(table.scores).reshape(-1, outputs),
         points,
         borders,
@@ -57,7 +57,7 @@ def lookup_for(table: Table, arithmetic: Arithmetic) -> Lookup:
 
 
 @hot
-def table_gives(table: Lookup, box: Floats, wanted: int) -> int:
+def table_gives(table: Scores, box: Floats, wanted: int) -> int:
     """Some of the `wanted` advisories that may be given, as bits, or 0 if none may."""
     block, linear = table.block, len(table.corners) > 1
     for i in range(len(box)):
@@ -86,7 +86,7 @@ def advance(block: Ints) -> bool:
 
 
 @inlined
-def _read_corners(table: Lookup, linear: bool) -> None:
+def _read_corners(table: Scores, linear: bool) -> None:
     """Bit i of a corner's number is set at the high end of input i."""
     corners, slacks, limits = table.corners, table.slacks, table.score_slack
     for corner in range(len(corners)):
@@ -105,7 +105,7 @@ def _read_corners(table: Lookup, linear: bool) -> None:
 
 
 @inlined
-def _interpolate(table: Lookup, i: int, low: float, high: float) -> None:
+def _interpolate(table: Scores, i: int, low: float, high: float) -> None:
     """Move the corners along input i, to the ends of the box's share of the part."""
     start, end = table.points[i, table.block[i, AT]], table.points[i, table.block[i, AT] + 1]
     if start == end:
