@@ -2,11 +2,12 @@
 
 from concurrent.futures import CancelledError
 from threading import Event
+from typing import NamedTuple
 
 import numpy as np
 
 from formal_cas._arrays import Floats
-from formal_cas._jit import hot
+from formal_cas._jit import hot, inlined
 from formal_cas.checker.core.advisories.functions import HUGE
 from formal_cas.checker.core.advisories.leaves import HOLDS
 from formal_cas.checker.core.advisories.observations import Program, program_for
@@ -25,12 +26,30 @@ from formal_cas.checker.core.cells.intervals import Interval
 from formal_cas.checker.core.cells.runs import signed
 from formal_cas.checker.core.certificate import Answers
 from formal_cas.checker.rejection import require_covered
+from formal_cas.problem.controllers.arithmetic import Arithmetic
 from formal_cas.problem.controllers.quantised import QuantisedNetwork, Sum
 from formal_cas.problem.controllers.tables.table import Table
 from formal_cas.problem.network_set import NetworkSet
 
-# numba compiles nothing for the one that is None.
-Either = tuple[Scores | None, Integers | None]
+
+class Direct(NamedTuple):
+    """A controller, and the workspace of its test. numba compiles nothing for what is None."""
+
+    program: Program
+    ranges: Floats
+    box: Floats  # of the inputs
+    table: Scores | None
+    network: Integers | None
+
+
+def direct_for(
+    controller: Table | QuantisedNetwork, program: Program, arithmetic: Arithmetic
+) -> Direct:
+    """For a quantised network, the program must clip as its `inputs` say."""
+    workspace = program, ranges_for(program), np.zeros((len(program.results), 2))
+    if isinstance(controller, Table):
+        return Direct(*workspace, scores_for(controller, arithmetic), None)
+    return Direct(*workspace, None, integers_for(controller))
 
 
 class DirectLabels:
@@ -61,52 +80,53 @@ class DirectLabels:
     ) -> None:
         system, self._answers = networks.system, answers
         self._views, maps = Views(system, answers, fixed), getattr(controller, "inputs", ())
-        self._program = program_for(system.observations, places(system), previous, maps)
-        self._either: Either = (
-            (scores_for(controller, networks.arithmetic), None)
-            if isinstance(controller, Table)
-            else (None, integers_for(controller))
-        )
+        program = program_for(system.observations, places(system), previous, maps)
+        self._direct = direct_for(controller, program, networks.arithmetic)
 
     def check(self, stopped: Event) -> None:
-        sensor, program = self._views.sensor, self._program
-        workspace = sensor.fixed.copy(), ranges_for(program), np.zeros((len(program.results), 2))
+        sensor = self._views.sensor
         for strips in self._views.left_out(self._answers.possible()):
             if stopped.is_set():
                 raise CancelledError
-            at = _first_unproved(sensor, strips, program, workspace, *self._either)
+            at = _first_unproved(sensor, strips, self._direct, sensor.fixed.copy())
             self._views.require_proved(strips, at)
 
 
 @hot
-def _first_unproved(
-    sensor: Sensor,
-    strips: Strips,
-    program: Program,
-    workspace: tuple[Floats, Floats, Floats],
-    table: Scores | None,
-    network: Integers | None,
-) -> int:
+def _first_unproved(sensor: Sensor, strips: Strips, direct: Direct, view: Floats) -> int:
     """HOLDS, or a strip with FIRST and WANTED set to what is unproved."""
-    view, ranges, box = workspace
     for at in range(len(strips)):
         first, past = signed(strips[at, FIRST]), signed(strips[at, PAST])
         wanted, stride = signed(strips[at, WANTED]), past - first
         while first < past:
-            end, left, choice = min(first + stride, past), 0, 0
-            choices = int(find_view(sensor, strips[at], first, end, view))
-            while choice < choices and not left:
-                choices = max(choices, 1 << find_ranges(program, view, choice, ranges))
-                choice += 1
-                for i in range(len(box)):
-                    row = program.results[i]
-                    box[i, 0], box[i, 1] = ranges[row, 0], ranges[row, 1]
-                if table is not None:
-                    left = table_gives(table, box, wanted)
-                if network is not None:
-                    left = network_gives(network, box, wanted)
+            end, left = min(first + stride, past), 0
+            if find_view(sensor, strips[at], first, end, view):
+                left = may_give(view, wanted, direct)
             if left and end == first + 1:
                 strips[at, FIRST], strips[at, WANTED] = first, left
                 return at
             first, stride = (first, (end - first) // 2) if left else (end, 2 * stride)
     return HOLDS
+
+
+@inlined
+def may_give(view: Floats, wanted: int, direct: Direct) -> int:
+    """Some of the `wanted` advisories that may be given in the view, as bits, or 0 if none may."""
+    program, ranges, box, table, network = direct
+    left, choice, choices = 0, 0, 1
+    while choice < choices and not left:  # each way of taking the sides of the jumps
+        choices = max(choices, 1 << find_ranges(program, view, choice, ranges))
+        choice += 1
+        for i in range(len(box)):
+            box[i, 0], box[i, 1] = ranges[program.results[i], 0], ranges[program.results[i], 1]
+        left = _gives(table, network, box, wanted)
+    return left
+
+
+@inlined
+def _gives(table: Scores | None, network: Integers | None, box: Floats, wanted: int) -> int:
+    if table is not None:
+        return table_gives(table, box, wanted)
+    if network is not None:
+        return network_gives(network, box, wanted)
+    return wanted
