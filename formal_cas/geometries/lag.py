@@ -5,50 +5,55 @@ takes the first range in the list that holds every rate that can follow. So the 
 decide the range, and the true rate is always in it.
 """
 
+from bisect import bisect_left
 from fractions import Fraction
-from functools import cached_property
 
 from formal_cas.problem.model.axes import Interval
 from formal_cas.problem.model.system import System
 
-# The widest ranges are this share of all turn rates. Narrower ones would need more states.
-_WIDEST_SHARE = Fraction(1, 8)
-# As an aircraft holds an advisory, its range narrows to this share of the widest.
-_NARROWEST_SHARE = Fraction(1, 4)
+# The widths that are tried for a range, as shares of all turn rates. A proof's work grows with
+# the count of ranges, so it takes the narrowest that needs few, or else the widest.
+_SHARES = [Fraction(1, parts) for parts in (32, 24, 16, 12, 8)]
+_FEW_RANGES = 20
 
 
 class LagRanges:
+    """The first range is the first advisory's. The others are equally wide, and ascend."""
+
+    start = 0
+
     def __init__(self, system: System) -> None:
         self._response = system.turn_response
         self._controls = [advisory.control for advisory in system.table]
+        for share in _SHARES:
+            self.ranges = [self._controls[0], *self._overlapping(share)]
+            if reached := self._reached_if_few():
+                self.ranges = [self.ranges[place] for place in reached]
+                break
 
-    @cached_property
-    def ranges(self) -> list[Interval]:
-        """All the ranges that a proof may hold, the narrowest first."""
+    def _overlapping(self, share: Fraction) -> list[Interval]:
         least, most = min(self._controls)[0], max(high for _, high in self._controls)
-        spare = (most - least) * _WIDEST_SHARE
-        # A step shrinks a range by `stride`, so what follows always fits in one of these.
-        width = spare + max(high - low for low, high in self._controls)
+        spare = (most - least) * share
+        width = min(spare + max(high - low for low, high in self._controls), most - least)
+        # A step narrows a range by at least `stride`, so what follows always fits in one of these.
         stride = spare * self._response or Fraction(1)
-        lows = (least + stride * step for step in range((most - least - width) // stride + 2))
-        found = {self._controls[0], (least, most), *((low, low + width) for low in lows)}
-        margin = spare
-        while margin > spare * _NARROWEST_SHARE:
-            margin *= 1 - self._response
-            found |= {(low - margin, high + margin) for low, high in self._controls}
-        clipped = {(max(low, least), min(high, most)) for low, high in found}
-        return sorted(clipped, key=lambda one: (one[1] - one[0], one))
+        lows = [least + stride * step for step in range(-((least + width - most) // stride))]
+        return [(low, low + width) for low in (*lows, most - width)]
 
-    @property
-    def start(self) -> int:
-        return self._first_holding(self._controls[0])
+    def _reached_if_few(self) -> list[int]:
+        reached = [self.start]
+        for place in reached:
+            reached += {self.after(place, flown) for flown in range(len(self._controls))} - {
+                *reached
+            }
+            if len(reached) > _FEW_RANGES:
+                return []
+        return sorted(reached)
 
     def after(self, place: int, flown: int) -> int:
-        """The index of a range that holds the next step's turn rate, if `flown` is followed."""
+        """The place of the range that holds the rate flown in a step under this advisory."""
         pairs = zip(self.ranges[place], self._controls[flown], strict=True)
         low, high = (rate + self._response * (control - rate) for rate, control in pairs)
-        return self._first_holding((low, high))
-
-    def _first_holding(self, rates: Interval) -> int:
-        holds = (low <= rates[0] and rates[1] <= high for low, high in self.ranges)
-        return next(place for place, is_held in enumerate(holds) if is_held)
+        if self.ranges[0][0] <= low and high <= self.ranges[0][1]:
+            return 0
+        return bisect_left(self.ranges, high, lo=1, key=lambda one: one[1])
