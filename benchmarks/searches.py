@@ -27,7 +27,7 @@ from formal_cas.reach.search.strategies.variation import variation
 from formal_cas.reach.search.swarm import closest, merged
 
 PATHS = 8
-# Repair flies the greedy adversary for its breadth. The search does not, as it is never alone.
+# Repair flies the greedy adversary for its breadth. The search does only where it cannot go back.
 RIVALS = EXPLORING | {"greedy": Entry(greedy, 1.0)}
 NAMES = [*RIVALS, *IMPROVING, "tracking"]
 

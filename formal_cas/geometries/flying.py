@@ -5,6 +5,8 @@ A state lists the geometry's axes in order, and speeds are in the order of `Syst
 
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from formal_cas._arrays import Floats, Ints
 
 
@@ -15,6 +17,8 @@ class Course(NamedTuple):
     own: Floats  # the controls, before any stop at a target or a limit
     intruder: Floats
     speeds: Floats  # [encounter, speed]
+    gust: Floats = np.zeros((0, 0))  # [encounter, axis]: a velocity; no rows in still air
+    intruder_modes: Ints = np.zeros(0, dtype=np.int64)  # none unless the intruder is equipped
 
 
 class Flown(NamedTuple):
@@ -32,7 +36,13 @@ class Flying(Protocol):
         """The states a step later, and the least separation from the share `since` of it on."""
 
     def fly_back(self, later: Floats, course: Course, shares: Floats) -> Floats:
-        """The states a step earlier: NaN if there is none. If many, a share from 0 to 1 picks."""
+        """The states a step earlier: NaN if there is none. If many, a share from 0 to 1 picks.
+
+        The intruder must not be equipped.
+        """
+
+    def seen_by_intruder(self, states: Floats) -> Floats:
+        """The same states with the two aircraft's roles exchanged."""
 
     def coasted(self, states: Floats, speeds: Floats, seconds: Floats) -> Floats:
         """The states after both aircraft fly straight on for a time, which may be negative."""

@@ -80,7 +80,7 @@ class Escapes:
     def _fly(self, swarm: Swarm, modes: Ints, push: _Push, since: Floats) -> tuple[Floats, Floats]:
         simulator = self._simulator
         intruder = np.full(len(modes), simulator.intruder_control[push.intruder][0])
-        course = Course(modes, simulator.own_controls[push.own][modes], intruder, swarm.speeds)
+        course = Course(modes, simulator.ownship.controls[push.own][modes], intruder, swarm.speeds)
         return simulator.flying.fly(swarm.states, course, since)
 
     def _furthest(self, swarm: Swarm, modes: Ints, push: _Push) -> Ints:

@@ -23,7 +23,7 @@ def fly_against(simulator: Simulator, starts: Swarm, random: np.random.Generator
     """Flies each start against the search's greedy adversary."""
     sought = Sought(0, _NEAR * simulator.required)
     context = Context(simulator, simulator.airspace.speeds(None), 0, random, sought)
-    plans = greedy(context, plans_from(starts))
+    plans = greedy(context, plans_from(simulator.system, starts))
     samples = [swarm for swarm, _ in simulator.samples(taken(plans, plans.least < sought.high))]
     near_misses = joined([taken(starts, np.arange(0)), *samples])
     nmacs = int((plans.least < simulator.required).sum())

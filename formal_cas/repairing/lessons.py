@@ -76,7 +76,9 @@ class Teacher:
         # Each lesson is for the true state, under one of the errors that the sensor may make.
         views = range(4 if simulator.system.position_error else 1)
         errors = (self._chooser.extreme(len(previous)) for _ in views)
-        sensed = (swarm._replace(states=simulator.sensed(swarm.states, one)) for one in errors)
+        sensed = (
+            swarm._replace(states=simulator.ownship.sensed(swarm.states, one)) for one in errors
+        )
         member = self._case.member_at(swarm, previous)
         lessons = joined(
             [Lessons(member, simulator.advisor.inputs(one, previous), acceptable) for one in sensed]

@@ -12,7 +12,7 @@ from formal_cas._arrays import Flags, Floats, Ints
 from formal_cas.problem.controllers.loading import LoadedNetwork
 from formal_cas.proof.goal import Goal
 from formal_cas.reach.search.conflicts import Conflicts
-from formal_cas.reach.search.simulator import Simulator, require_simulated
+from formal_cas.reach.search.simulator import Simulator
 from formal_cas.reach.search.swarm import Swarm, joined, taken
 from formal_cas.repairing.network_files import trainable
 
@@ -41,7 +41,6 @@ class Case:
     """A spec that must come out proved, with its original networks."""
 
     def __init__(self, goal: Goal, members: Sequence[LoadedNetwork] = ()) -> None:
-        require_simulated(goal.system)
         self.goal, self._simulator = goal, Simulator(goal.system, goal.networks)
         self.files = self._simulator.advisor.files
         # For each of its files.

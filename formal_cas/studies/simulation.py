@@ -17,7 +17,7 @@ from formal_cas.proof.goal import Goal
 from formal_cas.reach.search import tuning
 from formal_cas.reach.search.conflicts import Conflicts
 from formal_cas.reach.search.rates import Outcomes, outcomes
-from formal_cas.reach.search.simulator import Simulator, require_simulated
+from formal_cas.reach.search.simulator import Simulator
 from formal_cas.reach.search.swarm import Swarm, joined
 
 FORMAT = 1
@@ -75,8 +75,13 @@ def _how_drawn(system: System, near: float) -> str:
     return (
         f"Each encounter is {start}. It is kept if straight flight would bring it within {within}. "
         "Speeds are drawn evenly once. Controls, delays and sensor errors are drawn evenly at each "
-        f"step, from seed {system.spec.solver.seed}. It is flown until {tuning.AFTER_SECONDS} s "
+        f"step, from seed {system.spec.solver.seed}. "
+        + "So are a gust's speed and direction. " * bool(system.gust)
+        + "Half of the decisions that may be missed are missed. " * bool(system.pilot.dropped)
+        + f"It is flown until {tuning.AFTER_SECONDS} s "
         "after straight flight would have come closest, or until it ends."
+        + " Alerts and reversals are the ownship's, and unequipped means both aircraft."
+        * system.is_equipped
     )
 
 
@@ -98,7 +103,6 @@ def _table(system: System, starts: Swarm, equipped: Outcomes, unequipped: Outcom
 def simulate(goal: Goal, count: int, progress: Progress) -> tuple[Simulation, bytes]:
     """The estimates, and a CSV table with a row for each encounter."""
     system, spec = goal.system, goal.spec
-    require_simulated(system)
     deadline, flown = time.monotonic() + (float(spec.limits.seconds) or math.inf), 0
     simulator = Simulator(system, goal.networks, lambda: progress("Simulation", flown, count))
     random = np.random.default_rng(spec.solver.seed)

@@ -14,9 +14,15 @@ INTRUDER = ("model.intruder_rate=20", "model.intruder_accel=2", "model.delta=1")
 SYSTEMS = [
     ("horizontal-safe", ("model.delta=1", "model.own_speed=[100,900]")),
     ("horizontal-safe", ("model.delta=1", "model.period=0.2", "property.horizon=100")),
+    ("horizontal-safe", ("model.gust=30", "model.intruder_turn=[-2,3]")),
     ("vertical-safe", INTRUDER),
+    ("vertical-safe", (*INTRUDER, "model.gust=5", "model.period=0.5")),
     ("vertical-safe", (*INTRUDER, "model.period=0.25")),
     ("vertical-safe", (*INTRUDER, 'pilot.response="full_step"')),
+]
+PAIRS = [
+    ("vertical-safe", ("intruder.equipped=true", "model.gust=5")),
+    ("vertical-safe", ("intruder.equipped=true", 'pilot.response="full_step"')),
 ]
 
 
@@ -30,18 +36,30 @@ def drawn(system, count):
     modes = random.integers(len(system.table) * (1 + system.full_step), size=count)
     own = np.array([random.uniform(*map(float, system.flown(mode).control)) for mode in modes])
     intruder, speeds = within(system.intruder_control)[:, 0], within([*system.speeds.values()])
-    return within(system.space.domain), Course(modes, own, intruder.copy(), speeds)
+    course = Course(modes, own, intruder.copy(), speeds)
+    if system.gust:
+        sizes = [system.gust * (axis in system.space.entry.axes) for axis in range(3)]
+        course = course._replace(gust=within([(-size, size) for size in sizes]))
+    if system.is_equipped:
+        course = course._replace(intruder=own[::-1].copy(), intruder_modes=modes[::-1].copy())
+    return within(system.space.domain), course
 
 
-@pytest.mark.parametrize(("name", "overrides"), SYSTEMS)
+@pytest.mark.parametrize(("name", "overrides"), SYSTEMS + PAIRS)
 def test_both_arithmetics_agree(tiny, name, overrides):
     system = system_of(tiny[name], *overrides)
     flying, exact = flying_for(system), system.geometry.replaying(system)
     states, course = drawn(system, 40)
     flown = flying.fly(states, course, np.zeros(len(states)))
-    for row, (mode, own, intruder, speeds) in enumerate(zip(*course, strict=True)):
+    for row, (mode, own, intruder, speeds) in enumerate(zip(*course[:4], strict=True)):
         state = ExactState(tuple(map(Fraction, states[row])))
         one = ExactCourse(int(mode), Fraction(own), Fraction(intruder), [*map(Fraction, speeds)])
+        if system.gust:
+            one = one._replace(gust=[Fraction(course.gust[row, axis]) for axis in exact.positions])
+        if system.is_equipped:
+            one = one._replace(intruder_mode=int(course.intruder_modes[row]))
+        seen = np.array(exact.seen_by_intruder(state).values, float)
+        np.testing.assert_allclose(seen, flying.seen_by_intruder(states)[row], atol=1e-8)
         box = np.array(exact.fly(state, one).box, float).T
         np.testing.assert_allclose(box, [flown.states[row]] * 2, atol=1e-8)
         within = exact.least_separation(state, one, Fraction(0))

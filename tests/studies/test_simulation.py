@@ -81,7 +81,19 @@ def test_it_keeps_out_of_another_result(tiny, tmp_path):
         formal_cas.simulate(tiny["vertical-safe"], tmp_path)
 
 
-@pytest.mark.parametrize("setting", ["model.gust=1", "model.turn_lag=2", "sensor.dropped=1"])
-def test_a_disturbance_that_it_does_not_fly_is_refused(tiny, setting):
-    with pytest.raises(formal_cas.InputError, match="cannot fly this"):
-        formal_cas.simulate(tiny["horizontal-safe"], overrides=[setting])
+@pytest.mark.parametrize("setting", ["model.turn_lag=30", "sensor.error.y=9000"])
+def test_a_disturbance_brings_the_encounters_closer(tiny, setting):
+    calm, disturbed = (
+        formal_cas.simulate(tiny["horizontal-safe"], encounters=300, overrides=overrides)
+        for overrides in ([], [setting])
+    )
+    assert disturbed.closest < 0.95 * calm.closest
+
+
+def test_the_risk_ratio_of_two_equipped_aircraft_is_against_neither_being_equipped(tiny):
+    useful, idle = (
+        formal_cas.simulate(tiny[name], encounters=500, overrides=["intruder.equipped=true"])
+        for name in ("vertical-safe", "vertical-unsafe")
+    )
+    assert useful.unequipped_nmac_share == idle.nmac_share > 0
+    assert useful.risk_ratio < 0.5

@@ -52,13 +52,16 @@ def fly(
 def _fly_all(
     states: Floats, course: Course, since: Floats, seconds: float
 ) -> tuple[Floats, Floats]:
-    """Negative seconds go back in time. The least separation takes the step as straight."""
+    """Negative seconds go back, with no gust. The least separation takes the step as straight."""
     moved, least = np.empty(states.shape), np.empty(len(states))
     for n in range(len(states)):
         x, y, turn = states[n, _X], states[n, _Y], seconds * course.own[n]
+        blown_x, blown_y = x, y
+        if len(course.gust) and seconds > 0:
+            blown_x, blown_y = x + seconds * course.gust[n, _X], y + seconds * course.gust[n, _Y]
         x_next, y_next, moved[n, _HEADING] = fly(
-            x,
-            y,
+            blown_x,
+            blown_y,
             states[n, _HEADING],
             turn,
             seconds * course.intruder[n],
@@ -87,7 +90,7 @@ class HorizontalFlying:
     def __init__(self, system: System) -> None:
         own, intruder = (float(fastest) for _, fastest in system.speeds.values())
         self._period = float(system.period)
-        self.closing = own + intruder or float(system.required_separation)
+        self.closing = own + intruder + float(system.gust) or float(system.required_separation)
         lever = _LEVER_SECONDS * (intruder or self.closing)
         self.axis_lengths = np.array([math.radians(lever), 1.0, 1.0])
 
@@ -95,7 +98,13 @@ class HorizontalFlying:
         return Flown(*_fly_all(states, course, since, self._period))
 
     def fly_back(self, later: Floats, course: Course, shares: Floats) -> Floats:
-        return _fly_all(later, course, np.zeros(len(later)), -self._period)[0]
+        earlier = _fly_all(later, course, np.zeros(len(later)), -self._period)[0]
+        return earlier - self._period * course.gust if len(course.gust) else earlier
+
+    def seen_by_intruder(self, states: Floats) -> Floats:
+        heading, x, y = states[:, _HEADING], states[:, _X], states[:, _Y]
+        cosine, sine = np.cos(np.radians(heading)), np.sin(np.radians(heading))
+        return np.column_stack([-heading, -x * cosine - y * sine, x * sine - y * cosine])
 
     def coasted(self, states: Floats, speeds: Floats, seconds: Floats) -> Floats:
         dx, dy = _velocity(states, speeds)

@@ -68,24 +68,33 @@ def rules_of(system: System) -> Rules:
     )
 
 
+@inlined
+def _advised_rate(rate: float, accel: float, mode: int, rules: Rules) -> float:
+    """The next rate of an aircraft that follows advisories, before its limits apply."""
+    direction, target = rules.direction[mode], rules.target[mode]
+    if not rules.stops[mode] and direction * rate < direction * target:
+        direction = 0
+    return next_rate(rate, accel * rules.period, direction, target, np.inf)
+
+
 @kernel
 def _fly_all(states: Floats, course: Course, since: Floats, rules: Rules) -> tuple[Floats, Floats]:
     moved, least = np.empty(states.shape), np.empty(len(states))
     period = rules.period
     for n in range(len(states)):
         intruder, own, h = states[n, _INTRUDER], states[n, _OWN], states[n, _H]
-        mode = course.modes[n]
-        direction, target = rules.direction[mode], rules.target[mode]
-        if not rules.stops[mode] and direction * own < direction * target:
-            direction = 0
-        own_next = next_rate(own, course.own[n] * period, direction, target, np.inf)
+        own_next = _advised_rate(own, course.own[n], course.modes[n], rules)
         own_next = min(max(own_next, rules.lowest[_OWN]), rules.highest[_OWN])
         intruder_next = intruder + course.intruder[n] * period
-        intruder_next = limited_rate(intruder_next, rules.highest[_INTRUDER])
-        h_next = h + period * next_h(0.0, own, own_next, intruder, intruder_next)
+        if len(course.intruder_modes):
+            mode = course.intruder_modes[n]
+            intruder_next = _advised_rate(intruder, course.intruder[n], mode, rules)
+        intruder_next = min(max(intruder_next, rules.lowest[_INTRUDER]), rules.highest[_INTRUDER])
+        blown = period * course.gust[n, _H] if len(course.gust) else 0.0
+        h_next = h + period * next_h(0.0, own, own_next, intruder, intruder_next) + blown
         # From here on, time is a share of the step.
-        rate = period * (intruder - own)
-        change = period * (intruder_next - own_next) - rate
+        rate = period * (intruder - own) + blown
+        change = period * (intruder_next - own_next) + blown - rate
         begin = min(since[n], 1.0)
         turning = min(max(-rate / change, begin), 1.0) if change else begin
         first = h + rate * begin + change * begin**2 / 2
@@ -100,7 +109,8 @@ class VerticalFlying:
     def __init__(self, system: System) -> None:
         self._rules = rules_of(system)
         fastest = np.maximum(-self._rules.lowest, self._rules.highest)
-        self.closing = float(fastest[:_H].sum())
+        self.closing = float(fastest[:_H].sum() + float(system.gust))
+        self._is_equipped = system.is_equipped
         self.axis_lengths = np.array([_LEVER_SECONDS, _LEVER_SECONDS, 1.0])
 
     def fly(self, states: Floats, course: Course, since: Floats) -> Flown:
@@ -122,6 +132,9 @@ class VerticalFlying:
         earlier[np.abs(miss[:, _INTRUDER]) + np.abs(miss[:, _OWN]) > 2 * _SAME_RATE] = np.nan
         return earlier
 
+    def seen_by_intruder(self, states: Floats) -> Floats:
+        return np.column_stack([states[:, _OWN], states[:, _INTRUDER], -states[:, _H]])
+
     def coasted(self, states: Floats, speeds: Floats, seconds: Floats) -> Floats:
         states = states.copy()
         states[:, _H] += (states[:, _INTRUDER] - states[:, _OWN]) * seconds
@@ -136,7 +149,8 @@ class VerticalFlying:
 
     def stopped(self, states: Floats) -> Floats:
         rules, states = self._rules, states.copy()
-        for axis, targets in ((_INTRUDER, ()), (_OWN, rules.target[rules.direction != 0])):
+        held = rules.target[rules.direction != 0]
+        for axis, targets in ((_INTRUDER, held if self._is_equipped else ()), (_OWN, held)):
             stops = np.unique([rules.lowest[axis], rules.highest[axis], *targets])
             nearest = stops[((stops[1:] + stops[:-1]) / 2).searchsorted(states[:, axis])]
             is_near = np.abs(nearest - states[:, axis]) <= _NEAR_SHARE * (stops[-1] - stops[0])
@@ -146,11 +160,15 @@ class VerticalFlying:
     def corners(self, states: Floats, course: Course) -> Floats:
         rules = self._rules
         moved = states[:, :_H] + rules.period * np.column_stack([course.intruder, course.own])
-        direction, target = rules.direction[course.modes], rules.target[course.modes]
-        met, passed = (direction * (rate - target) for rate in (states[:, _OWN], moved[:, _OWN]))
         to_limit = np.minimum(moved - rules.lowest[:_H], rules.highest[:_H] - moved)
-        to_limit[(direction != 0) & (met >= 0), _OWN] = 0
-        return np.column_stack([met, passed * (met < 0), to_limit])
+        to_target = []
+        advised = (_OWN, course.modes), (_INTRUDER, course.intruder_modes)
+        for axis, modes in advised[: 1 + self._is_equipped]:
+            direction, target = rules.direction[modes], rules.target[modes]
+            met, passed = (direction * (rates[:, axis] - target) for rates in (states, moved))
+            to_limit[(direction != 0) & (met >= 0), axis] = 0
+            to_target += [met, passed * (met < 0)]
+        return np.column_stack([*to_target, to_limit])
 
     def separation(self, states: Floats) -> Floats:
         return np.abs(states[:, _H])

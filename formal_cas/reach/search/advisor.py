@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formal_cas._arrays import Floats, Ints
+from formal_cas._arrays import Flags, Floats, Ints
 from formal_cas._jit import kernel
 from formal_cas.problem.controllers.controller import Controller
 from formal_cas.problem.controllers.network import Network
@@ -23,6 +23,9 @@ _ERROR_SAMPLES = 8
 class Advice(NamedTuple):
     advisory: Ints
     clearance: Floats  # its lead over the runner-up, where 1 is enough for rounding not to matter
+    intruder: Ints | None = (
+        None  # an equipped intruder's advisory; the clearance is then the lesser
+    )
 
 
 @kernel
@@ -133,9 +136,14 @@ class Advisor:
                 self._heartbeat()
         return scores
 
-    def advise(self, swarm: Swarm, previous: Ints, ties: Floats) -> Advice:
+    def advise(
+        self, swarm: Swarm, previous: Ints, ties: Floats, allowed: Flags | None = None
+    ) -> Advice:
+        """The best advisory, of all or of those `allowed`, which is [encounter, advisory]."""
         asked = self.asked(swarm, previous)
         scores = self._scores(self.inputs(swarm, previous), asked)
+        if allowed is not None:
+            scores[~allowed] = -np.inf
         advisory, best, second = _winners(scores, ties.astype(np.float64))
         clear_leads = self._clear_leads.take(asked) + tuning.CLEAR_SHARE * np.abs(best)
         with np.errstate(invalid="ignore"):  # Scores may overflow.

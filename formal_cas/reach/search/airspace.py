@@ -36,6 +36,11 @@ class Box(NamedTuple):
         box.low[axis], box.high[axis] = max(low, self.low[axis]), min(high, self.high[axis])
         return box
 
+    def at(self, shares: Floats | float, short: bool = True) -> Floats:
+        """So far through each range. With `short`, a short decimal in it, as a replay needs."""
+        value = self.low + (self.high - self.low) * shares
+        return np.minimum(np.maximum(value.round(PLACES), self.low), self.high) if short else value
+
     def evenly(self, count: int, random: np.random.Generator) -> Floats:
         return random.uniform(self.low, self.high, (count, len(self.low)))
 

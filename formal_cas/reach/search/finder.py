@@ -5,7 +5,7 @@ Budgets count work, and each search has a random stream of its own. So the resul
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -21,10 +21,11 @@ from formal_cas.reach.search import tuning
 from formal_cas.reach.search.guide import CellPath, Guide, GuideSets
 from formal_cas.reach.search.replay import Encounter, replay, script_of
 from formal_cas.reach.search.simulator import Simulator
-from formal_cas.reach.search.strategies.backward import backward
+from formal_cas.reach.search.strategies.backward import backward, can_go_back
 from formal_cas.reach.search.strategies.context import Context, Sought, Strategy
 from formal_cas.reach.search.strategies.descent import descent
 from formal_cas.reach.search.strategies.forward import forward
+from formal_cas.reach.search.strategies.greedy import greedy
 from formal_cas.reach.search.strategies.tracking import tracking
 from formal_cas.reach.search.strategies.variation import variation
 from formal_cas.reach.search.swarm import Plans, Swarm, closest, merged, plans_from
@@ -34,13 +35,18 @@ class Entry(NamedTuple):
     strategy: Strategy
     share: float  # of the work
     least_effort: int = 0
+    suits: Callable[[System], bool] = lambda system: True
+
+    def is_used(self, system: System, effort: int) -> bool:
+        return effort >= self.least_effort and self.suits(system)
 
 
 # These begin from nothing, side by side, and what each finds is varied.
 EXPLORING = {
     "forward": Entry(forward, 1.0),
-    "backward": Entry(partial(backward, style=0), 1.0),
-    "backward at τ = 0": Entry(partial(backward, style=1), 1.0),
+    "backward": Entry(partial(backward, style=0), 1.0, suits=can_go_back),
+    "backward at τ = 0": Entry(partial(backward, style=1), 1.0, suits=can_go_back),
+    "greedy": Entry(greedy, 2.0, suits=lambda system: not can_go_back(system)),
 }
 # These begin from the closest plan of each of the others.
 IMPROVING = {"descent": Entry(descent, tuning.LESSER_SHARE, least_effort=1)}
@@ -48,7 +54,7 @@ IMPROVING = {"descent": Entry(descent, tuning.LESSER_SHARE, least_effort=1)}
 
 def no_plans(system: System) -> Plans:
     states, speeds = (np.zeros((0, len(one))) for one in (system.space.domain, system.speeds))
-    return plans_from(Swarm(states, speeds, np.zeros(0), np.zeros(0, dtype=np.int64)))
+    return plans_from(system, Swarm(states, speeds, np.zeros(0), np.zeros(0, dtype=np.int64)))
 
 
 class Finder:
@@ -122,11 +128,11 @@ class Finder:
             found = closest(strategy(own, self._none), tuning.KEPT)
             return found, variation(for_variation, found)
 
-        entries = [one for one in EXPLORING.values() if effort >= one.least_effort]
+        entries = [one for one in EXPLORING.values() if one.is_used(self._system, effort)]
         jobs = [(one.strategy, part(one.share), part()) for one in entries]
         found, varied = zip(*self._threads.map(explore, jobs), strict=True)
         firsts = merged([closest(plans, 1) for plans in (*varied, *self._kept)])
-        entries = [one for one in IMPROVING.values() if effort >= one.least_effort]
+        entries = [one for one in IMPROVING.values() if one.is_used(self._system, effort)]
         improved = [one.strategy(part(one.share), firsts) for one in entries]
         self._kept = [best := variation(part(), merged([*varied, *self._kept, *improved]))]
         if not self._replay(best, self._closest):

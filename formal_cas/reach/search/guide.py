@@ -19,6 +19,7 @@ from formal_cas.reach.passes import Pass
 from formal_cas.reach.schedule import Layer
 from formal_cas.reach.search import tuning
 from formal_cas.reach.search.airspace import PLACES, Box, range_of
+from formal_cas.reach.search.pilot_table import PilotTable
 from formal_cas.reach.search.simulator import Simulator
 from formal_cas.reach.search.swarm import Swarm
 from formal_cas.reach.sets import Sets
@@ -45,7 +46,7 @@ class CellPath(NamedTuple):
     cells: Box  # each corner is [step, axis]
     advisories: Ints  # that the controller may give between the cells
     tau_steps: float  # at its start
-    pilot: int  # the pilot's state at its start
+    pilot: int  # the automaton's state at its start
 
 
 def cell_path(
@@ -70,7 +71,7 @@ def _steps_of(layer: Layer, period: Fraction) -> tuple[float, float]:
     return float(layer.tau[0] / period), float((layer.tau[1] or layer.tau[0]) / period)
 
 
-def _unpack(guide: Guide, period: Fraction, level: int) -> _Level:
+def _unpack(guide: Guide, period: Fraction, pilot: PilotTable, level: int) -> _Level:
     """The phases of τ are kept apart, since a thin set lies somewhere else in each."""
     parts: dict[tuple[float, float], dict[int, list[Runs]]] = {}
     for layer, found in zip(guide.layers, guide.sets.layers, strict=True):
@@ -78,7 +79,8 @@ def _unpack(guide: Guide, period: Fraction, level: int) -> _Level:
         if math.ceil(high) == level:
             for state, packed in found.sets.items():
                 states = parts.setdefault((level - high, level - low), {})
-                states.setdefault(state, []).append(unpack(packed, guide.sets.grid))
+                cells = unpack(packed, guide.sets.grid)
+                states.setdefault(pilot.without_lag(state), []).append(cells)
     phases = sorted(parts)
     sets = [{one: runs.union(parts[at][one]) for one in sorted(parts[at])} for at in phases]
     return _Level(np.array(phases).reshape(-1, 2), sets)
@@ -90,9 +92,11 @@ class GuideSets:
     def __init__(self, guide: Guide, simulator: Simulator) -> None:
         system, self._pilot, self._grid = simulator.system, simulator.pilot, guide.sets.grid
         self._top = max(math.ceil(_steps_of(layer, system.period)[1]) for layer in guide.layers)
-        self.pilots = {state for layer in guide.sets.layers for state in layer.sets}
+        states = {state for layer in guide.sets.layers for state in layer.sets}
+        self.pilots = set(map(self._pilot.without_lag, states))
         fits = guide.sets.runs * tuning.GUIDE_BYTES_A_RUN < system.spec.limits.memory_gb * 10**9
-        self._unpacked = lru_cache(None if fits else 4)(partial(_unpack, guide, system.period))
+        unpacked = partial(_unpack, guide, system.period, self._pilot)
+        self._unpacked = lru_cache(None if fits else 4)(unpacked)
         space = system.space
         has_window = space.radius and space.is_open
         self._window = self._grid.edges[ROW][-1] / TICKS if has_window else math.inf
@@ -114,7 +118,7 @@ class GuideSets:
         differs = (np.diff(swarm.pilot[order]) != 0) | (np.diff(phase[order]) != 0)
         for rows in np.split(order, np.flatnonzero(differs) + 1):
             if len(rows) and phase[rows[0]] < len(phases):
-                state = self._pilot.states[swarm.pilot[rows[0]]]
+                state = self._pilot.state(swarm.pilot[rows[0]])
                 cells = sets[phase[rows[0]]].get(state, runs.EMPTY)
                 held[rows] = runs.holds(cells, keys[rows])
         return held

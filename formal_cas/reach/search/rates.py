@@ -6,6 +6,7 @@ import numpy as np
 
 from formal_cas._arrays import Flags, Floats
 from formal_cas.problem.model.pilot import COC
+from formal_cas.reach.search.advisor import Advice
 from formal_cas.reach.search.choices import Chooser
 from formal_cas.reach.search.conflicts import steps_to_pass
 from formal_cas.reach.search.simulator import Simulator
@@ -14,12 +15,12 @@ from formal_cas.reach.search.swarm import Swarm, taken
 
 class Outcomes(NamedTuple):
     least: Floats  # the least separation while the property applies
-    alerted: Flags  # some advisory but the first was issued
+    alerted: Flags  # the ownship issued some advisory but the first
     reversed: Flags
 
 
 def outcomes(simulator: Simulator, swarm: Swarm, seed: int, is_equipped: bool = True) -> Outcomes:
-    """Flies each encounter until its conflict is past. Unequipped, it flies the first advisory.
+    """Flies each encounter until its conflict is past. Unequipped, all fly the first advisory.
 
     With the same seed an encounter meets the same chances, whatever its controller does.
     """
@@ -31,7 +32,8 @@ def outcomes(simulator: Simulator, swarm: Swarm, seed: int, is_equipped: bool = 
         if is_equipped:
             flown = simulator.step(swarm, choices)
         else:
-            flown = simulator.fly(swarm, np.full(len(rows), COC), choices)
+            first = np.full(len(rows), COC)
+            flown = simulator.fly(swarm, Advice(first, np.full(len(rows), np.inf), first), choices)
         previous, issued = (simulator.pilot.previous(one.pilot) for one in (swarm, flown.after))
         found.least[rows] = np.minimum(found.least[rows], flown.least)
         found.alerted[rows] |= issued != COC

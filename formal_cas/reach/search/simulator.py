@@ -1,7 +1,6 @@
 """Flies many concrete encounters at once, in floating point. It rounds, so it proves nothing.
 
-A step has three parts, and a disturbance belongs in just one: `sensed` is what the controller
-sees, `advise` is what it gives, and `course` is how both aircraft then fly.
+A step has two parts: `advise` is what the controllers give, and `fly` is what then happens.
 """
 
 import math
@@ -13,43 +12,24 @@ import numpy as np
 from formal_cas._arrays import Flags, Floats, Ints
 from formal_cas.geometries.flying import Course
 from formal_cas.geometries.registry import flying_for
-from formal_cas.problem.model.axes import COLUMN, ROW
-from formal_cas.problem.model.pilot import COC
 from formal_cas.problem.model.system import System
 from formal_cas.problem.network_set import NetworkSet
 from formal_cas.reach.meter import Heartbeat
 from formal_cas.reach.search import tuning
 from formal_cas.reach.search.advisor import Advice, Advisor
-from formal_cas.reach.search.airspace import PLACES, Airspace, Box, inward
-from formal_cas.reach.search.choices import Choices
+from formal_cas.reach.search.aircraft import Aircraft, Handling
+from formal_cas.reach.search.airspace import PLACES, Airspace, inward
+from formal_cas.reach.search.choices import INTRUDER, LIMIT_USED, Choices
 from formal_cas.reach.search.pilot_table import PilotTable
 from formal_cas.reach.search.swarm import Plans, Swarm, taken
-
-# Just short of the whole sensor error, so that rounding cannot take it out of range.
-_ERROR_USED = 0.99999
 
 
 class Step(NamedTuple):
     after: Swarm
     course: Course
+    handlings: list[Handling]  # the ownship's, and an equipped intruder's
     least: Floats  # the least separation in the step; infinite where the property does not apply
     goes_on: Flags  # the encounter has not ended
-
-
-def require_simulated(system: System) -> None:
-    """Refuses a key that the simulator leaves out, as its figures would be of another system.
-
-    A search needs no such care, since only what replays counts.
-    """
-    left_out = {
-        "model.gust": system.gust,
-        "model.turn_lag": system.turn_response < 1,
-        "sensor.error": any(system.sensor_errors),
-        "sensor.dropped": system.pilot.dropped,
-        "intruder.equipped": system.is_equipped,
-    }
-    for key in (key for key, is_set in left_out.items() if is_set):
-        system.spec.refuse(key, "simulate and repair cannot fly this; remove it")
 
 
 class Simulator:
@@ -68,12 +48,19 @@ class Simulator:
         self.always = system.spec.property.when == "always"
         self.spare_steps = self.steps_in(tuning.SPARE_SECONDS)
         self.most_steps = system.spec.property.horizon or math.inf
-        modes = range(len(system.table) * (1 + system.full_step))
-        self.own_controls = inward(system.flown(mode).control for mode in modes)
         self.intruder_control = inward([system.intruder_control])
-        self._error = _ERROR_USED * float(system.position_error)
-        evaluation = self.advisor.products / tuning.PRODUCTS_A_WORK
-        self._step_work = 1 + evaluation
+        self._gust = LIMIT_USED * float(system.gust)
+        self.ownship = Aircraft(system, self.advisor, self.pilot, "", "own")
+        self.intruder: Aircraft | None = None  # unless it is equipped
+        if its := networks.intruder:
+            advisor = self.advisor if its is networks else Advisor(system, its, self._beat)
+            self.intruder = Aircraft(system, advisor, self.pilot, INTRUDER, "intruder")
+        every = range(len(system.table))
+        # [the advisory that the ownship has just issued, the intruder's advisory]
+        self._allowed = np.array([np.isin(every, system.open_to_intruder(one)) for one in every])
+        aircraft = [one for one in (self.ownship, self.intruder) if one]
+        evaluation = sum(one.advisor.products for one in aircraft) / tuning.PRODUCTS_A_WORK
+        self._step_work = len(aircraft) + evaluation
         self._batch_work = tuning.BATCH_WORK + tuning.BATCH_READS * evaluation
 
     def _beat(self) -> None:
@@ -94,57 +81,81 @@ class Simulator:
         """The work of flying them for a step, and then choosing which to go on with."""
         return self.work(count) + tuning.SORTING_BATCH_WORK + count * tuning.SORTING_WORK
 
-    def sensed(self, states: Floats, choices: Choices) -> Floats:
-        if not self._error:
-            return states
-        error, sensed = self._error * self.flying.separation(states), states.copy()
-        sensed[:, ROW] += (2.0 * choices["sensed_x"] - 1) * error
-        sensed[:, COLUMN] += (2.0 * choices["sensed_y"] - 1) * error
-        return sensed
+    def seen_by_intruder(self, swarm: Swarm) -> Swarm:
+        states, turns = self.flying.seen_by_intruder(swarm.states), swarm.turns
+        speeds, pilot = swarm.speeds[:, ::-1].copy(), self.pilot.exchanged(swarm.pilot)
+        return Swarm(
+            states, speeds, swarm.tau_steps, pilot, None if turns is None else turns[:, ::-1]
+        )
 
     def advise(self, swarm: Swarm, choices: Choices) -> Advice:
-        sensed = swarm._replace(states=self.sensed(swarm.states, choices))
-        advice = self.advisor.advise(sensed, self.pilot.previous(swarm.pilot), choices["tie"])
-        if self.airspace.is_endless:
-            beyond = ~self.airspace.holds(swarm.states)
-            advice.advisory[beyond], advice.clearance[beyond] = COC, np.inf
-        return advice
+        advisory, clearance, _ = self.ownship.advise(swarm, choices)
+        if not self.intruder:
+            return Advice(advisory, clearance)
+        advice = self.given(swarm, advisory, choices)
+        return advice._replace(clearance=np.minimum(clearance, advice.clearance))
 
-    def course(self, swarm: Swarm, advisory: Ints, choices: Choices, short: bool = True) -> Course:
+    def given(self, swarm: Swarm, advisory: Ints, choices: Choices) -> Advice:
+        """The ownship gets this advisory, and an equipped intruder's controller answers it."""
+        if not self.intruder:
+            return Advice(advisory, np.full(len(advisory), np.inf))
+        allowed = None
+        if not self._allowed.all():
+            issued = self.pilot.previous(self.ownship.moves(swarm, advisory, choices)[0])
+            allowed = self._allowed[issued]
+        answer = self.intruder.advise(self.seen_by_intruder(swarm), choices, allowed)
+        return Advice(advisory, answer.clearance, answer.advisory)
+
+    def _gusts(self, choices: Choices, short: bool) -> Floats:
+        """A gust's speed has a sign, so half a turn covers every direction."""
+        gusts = np.zeros((len(choices), len(self.flying.axis_lengths)))
+        speed, axes = self._gust * (2.0 * choices["gust"] - 1), self.system.space.entry.axes
+        if len(axes) == 1:
+            gusts[:, axes[0]] = speed
+        else:
+            angle = np.pi * choices["gust_direction"]
+            gusts[:, axes[0]], gusts[:, axes[1]] = speed * np.cos(angle), speed * np.sin(angle)
+        return np.trunc(gusts * 10**PLACES) / 10**PLACES if short else gusts
+
+    def course(
+        self, swarm: Swarm, advice: Advice, choices: Choices, short: bool = True
+    ) -> tuple[Course, list[Handling]]:
         """With `short`, controls are short decimals within their ranges, as a replay needs."""
-
-        def share_of(box: Box, shares: Floats) -> Floats:
-            value = box.low + (box.high - box.low) * shares
-            return (
-                np.minimum(np.maximum(value.round(PLACES), box.low), box.high) if short else value
-            )
-
-        options = self.pilot.moves(swarm.pilot, advisory)[1]
-        count, modes = options.shape[1], options[:, 0]
-        if count > 1:
-            option = np.minimum((choices["delay"] * count).astype(np.int64), count - 1)
-            modes = options[np.arange(len(option)), option]
-        own = share_of(taken(self.own_controls, modes), choices["own"])
-        return Course(
-            modes, own, share_of(self.intruder_control, choices["intruder"]), swarm.speeds
-        )
+        handlings = [own := self.ownship.handling(swarm, advice.advisory, choices, short)]
+        if self.intruder:
+            assert advice.intruder is not None
+            seen = self.seen_by_intruder(swarm)
+            handlings.append(its := self.intruder.handling(seen, advice.intruder, choices, short))
+            modes = np.ascontiguousarray(its.modes)
+            course = Course(own.modes, own.flown, its.flown, swarm.speeds, intruder_modes=modes)
+        else:
+            control = self.intruder_control.at(choices["intruder"], short)
+            course = Course(own.modes, own.flown, control, swarm.speeds)
+        if self._gust:
+            course = course._replace(gust=self._gusts(choices, short))
+        return course, handlings
 
     def judged_from(self, swarm: Swarm) -> Floats:
         """In how many steps the property begins to apply."""
         return np.zeros_like(swarm.tau_steps) if self.always else swarm.tau_steps
 
-    def fly(self, swarm: Swarm, advisory: Ints, choices: Choices) -> Step:
+    def fly(self, swarm: Swarm, advice: Advice, choices: Choices) -> Step:
         self.heartbeat()
-        course, since = self.course(swarm, advisory, choices), self.judged_from(swarm)
+        (course, handlings), since = self.course(swarm, advice, choices), self.judged_from(swarm)
         states, least = self.flying.fly(swarm.states, course, since)
         goes_on = self.airspace.goes_on(states)
         tau_steps = np.maximum((swarm.tau_steps - 1).round(PLACES), 0.0)
-        after = Swarm(states, swarm.speeds, tau_steps, self.pilot.moves(swarm.pilot, advisory)[0])
+        pilot, turns = handlings[0].pilot, None
+        if self.intruder:
+            pilot = self.pilot.paired(pilot, handlings[1].pilot)
+        if self.ownship.response < 1:
+            turns = np.column_stack([one.flown for one in handlings])
         least[(since > 1) | ((since == 1) & ~goes_on)] = np.inf
-        return Step(after, course, least, goes_on)
+        after = Swarm(states, swarm.speeds, tau_steps, pilot, turns)
+        return Step(after, course, handlings, least, goes_on)
 
     def step(self, swarm: Swarm, choices: Choices) -> Step:
-        return self.fly(swarm, self.advise(swarm, choices).advisory, choices)
+        return self.fly(swarm, self.advise(swarm, choices), choices)
 
     def separation(self, swarm: Swarm) -> Floats:
         """Infinite where the property does not apply."""
@@ -176,7 +187,7 @@ class Simulator:
                 break
             choices = column.take(flying)
             advice = self.advise(swarm, choices)
-            flown = self.fly(swarm, advice.advisory, choices)
+            flown = self.fly(swarm, advice, choices)
             clear = advice.clearance >= least_clearance
             closer = clear & (flown.least < least[flying])
             least[flying[closer]], steps[flying[closer]] = flown.least[closer], step + 1

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from formal_cas._arrays import Flags, Floats, Ints
+from formal_cas.problem.model.system import System
 from formal_cas.reach.search.choices import Choices, nominal_choices
 
 _Table = TypeVar("_Table", bound=tuple[Any, ...])
@@ -17,7 +18,9 @@ class Swarm(NamedTuple):
     states: Floats  # [encounter, axis]
     speeds: Floats  # [encounter, speed]
     tau_steps: Floats  # τ over the period, so that a whole τ is a whole number
-    pilot: Ints  # the pilot's state, as a row of `PilotTable`
+    pilot: Ints  # each pilot's state, as `PilotTable` numbers them
+    # [encounter, aircraft]: under lag, the rates of turn just flown. None, or NaN, where not known.
+    turns: Floats | None = None
 
 
 class Plans(NamedTuple):
@@ -32,23 +35,40 @@ class Plans(NamedTuple):
 def taken(table: _Table, rows: Ints | Flags) -> _Table:
     """Those rows of each array of a named tuple, and of the tuples within it."""
     rows = np.flatnonzero(rows) if rows.dtype == np.bool_ else rows
-    return type(table)(
-        *(taken(part, rows) if isinstance(part, tuple) else part.take(rows, 0) for part in table)
+    parts = (
+        None
+        if part is None
+        else taken(part, rows)
+        if isinstance(part, tuple)
+        else part.take(rows, 0)
+        for part in table
     )
+    return type(table)(*parts)
 
 
 def joined(tables: Sequence[_Table]) -> _Table:
-    columns = zip(*tables, strict=True)
-    return type(tables[0])(
-        *(joined(one) if isinstance(one[0], tuple) else np.concatenate(one) for one in columns)
-    )
+    """The rows of all the tables. Where only some have an array, it is NaN for the others."""
+
+    def column(parts: Sequence[Any]) -> Any:
+        if (known := next((one for one in parts if one is not None), None)) is None:
+            return None
+        if isinstance(known, tuple):
+            return joined(parts)
+        return np.concatenate(
+            [
+                np.full((len(table[0]), *known.shape[1:]), np.nan) if part is None else part
+                for table, part in zip(tables, parts, strict=True)
+            ]
+        )
+
+    return type(tables[0])(*map(column, zip(*tables, strict=True)))
 
 
-def plans_from(starts: Swarm) -> Plans:
+def plans_from(system: System, starts: Swarm) -> Plans:
     """Plans that have not been flown yet."""
     count = len(starts.pilot)
     steps = np.zeros(count, dtype=np.int64)
-    return Plans(starts, nominal_choices(count)[:, None], steps, np.full(count, np.inf))
+    return Plans(starts, nominal_choices(system, count)[:, None], steps, np.full(count, np.inf))
 
 
 def lengthened(plans: Plans, steps: int) -> Plans:

@@ -145,7 +145,7 @@ def test_the_known_acas_xu_encounters_replay_to_their_figures(
     start = Swarm(
         np.array([state]), np.array([speeds], float), np.full(1, 1.0 * tau), np.array([0])
     )
-    plans = Plans(start, nominal_choices(600)[None], np.array([600]), np.zeros(1))
+    plans = Plans(start, nominal_choices(problem.system, 600)[None], np.array([600]), np.zeros(1))
     script = script_of(simulator, simulator.flown(plans, 0.0)[0], 0)
     encounter = replay(problem.system, problem.networks, script)
     assert float(encounter.separation) == pytest.approx(least_ft, abs=0.005)

@@ -50,7 +50,8 @@ def test_a_large_network_gives_the_same_advice_in_small_batches_between_heartbea
         padded = replace(file.network, layers=(first, *wider, last))
         goal.networks.files[key] = replace(file, controller=padded)
     large = Simulator(goal.system, goal.networks, lambda: beats.append(1))
-    given = [one.advise(swarm, nominal_choices(5000)).advisory for one in (small, large)]
+    choices = nominal_choices(goal.system, 5000)
+    given = [one.advise(swarm, choices).advisory for one in (small, large)]
     assert len(set(given[0].tolist())) == 3
     assert (given[0] == given[1]).all()
     assert len(beats) >= 3

@@ -11,6 +11,7 @@ import numpy as np
 
 from formal_cas._arrays import Flags, Floats, Ints
 from formal_cas.problem.model.pilot import START
+from formal_cas.problem.model.system import System
 from formal_cas.reach.search import tuning
 from formal_cas.reach.search.airspace import PLACES
 from formal_cas.reach.search.choices import Choices
@@ -42,7 +43,7 @@ class _Backward:
     def __init__(self, context: Context, work_at_zero: float) -> None:
         simulator = self._simulator = context.simulator
         self._context, self._work_at_zero = context, work_at_zero
-        self._trail, self._thinner = Trail(), Thinner(context)
+        self._trail, self._thinner = Trail(context), Thinner(context)
         self._found: list[_Front] = []
         self._work_left, self._within, self._closest = context.work, context.sought.high, math.inf
         self._usual = simulator.pilot.usual_rows(context.guide.pilots if context.guide else ())
@@ -79,7 +80,7 @@ class _Backward:
         self._work_left -= simulator.sorting_work(len(swarm.tau_steps) + len(pilot) // 4)
         choices = context.chooser.extreme(len(swarm.tau_steps))
         advice = simulator.advise(swarm, choices)
-        least = simulator.fly(swarm, advice.advisory, choices).least
+        least = simulator.fly(swarm, advice, choices).least
         ones = np.ones(len(least), dtype=np.int64)
         front = _Front(swarm, ROOT * ones, ones, least, ones.astype(bool))
         rows = (least < self._within) & (advice.clearance >= simulator.least_clearance)
@@ -123,7 +124,9 @@ class _Backward:
 
         swarm, advisory = front.swarm._replace(pilot=self._pilots[way]), self._advisories[way]
         choices = context.chooser.next_to(self._trail.choices.take(front.nodes))
-        course = simulator.course(swarm, advisory, choices)
+        if "missed" in context.chooser.open:
+            choices["missed"] = 0  # Variation may add missed decisions later.
+        course, _ = simulator.course(swarm, simulator.given(swarm, advisory, choices), choices)
         states = simulator.flying.fly_back(swarm.states, course, random.random(len(rows)))
         tau = (swarm.tau_steps + 1).round(PLACES)
         if level <= 1:
@@ -234,6 +237,11 @@ class _Backward:
         found = joined([self._some_approaches(0, 0), *self._found])
         plans = self._plans(taken(found, np.argsort(found.least, kind="stable")[: tuning.KEPT]))
         return plans._replace(starts=self._simulator.airspace.snapped(plans.starts))
+
+
+def can_go_back(system: System) -> bool:
+    """Under lag, or with two controllers, too few guesses at the step before would be right."""
+    return system.turn_response == 1 and not system.is_equipped
 
 
 def backward(context: Context, known: Plans, style: int = 0) -> Plans:

@@ -36,7 +36,7 @@ class _Forward:
             context.simulator,
             context.simulator.airspace,
         )
-        self._trail, self._thinner = Trail(), Thinner(context)
+        self._trail, self._thinner = Trail(context), Thinner(context)
         self._starts: list[Swarm] = []
         self._approaches: list[_Approach] = []
         airspace, simulator = self._airspace, self._simulator
@@ -109,13 +109,13 @@ class _Forward:
         rows = np.repeat(np.arange(len(front.nodes)), context.chooser.branches)
         parents = taken(front, rows)
         choices = context.chooser.next_to(self._trail.choices.take(parents.nodes))
-        if any(name.startswith("sensed") for name in context.chooser.open):
+        if any(kind.sways_advice for kind in context.chooser.open.values()):
             advice = simulator.advise(parents.swarm, choices)
         else:  # All the branches of a state get the same advisory, so it is asked for once.
             first = choices[:: context.chooser.branches]
             choices["tie"] = first["tie"][rows]
             advice = taken(simulator.advise(front.swarm, first), rows)
-        flown = simulator.fly(parents.swarm, advice.advisory, choices)
+        flown = simulator.fly(parents.swarm, advice, choices)
         clear = advice.clearance >= simulator.least_clearance
 
         def children(rows: Ints) -> _Front:

@@ -46,7 +46,7 @@ def greedy(context: Context, known: Plans) -> Plans:
         best, rows = best[goes_on], rows[goes_on]
         swarm, choices = taken(flown.after, best), choices.take(best)
     length = int(steps.max(initial=0)) + simulator.spare_steps
-    table = nominal_choices(len(steps) * length).reshape(len(steps), length)
+    table = nominal_choices(simulator.system, len(steps) * length).reshape(len(steps), length)
     for step, (rows, choices) in enumerate(made[:length]):
         table[rows, step] = choices
     return Plans(starts, table, steps, least)

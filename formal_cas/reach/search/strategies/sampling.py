@@ -63,9 +63,9 @@ def nudged(context: Context, swarm: Swarm, sizes: Floats) -> Swarm:
 class Trail:
     """A tree of choices. A search adds a node for each step of each encounter that it keeps."""
 
-    def __init__(self) -> None:
+    def __init__(self, context: Context) -> None:
         self._parents = np.full(1, ROOT)
-        self.choices, self._count = nominal_choices(1), 1
+        self.choices, self._count = nominal_choices(context.simulator.system, 1), 1
 
     def add(self, parents: Ints, choices: Choices) -> Ints:
         first, self._count = self._count, self._count + len(parents)

@@ -20,7 +20,8 @@ def _starts(context: Context, path: CellPath) -> Swarm:
     airspace, first = context.simulator.airspace, Box(path.cells.low[0], path.cells.high[0])
     states = np.vstack([(first.low + first.high) / 2, first.sample(_TRIES - 1, context.random)])
     speeds = context.speeds.sample(_TRIES, context.random)
-    pilot = context.simulator.pilot.row(path.pilot)
+    table = context.simulator.pilot
+    pilot = table.row(table.without_lag(path.pilot))
     tried = Swarm(states, speeds, np.full(_TRIES, path.tau_steps), np.full(_TRIES, pilot))
     tried = airspace.snapped(tried)
     return taken(tried, airspace.are_starts(tried))
@@ -40,7 +41,8 @@ def plan_near(context: Context, path: CellPath) -> tuple[Plans, Ints] | None:
     for advisory, middle in zip(path.advisories, middles[1:], strict=True):
         choices = context.chooser.even(_TRIES, _BEYOND)
         tried = taken(swarm, one.repeat(_TRIES))
-        after = simulator.fly(tried, np.full(_TRIES, advisory), choices).after
+        advice = simulator.given(tried, np.full(_TRIES, advisory), choices)
+        after = simulator.fly(tried, advice, choices).after
         off = flying.wrapped(after.states - middle) * flying.axis_lengths
         best = one + np.square(off).sum(axis=1).argmin()
         swarm = taken(after, best)

@@ -51,7 +51,7 @@ def _vary_choices(context: Context, choices: Choices, steps: Ints) -> None:
         stretch = (first <= columns) & (columns < first + length)
         stretch &= random.random((count, 1)) < 1.2 / (1 + len(context.chooser.open))
         pull = np.minimum(10 ** random.uniform(-1.5, 1, (count, 1)), 1).astype(np.float32)
-        wanted = context.chooser.shares(count)[:, None]
+        wanted = context.chooser.shares(name, count)[:, None]
         choices[name] += stretch * pull * (wanted - choices[name])
 
 

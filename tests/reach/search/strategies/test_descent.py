@@ -10,7 +10,12 @@ from tests.support.proving import problem_of
 def descended(context, state, tau, seconds):
     speeds = context.speeds.low[None]
     start = Swarm(np.array([state], float), speeds, np.array([tau], float), np.array([0]))
-    plans = Plans(start, nominal_choices(seconds)[None], np.array([seconds]), np.zeros(1))
+    plans = Plans(
+        start,
+        nominal_choices(context.simulator.system, seconds)[None],
+        np.array([seconds]),
+        np.zeros(1),
+    )
     plans = context.simulator.flown(plans, 1.0)[0]
     return plans.least[0], descent(context, plans).least[0]
 
