@@ -9,10 +9,13 @@ from formal_cas.proof.goal import Goal
 from formal_cas.proof.log import ProofLog
 from formal_cas.proof.pieces import Piece
 from formal_cas.proof.services import Services
-from formal_cas.proof.solvers import Call, cross_checks, solvers_limit
+from formal_cas.proof.solvers import Call, can_be_stated, cross_checks, solvers_limit
 from formal_cas.reach import tuning
 from formal_cas.reach.meter import Heartbeat
 from formal_cas.reach.questions import Question, settled_sample
+
+# A user who changes one of these expects the solvers to run.
+_SOLVER_KEYS = {"cross_check", "exact", "open_queries"}
 
 
 @dataclass
@@ -43,6 +46,10 @@ def cross_check(
     found, heartbeat = CrossCheck(), services.heartbeat_for("Cross-check", check_limits)
     if limit_words := solvers_limit(goal):
         log.add("solvers", note=limit_words)
+    changed = goal.spec.solver.model_dump(include=_SOLVER_KEYS, exclude_defaults=True)
+    asked = [key for key, value in changed.items() if value]
+    if asked and not can_be_stated(goal):
+        services.warn(f"solver.{asked[0]} has no effect. {limit_words}")
     try:
         drawn = _sample(goal, services, proof, heartbeat)
         for calls in cross_checks(goal, drawn, services.cross_checks, heartbeat):

@@ -41,9 +41,13 @@ def _is_statable(controller: Controller) -> TypeGuard[Network]:
     return isinstance(controller, Network) and controller.is_piecewise_linear
 
 
+def can_be_stated(goal: Goal) -> bool:
+    return all(_is_statable(file.controller) for file in goal.networks.files.values())
+
+
 def solvers_limit(goal: Goal) -> str:
     """What the solvers cannot state of this system's queries, if anything."""
-    if not all(_is_statable(file.controller) for file in goal.networks.files.values()):
+    if not can_be_stated(goal):
         return "The solvers take no query of a controller that is not a piecewise-linear network."
     if not follows_all(goal.system.observations):
         return (

@@ -12,9 +12,10 @@ from typing import Literal
 import numpy as np
 
 from formal_cas._interrupts import check_in
+from formal_cas.errors import InputError
 from formal_cas.problem.controllers.network import InputMap, Layer, Network
 from formal_cas.problem.rules.case import Case, Point
-from formal_cas.queries.cutting.handover import Engine, Handover
+from formal_cas.queries.cutting.handover import Engine, Handover, can_be_stated
 from formal_cas.queries.cutting.search import MOST_PIECES, Search, Tree
 from formal_cas.queries.query import SolverCall, SolverSettings
 from formal_cas.queries.solvers.milp import require_solver
@@ -50,6 +51,8 @@ def decide(
 
     With `keep_trees`, a solver's exclusion counts only with evidence, and each tree is kept.
     """
+    if engine not in ("auto", "bounds"):
+        _require_statable(cases, engine)
     if engine == "highs" or engine == "gurobi":
         settings = replace(settings, milp=engine)
     if engine not in ("bounds", "z3"):
@@ -86,6 +89,12 @@ def decide(
     decision.judged += sum(search.count for _, search in running)
     decision.seconds = time.monotonic() - began
     return decision
+
+
+def _require_statable(cases: Sequence[Case], engine: Engine) -> None:
+    for controller in (case.controller for case in cases if not can_be_stated(case)):
+        kind = "smooth activation" if isinstance(controller, Network) else controller.noun
+        raise InputError(f"--engine {engine}: the solvers cannot state a {kind}; use auto")
 
 
 @cache
