@@ -92,9 +92,9 @@ class Case:
 
         Raises ExpressionError where intervals cannot show that the observations have values.
         """
-        if self.observations is None:  # Even a VNN-LIB input named `heading` is no angle.
-            return piece
         sides = tuple(map(network_interval, self.variables, piece))
+        if self.observations is None:
+            return sides
         return self.observations.bounds(
             dict(zip(self.variables, sides, strict=True)), self.previous
         )

@@ -14,6 +14,7 @@ from typing import NamedTuple, TypeAlias
 from formal_cas.errors import InputError
 from formal_cas.problem.controllers.loading import LoadedNetwork
 from formal_cas.problem.controllers.network import Network
+from formal_cas.problem.model.inputs import ANGLES
 from formal_cas.problem.rules.case import Case, Comparison, Rule
 from formal_cas.problem.rules.declarations import Declared, read_declarations
 from formal_cas.problem.rules.s_expressions import Form, Term, number, read_forms
@@ -215,7 +216,8 @@ def _case(way: _And, network: Network, names: tuple[str, ...], path: Path) -> Ca
     always = (Comparison((Fraction(0),) * network.output_count, Fraction(1)),)
     return Case(
         network,
-        names,
+        # A case's variable with the name of an angle would be read as degrees.
+        tuple(f"{name}[]" if name in ANGLES else name for name in names),
         box,
         comparisons or always,
         admits=lambda point: left_out.isdisjoint(enumerate(point)),

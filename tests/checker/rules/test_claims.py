@@ -253,3 +253,15 @@ def test_rules_of_the_verifier_on_expressions_are_accepted(shared, tmp_path):
     )
     results = [rule.result for rule in check(tmp_path / "out").rules]
     assert results == [rule.result for rule in found] and {*results} == {"holds", "broken"}
+
+
+@pytest.mark.parametrize("name", ["heading", "bearing", "X"])
+def test_an_input_of_the_verifier_is_no_angle_whatever_its_name(tmp_path, name):
+    (tmp_path / "net.nnet").write_text(nnet(ABSOLUTE))
+    (tmp_path / "p.vnnlib").write_text(
+        f"(vnnlib-version <2.0>)\n"
+        f"(declare-network n (declare-input {name} Real []) (declare-output Y Real [2]))\n"
+        f"(assert (and (>= {name} 0) (<= {name} 2) (>= Y[0] 1.5)))"
+    )
+    found = formal_cas.vnnlib(tmp_path / "net.nnet", tmp_path / "p.vnnlib", tmp_path / "out")
+    assert (found.result, check(tmp_path / "out").verdict) == ("sat", "broken")
