@@ -11,7 +11,7 @@ NOUNS = {"smooth": "network", "int8": "quantised network", "table": "table"}
 BOX = "--box x=0:100 --box y=-150:-100"
 ENDLESS = (
     "--set grid.x=[-400,-100,0,100,400] --set grid.heading=[-90,90] "
-    "--set grid.y=[-400,-100,0,100,400] --set limits.seconds=0"
+    "--set grid.y=[-400,-100,0,100,400] --set limits.seconds=0 --set grid.preset=coarse"
 )
 # The arguments, the exit code, and some words of the output.
 COMMANDS = {
