@@ -1,5 +1,6 @@
 """The disturbances that a robustness table varies, and the values that it may try for each."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
@@ -90,7 +91,9 @@ def _of_sensors(system: System) -> Iterator[Disturbance]:
         label, share = "Error in x and y, by range", sensor.position_error
         yield _sized("sensor.position_error", label, "× range", share, Fraction(1))
     dropped = Decimal(sensor.dropped)
-    counts = _counts(sensor.dropped, MOST_DROPPED)
+    # Missed decisions act much as a delay does, so they go as far as the longest delay.
+    most = max(math.ceil(MOST_DELAY / system.period), 2 * sensor.dropped)
+    counts = _counts(sensor.dropped, min(most, MOST_DROPPED))
     label = "Decisions missed in a row"
     yield Disturbance("sensor.dropped", label, "", (dropped, dropped), dropped, counts)
 

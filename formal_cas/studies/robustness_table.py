@@ -45,7 +45,7 @@ class Row:
         return [v for v in unknown if (low is None or v > low) and (high is None or v < high)]
 
     def amount(self, *values: float, between: str = ", ") -> str:
-        numbers = between.join(f"{value:,.10g}" for value in dict.fromkeys(values))
+        numbers = between.join(f"{value:.10g}" for value in dict.fromkeys(values))
         return f"{numbers} {self.unit}".replace(" °", "°").strip()
 
     def cells(self) -> list[str]:

@@ -45,7 +45,7 @@ def test_each_disturbance_is_raised_alone_from_the_spec_as_given(spec):
         model, sensor = probed.model, probed.sensor
         shares = (
             *(model.delta / 2, model.intruder_turn[1], -model.intruder_turn[0], model.gust / 45),
-            *(sensor.error.x / 700, sensor.error.heading / 11, sensor.dropped / 7),
+            *(sensor.error.x / 700, sensor.error.heading / 11, sensor.dropped / 5),
         )
         assert model.gust == 10 or sum(map(bool, shares)) == 1
         return max(shares) < 1
@@ -61,7 +61,7 @@ def test_each_disturbance_is_raised_alone_from_the_spec_as_given(spec):
         "sensor.error.y": (5000, None),
         "sensor.error.heading": (10, 12),
         "sensor.position_error": (1, None),
-        "sensor.dropped": (6, 8),
+        "sensor.dropped": (4, 5),
     }
     assert rows["model.gust"].cells() == ["Gust", "10 ft/s", "up to 40 ft/s", "from 50 ft/s", ""]
     assert not any(row.cut_short for row in rows.values())
@@ -93,7 +93,7 @@ def test_hard_disturbances_share_the_time_equally_and_starve_no_other(spec):
         return math.inf if probed.model.delta or probed.sensor.error.x else 1
 
     _, rows, spent = search(spec, lambda probed: probed.model.gust < 45, seconds_needed)
-    assert (rows["model.gust"].safe_up_to, rows["sensor.dropped"].safe_up_to) == (40, 50)
+    assert (rows["model.gust"].safe_up_to, rows["sensor.dropped"].safe_up_to) == (40, 6)
     assert rows["model.delta"].safe_up_to == 0 and rows["model.delta"].undecided
     assert 400 < spent.total() < 600
     assert spent["model.delta"] == pytest.approx(spent["sensor.error.x"], rel=0.3)

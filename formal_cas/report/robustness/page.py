@@ -44,6 +44,7 @@ def write_robustness_report(folder: Path) -> Path:
         picture=picture and style.data_uri("image/png", picture),
         claim=claim,
         speeds_sentence=speeds(system),
+        is_pair=system.is_equipped,
         topics=topics_of(claim.settings),
         manifest_sha256=file_sha256(folder / MANIFEST),
     )

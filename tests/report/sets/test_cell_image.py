@@ -78,3 +78,11 @@ def test_a_step_that_depends_on_more_than_one_advisory_is_refused(tmp_path):
     ):
         with pytest.raises(InputError, match="draws a step under one advisory"):
             cell_image(load_spec(write(tmp_path), [setting]), {}, None)
+
+
+def test_gusts_spread_the_successors_within_the_image(tmp_path):
+    spec, state = write_vertical(tmp_path), {"h": 5, "own_rate": 1}
+    calm, gusty = (cell_image(load_spec(spec, [f"model.gust={g}"]), state, "COC") for g in (0, 30))
+    heights, (low, high) = gusty.successors[:, 2], gusty.grid.corners(gusty.image)
+    assert np.ptp(heights) > np.ptp(calm.successors[:, 2]) + 40
+    assert low[:, 2].min() <= heights.min() and heights.max() <= high[:, 2].max()
