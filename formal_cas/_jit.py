@@ -22,18 +22,22 @@ import numba
 import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from platformdirs import user_cache_path
 
+from formal_cas._compiler import Kernel
 from formal_cas._kernel_digest import kernel_digest
+from formal_cas._sources import source_digest
 from formal_cas.errors import InputError
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _UNUSED_SECONDS = 30 * 24 * 3600
+_OPTIONS = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
 _CHECKSUM_BYTES = sha256().digest_size
 _COMPILER = (
     *(sys.version, numba.__version__, llvmlite.__version__, np.__version__),
-    numba.config.BOUNDSCHECK,
+    *(numba.config.BOUNDSCHECK, source_digest(Kernel.__module__)),
 )
 
 
@@ -44,7 +48,7 @@ class _KeptKernel(NullCache):  # type: ignore[misc]
         self._dispatcher, self._folder = dispatcher, folder
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        rtsys.initialize(context)  # Of numba's tables, a compiled kernel needs only this one.
         path = self._path(signature, context.codegen())
         try:
             stored = path.read_bytes()
@@ -78,8 +82,7 @@ def _checksum(path: Path, code: bytes) -> bytes:
 def _compiled(function: _Function, **options: bool) -> _Function:
     if numba.config.DISABLE_JIT:
         raise InputError("NUMBA_DISABLE_JIT is set, but formal-cas runs only compiled; unset it")
-    compile_ = numba.njit(nogil=True, fastmath={"contract"}, error_model="numpy", **options)
-    dispatcher = compile_(function)
+    dispatcher = Kernel(function, _OPTIONS | options)
     # No hash would cover the modules that another package's kernel reads.
     if function.__module__.startswith("formal_cas.") and (folder := _kernel_folder()):
         dispatcher._cache = _KeptKernel(dispatcher, folder)

@@ -6,9 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
+import numpy as np
 import pytest
 
 import formal_cas
+from formal_cas._jit import hot, inlined, kernel
 
 KERNEL = (
     "from formal_cas._jit import kernel\n{imports}\n@kernel\ndef {name}():\n    return {value}\n"
@@ -25,8 +28,8 @@ with progress_bars():
 def package(tmp_path):
     source, copy = Path(formal_cas.__file__).parent, tmp_path / "formal_cas"
     shutil.copytree(source / "cli", copy / "cli", ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("__init__", "_jit", "_kernel_digest", "_sources", "_progress", "errors"):
-        shutil.copy(source / f"{name}.py", copy)
+    for path in source.glob("*.py"):
+        shutil.copy(path, copy)
     imports = "from formal_cas import (\n    callee,\n)"
     (copy / "caller.py").write_text(
         KERNEL.format(imports=imports, name="caller", value="callee.callee()")
@@ -120,3 +123,26 @@ def test_kernels_run_where_no_folder_can_be_written(package):
     (package / "__pycache__").touch()
     (package.parent / "home").touch()
     assert run(package) == (1, 1)
+
+
+def test_a_change_in_the_compiler_compiles_again(package):
+    run(package)
+    (package / "_compiler.py").write_text((package / "_compiler.py").read_text() + "# edited\n")
+    assert run(package) == (1, 1)
+
+
+def test_a_callee_counts_references_for_each_caller_that_does():
+    same, values = inlined(lambda values: values), np.arange(4)
+    assert hot(lambda values: same(values)[1])(values) == 1
+    counting, before = kernel(lambda values: same(values)[1:]), sys.getrefcount(values)
+    kept = counting(values)
+    assert sys.getrefcount(values) == before + 1
+    del kept
+    assert sys.getrefcount(values) == before
+
+
+def test_a_programs_own_numba_functions_can_use_what_a_kernel_compiled():
+    ours = kernel(lambda values: np.sort(values)[0])
+    theirs = numba.njit(lambda values: np.sort(values)[-1] + ours(values))
+    assert ours(np.array([3, 1, 2], dtype=np.int16)) == 1
+    assert theirs(np.array([3, 1, 2], dtype=np.int16)) == 4

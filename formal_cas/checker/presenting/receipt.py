@@ -20,7 +20,7 @@ PREDICATE, VERSION = "urn:formal-cas:check:", "v1"
 # All of the package's source that the checker runs, relative to the package.
 TRUSTED = (
     *("checker", "problem", "__init__.py", "_arrays.py"),
-    *("_jit.py", "_kernel_digest.py", "_sources.py", "errors.py"),
+    *("_compiler.py", "_jit.py", "_kernel_digest.py", "_sources.py", "errors.py"),
 )
 
 

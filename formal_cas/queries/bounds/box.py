@@ -13,7 +13,7 @@ from formal_cas.problem.controllers.network import InputMap, Network
 from formal_cas.problem.model.axes import Interval
 from formal_cas.queries.bounds.comparison import EXACT, Comparer, comparer_for, find_survivors
 from formal_cas.queries.bounds.forms import GENERATORS, propagate
-from formal_cas.queries.bounds.roundoff import bound_differences, difference_radius, input_noise
+from formal_cas.queries.bounds.roundoff import bound_differences, difference_radius, note_input
 
 # A network's inputs in its own order and units.
 Box: TypeAlias = tuple[Interval, ...]
@@ -28,7 +28,7 @@ def nearest_float(value: Fraction) -> float:
 
 @lru_cache(maxsize=128)
 def _comparer(network: Network, thread: int) -> Comparer:
-    return comparer_for(network, network.input_count)
+    return comparer_for(network, network.input_count, rounds=True)
 
 
 def _propagated(network: Network, box: Box) -> tuple[Comparer, int]:
@@ -80,7 +80,7 @@ def float32_error(network: Network, box: Box, advisory: int) -> float:
     for place, (input_map, side) in enumerate(zip(network.inputs, box, strict=True)):
         clipped = InputMap(minimum=input_map.minimum, maximum=input_map.maximum).interval(*side)
         facts = (max(-clipped[0], clipped[1]), input_map.scale, input_map.offset)
-        roundoff.input_noise[place] = input_noise(*map(nearest_float, facts))
+        note_input(roundoff, place, *map(nearest_float, facts))
     if not bound_differences(padded, work, roundoff, True):
         return math.inf
     last, rivals = len(network.layers) - 1, set(range(network.output_count)) - {advisory}

@@ -42,18 +42,18 @@ class Comparer(NamedTuple):
 
     network: PaddedNetwork
     work: Workspace
-    roundoff: Roundoff
+    roundoff: Roundoff | None  # None in exact arithmetic
     pairs: Floats  # [a, b, column], of score a less score b, for two survivors
     survivors: Ints
 
 
-def comparer_for(network: Network, variables: int) -> Comparer:
-    """For boxes of so many variables."""
+def comparer_for(network: Network, variables: int, rounds: bool) -> Comparer:
+    """For boxes of so many variables. `rounds` is whether float32 is to be allowed for."""
     padded, outputs = pad_network(network), network.output_count
     return Comparer(
         padded,
         workspace_for(padded, variables),
-        roundoff_for(network, padded),
+        roundoff_for(network, padded) if rounds else None,
         np.zeros((outputs, outputs, CHANGES + variables)),
         np.zeros(outputs, dtype=np.int64),
     )

@@ -49,7 +49,7 @@ from formal_cas.queries.bounds.forms import (
     propagate_forms,
 )
 from formal_cas.queries.bounds.relaxation import COSINE, LEAKY, SINE
-from formal_cas.queries.bounds.roundoff import Roundoff, input_noise
+from formal_cas.queries.bounds.roundoff import Roundoff, note_input
 
 _KINDS = ("variable", "+", "-", "*", "1/", "abs", "min", "max", "sqrt", "sin", "cos", "atan2")
 _VARIABLE, _ADD, _SUBTRACT, _MULTIPLY, _INVERT, _ABS, _MIN, _MAX, _SQRT, _SIN, _COS, _ATAN2 = range(
@@ -73,6 +73,8 @@ class Observer(NamedTuple):
     maps: Floats  # [input, column]
     forms: Floats  # Those of constants are filled in at the start.
     urgency: Floats  # of cutting along each variable, where a divisor may be 0 or an angle jumps
+    # The steps again, or None if each is a variable. numba then compiles no other operation.
+    operations: Ints | None
     is_direct: bool = False  # whether the observations are just the variables
 
 
@@ -104,13 +106,15 @@ def observer_for(
     forms = np.zeros((row, COEFFICIENTS + 2 * count))
     for place, value in constants.items():
         forms[place, [MEAN, ROUNDING]] = value, abs(value) * 2.0**-52 + 1e-300
+    table = np.array(steps, dtype=np.int64).reshape(-1, 5)
     return Observer(
         np.zeros((count, 3)),
-        np.array(steps, dtype=np.int64).reshape(-1, 5),
+        table,
         np.array([rows[place] for place in observations.program.results]),
         np.array([map_record(one) for one in maps]),
         forms,
         np.zeros(count),
+        table if (table[:, 0] != _VARIABLE).any() else None,
         observations.are_variables and not signs,
     )
 
@@ -156,6 +160,14 @@ def _linearise(observer: Observer, kind: int, first: int, last: int, sign: int) 
     return function_of(LEAKY if kind == _ABS else SINE if kind == _SIN else COSINE, -1.0, a)
 
 
+@inlined
+def _operate(observer: Observer, steps: Ints | None, step: int) -> None:
+    if steps is not None:
+        forms, first, last = observer.forms, steps[step, 2], steps[step, 3]
+        linear = _linearise(observer, steps[step, 0], first, last, steps[step, 4])
+        combine(linear, forms[first], forms[last], forms[steps[step, 1]])
+
+
 @hot
 def observe(observer: Observer) -> None:
     """Find each observation's form over the box `observer.variables`."""
@@ -169,9 +181,7 @@ def observe(observer: Observer) -> None:
             forms[row, COEFFICIENTS + variable] = observer.variables[variable, HALF_WIDTH]
             forms[row, ROUNDING] = observer.variables[variable, INPUT_ERROR] + 1e-300
         else:
-            first, last = steps[step, 2], steps[step, 3]
-            linear = _linearise(observer, kind, first, last, variable)
-            combine(linear, forms[first], forms[last], forms[row])
+            _operate(observer, observer.operations, step)
 
 
 @hot
@@ -189,7 +199,7 @@ def _clipped(observer: Observer, place: int) -> int:
 
 
 @inlined
-def _enter_directly(observer: Observer, work: Workspace, roundoff: Roundoff) -> bool:
+def _enter_directly(observer: Observer, work: Workspace, roundoff: Roundoff | None) -> bool:
     """A short cut for inputs that are just the variables. False if one may be clipped."""
     for place in range(len(observer.results)):
         middle, radius = observer.variables[place, MIDDLE], observer.variables[place, HALF_WIDTH]
@@ -199,7 +209,7 @@ def _enter_directly(observer: Observer, work: Workspace, roundoff: Roundoff) -> 
         low, high = middle - (abs(radius) + error), middle + (abs(radius) + error)
         if low < observer.maps[place, _LEAST] or high > observer.maps[place, _GREATEST]:
             return False
-        roundoff.input_noise[place] = input_noise(size, scale, offset)
+        note_input(roundoff, place, size, scale, offset)
         work.inputs[place, MIDDLE] = scale * middle + offset
         work.inputs[place, HALF_WIDTH] = scale * radius
         error = abs(scale) * error + RELATIVE_ERROR * abs(offset)
@@ -209,7 +219,11 @@ def _enter_directly(observer: Observer, work: Workspace, roundoff: Roundoff) -> 
 
 @inlined
 def propagate_observed(
-    observer: Observer, network: PaddedNetwork, work: Workspace, roundoff: Roundoff, most_open: int
+    observer: Observer,
+    network: PaddedNetwork,
+    work: Workspace,
+    roundoff: Roundoff | None,
+    most_open: int,
 ) -> int:
     """Follows `observe`, and is as `propagate`, but the first generators are the variables.
 
@@ -222,7 +236,11 @@ def propagate_observed(
 
 @hot
 def _propagate_expressions(
-    observer: Observer, network: PaddedNetwork, work: Workspace, roundoff: Roundoff, most_open: int
+    observer: Observer,
+    network: PaddedNetwork,
+    work: Workspace,
+    roundoff: Roundoff | None,
+    most_open: int,
 ) -> int:
     count, maps = len(observer.variables), observer.maps
     rows = GENERATORS + count
@@ -234,7 +252,7 @@ def _propagate_expressions(
         form = observer.forms[np.uint64(row)]
         radius, error = radius_of(form)
         size = abs(form[MEAN]) + radius + error
-        roundoff.input_noise[place] = input_noise(size, scale, offset)
+        note_input(roundoff, place, size, scale, offset)
         work.inputs[place, MIDDLE] = scale * form[MEAN] + offset
         work.inputs[place, HALF_WIDTH] = abs(scale) * radius
         error = abs(scale) * error + RELATIVE_ERROR * abs(offset)

@@ -4,6 +4,8 @@ Each sum that float32 rounds adds a noise of its own to the difference between t
 difference then passes through the weights, and through each activation at one of that function's
 slopes. Carried forward in absolute values it grows with each layer, so where that *crude* bound is
 not enough, one row is carried backward instead. docs/method.md has the argument.
+
+A state of None bounds nothing. numba then compiles none of this, which exact arithmetic never runs.
 """
 
 from fractions import Fraction
@@ -105,9 +107,21 @@ def input_noise(size: float, scale: float, offset: float) -> float:
     return _MARGIN * (_gamma(6) * (abs(scale) * size + abs(offset)) + flushed)
 
 
+@inlined
+def note_input(
+    state: Roundoff | None, place: int, size: float, scale: float, offset: float
+) -> None:
+    if state is not None:
+        state.input_noise[place] = input_noise(size, scale, offset)
+
+
 @hot
-def difference_radius(network: PaddedNetwork, state: Roundoff, layer: int, a: int, b: int) -> float:
+def difference_radius(
+    network: PaddedNetwork, state: Roundoff | None, layer: int, a: int, b: int
+) -> float:
     """Of neuron a less neuron b of a layer, before its activation. With b = -1, of a alone."""
+    if state is None:
+        return np.inf
     width, scratch, row = state.noise.shape[1], state.scratch, _BACK
     total = state.noise[layer, a] + (state.noise[layer, b] if b >= 0 else 0.0)
     for place in range(network.sizes[layer]):
@@ -202,9 +216,11 @@ def _pass_activations(
 
 @hot
 def bound_differences(
-    network: PaddedNetwork, work: Workspace, state: Roundoff, refines: bool
+    network: PaddedNetwork, work: Workspace, state: Roundoff | None, refines: bool
 ) -> bool:
     """Follows a whole `propagate`. False where float32 may overflow, and nothing is bounded."""
+    if state is None:
+        return False
     scratch, last = state.scratch, len(network.relu) - 1
     state.live[0, 0] = network.sizes[0]
     for place in range(network.sizes[0]):
@@ -232,6 +248,8 @@ def bound_differences(
 
 
 @inlined
-def crude_error(state: Roundoff, a: int, b: int) -> float:
+def crude_error(state: Roundoff | None, a: int, b: int) -> float:
     """Of output a less output b."""
+    if state is None:
+        return np.inf
     return float(state.scratch[_ERROR, a] + state.scratch[_ERROR, b])

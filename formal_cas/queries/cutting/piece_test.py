@@ -64,6 +64,7 @@ _NO_OBSERVER = Observer(
     np.zeros((0, 4)),
     np.zeros((0, 0)),
     np.zeros(0),
+    operations=None,
 )
 
 

@@ -68,7 +68,7 @@ class NetworkTrees:
     ) -> None:
         names = view_variables(observations)
         self.network, self.effort, self.arithmetic = network, effort, arithmetic
-        self.comparer = comparer_for(network, len(names))
+        self.comparer = comparer_for(network, len(names), arithmetic.rounds)
         self.observer = observer_for(network.inputs, observations, previous, names.count(SIGN))
         self.units = np.array([math.pi / 180 if name in ANGLES else 1.0 for name in names]) / TICKS
         self.limits = _clipping_limits(network, observations, self.units)
