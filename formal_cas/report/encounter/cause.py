@@ -92,7 +92,7 @@ def _advice(system: System, aircraft: Advised, steps: Steps, tracks: Tracks) -> 
 def _lapses(system: System, aircraft: Advised, steps: Steps) -> Iterator[str]:
     whose, (issued, flown) = _whose(system, aircraft), aircraft.advisories(system, steps).T
     if missed := sum(map(aircraft.missed, steps)):
-        yield f"The {whose}controller missed {missed:,} of its {len(steps):,} decisions."
+        yield f"The {whose}controller missed its decision in {missed:,} of {len(steps):,} steps."
     if late := int((issued != flown).sum()):
         yield (
             f"Because of the delay, the {whose}pilot flew an earlier advisory for "

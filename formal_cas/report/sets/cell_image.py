@@ -48,14 +48,12 @@ def _successors(system: System, low: Floats, high: Floats, mode: int) -> Floats:
     drawn = random.uniform(least, most, size=(SAMPLES, len(ranges)))
     own, intruder, speeds = (part.copy() for part in (drawn[:, 0], drawn[:, 1], drawn[:, 2:]))
     starts = random.uniform(low, high, size=(SAMPLES, 3))
-    course = Course(np.full(SAMPLES, mode), own, intruder, speeds)
-    states = flying_for(system).fly(starts, course, np.zeros(SAMPLES)).states
-    # A gust may have any direction, so it does not matter that the ownship's frame turns.
-    positions = list(system.geometry.replaying(system).positions)
+    gusts, positions = np.zeros((SAMPLES, 3)), list(system.geometry.replaying(system).positions)
     directions = random.normal(size=(SAMPLES, len(positions)))
-    drifts = random.uniform(0, float(system.gust * system.period), size=(SAMPLES, 1))
-    states[:, positions] += drifts * directions / np.linalg.norm(directions, axis=1, keepdims=True)
-    return states
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    gusts[:, positions] = directions * random.uniform(0, float(system.gust), size=(SAMPLES, 1))
+    course = Course(np.full(SAMPLES, mode), own, intruder, speeds, gusts)
+    return flying_for(system).fly(starts, course, np.zeros(SAMPLES)).states
 
 
 def cell_image(spec: Spec, state: dict[str, float], advisory: str | None) -> CellImage:

@@ -65,7 +65,7 @@ def test_each_of_two_aircraft_has_its_own_story():
         "conflicting advisories, of the same sense, for 1 s in all.",
         "The ownship's first alert was CL1500, 2 s before",
         "The intruder's controller reversed its advice once. The intruder's first alert was DES",
-        "The intruder's controller missed 1 of its 4 decisions.",
+        "The intruder's controller missed its decision in 1 of 4 steps.",
         "the intruder's pilot flew an earlier advisory for 1.5 s",
         "Gusts reached 2 ft/s.",
     ):
