@@ -11,6 +11,7 @@ from tests.checker.folders import assert_rejected, replace_text, seal
 from tests.checker.tiny import write_vertical
 
 either_arithmetic = pytest.mark.parametrize("arithmetic", ["exact", "float32"])
+BRIEF = "initial={ h = [-700, 700], own_rate = [-8, 8], tau = 16 }", "property.horizon=17"
 
 
 def checked(spec, folder, *overrides):
@@ -33,7 +34,7 @@ def checked(spec, folder, *overrides):
 def test_an_expression_of_the_verifier_checks(tmp_path, height, arithmetic):
     inputs = f'networks.inputs=["{height}", "own_rate", "tau"]'
     spec = write_vertical(tmp_path / "inputs")
-    folder = checked(spec, tmp_path / "proof", inputs, f"networks.arithmetic={arithmetic}")
+    folder = checked(spec, tmp_path / "proof", inputs, f"networks.arithmetic={arithmetic}", *BRIEF)
     replace_text(folder, "spec.toml", height, f"50 + {height}")
     assert_rejected(folder, "advisories", "is left out")
 
@@ -81,7 +82,7 @@ def test_an_activation_of_the_verifier_checks(tmp_path, kind, arithmetic):
     write_network(spec.with_name("net.onnx"), kind, 500)
     overrides = 'networks.inputs=["h", "prev == \'DES1500\'", "prev == \'CL1500\'"]'
     overrides = overrides, "networks.files=net.onnx", f"networks.arithmetic={arithmetic}"
-    folder = checked(spec, tmp_path / "proof", *overrides)
+    folder = checked(spec, tmp_path / "proof", *overrides, *BRIEF)
     write_network(folder / "networks/net.onnx", kind, 450)
     seal(folder)
     assert_rejected(folder, "advisories", "is left out")

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from formal_cas._arrays import Floats, Ints
-from formal_cas._jit import hot
+from formal_cas._jit import hot, inlined
+from formal_cas.checker.core.advisories.direct import Direct, direct_for, may_give
 from formal_cas.checker.core.advisories.exclusions import check_evidence, require_margin
 from formal_cas.checker.core.advisories.float32 import (
     Deviations,
@@ -19,7 +20,7 @@ from formal_cas.checker.core.advisories.float32 import (
 )
 from formal_cas.checker.core.advisories.functions import RELU, TINY
 from formal_cas.checker.core.advisories.labels import require_controller_covered
-from formal_cas.checker.core.advisories.observations import identity, program_for
+from formal_cas.checker.core.advisories.observations import Program, identity, program_for
 from formal_cas.checker.core.advisories.zonotope import Net, Zonotope, net_of, zonotope_for
 from formal_cas.checker.core.cells.intervals import TICKS, Interval
 from formal_cas.checker.reading.frames import Frames
@@ -28,11 +29,12 @@ from formal_cas.checker.rejection import (
     rational,
     reading,
     require,
-    require_covered,
     typed,
 )
 from formal_cas.checker.rules.bounds import Condition, is_excluded
 from formal_cas.problem.controllers.network import Network
+from formal_cas.problem.controllers.quantised import QuantisedNetwork
+from formal_cas.problem.controllers.tables.table import Table
 from formal_cas.problem.observations.parsing import ExpressionError
 from formal_cas.problem.rules.case import Box, Case
 
@@ -51,29 +53,38 @@ class Walk(NamedTuple):
     box: Floats  # encloses the piece
 
 
+Bounds = tuple[Condition, tuple[Net, Zonotope, Deviations]]
+Tests = tuple[Bounds | None, tuple[Direct, int] | None]  # of a network, and of any other controller
+
+
+def _tests_for(case: Case, program: Program) -> Tests:
+    network, rounds = case.controller, case.arithmetic.rounds
+    if isinstance(network, Table | QuantisedNetwork):
+        return None, (direct_for(network, program, case.arithmetic), typed(case.condition, int))
+    assert isinstance(network, Network)
+    net = net_of(network)
+    if rounds:
+        require_float32(net)
+    rows = np.array([[*c, d] for c, d, _ in case.comparisons], float)
+    condition = Condition(
+        rows.reshape(-1, network.output_count + 1),
+        typed(case.condition, int) if rounds else 0,
+        bool(case.is_direct and net.kinds.max() <= RELU),
+        np.zeros((2, net.biases.shape[1])),
+    )
+    return (condition, (net, zonotope_for(net, program), deviations_for(net, rounds))), None
+
+
 class CaseProof:
     def __init__(self, case: Case) -> None:
-        network = case.controller
-        require_covered(type(network) is Network, f"a {network.noun}")
-        assert isinstance(network, Network)
-        require_controller_covered(network)
-        self._case, self._network, net = case, network, net_of(network)
-        sides = len(case.box) + case.signs
+        require_controller_covered(case.controller)
+        sides, maps = len(case.box) + case.signs, getattr(case.controller, "inputs", ())
         if case.observations is None:
-            unit, program = 1, identity(len(case.box), network.inputs)
+            unit, program = 1, identity(len(case.box), maps)
         else:
             observed = case.observations, list(range(sides)), case.previous
-            unit, program = TICKS, program_for(*observed, network.inputs, case.is_direct)
-        if rounds := case.arithmetic.rounds:
-            require_float32(net)
-        self._bounds = net, zonotope_for(net, program), deviations_for(net, rounds)
-        rows = np.array([[*c, d] for c, d, _ in case.comparisons], float)
-        self._condition = Condition(
-            rows.reshape(-1, network.output_count + 1),
-            typed(case.condition, int) if rounds else 0,
-            bool(case.is_direct and net.kinds.max() <= RELU),
-            np.zeros((2, net.biases.shape[1])),
-        )
+            unit, program = TICKS, program_for(*observed, maps, case.is_direct)
+        self._case, self._tests = case, _tests_for(case, program)
         root = [(low * unit, (high - low) * unit) for low, high in case.box]
         self._walk = Walk(
             np.zeros(3, np.int64),
@@ -92,7 +103,7 @@ class CaseProof:
         exclusions = typed(stored["exclusions"], list)
         needed = np.count_nonzero(codes == BOUNDS_LEAF) * len(self._case.comparisons)
         counts = len(weights), len(exclusions)
-        fits = counts == (needed, np.count_nonzero(codes == SOLVER_LEAF))
+        fits = counts == (int(needed), int(np.count_nonzero(codes == SOLVER_LEAF)))
         require(fits, "its weights and exclusions are not those of its leaves")
         for exclusion, piece in zip(exclusions, self._pieces(codes, weights, stopped), strict=True):
             with reading(f"the solver's leaf at {self._describe()}"):
@@ -106,7 +117,7 @@ class CaseProof:
         while counts[NODE] < len(codes) and outcome != MALFORMED:
             if stopped.is_set():
                 raise CancelledError
-            outcome = _advance(codes, weights, self._walk, self._condition, self._bounds)
+            outcome = _advance(codes, weights, self._walk, self._tests)
             unproved = outcome == UNPROVED and self._describe()
             require(not unproved, f"the bounds do not exclude {unproved}")
             if outcome == AT_SOLVER_LEAF:
@@ -116,15 +127,17 @@ class CaseProof:
         require(is_whole, "its codes are not one whole tree")
 
     def _check_exclusion(self, stored: Any, piece: Box) -> None:
-        case, margin = self._case, rational(stored["margin"])
+        case, network, margin = self._case, self._case.controller, rational(stored["margin"])
+        require(isinstance(network, Network), f"a {network.noun} has no solver's leaf")
+        assert isinstance(network, Network)
         try:
             observed = list(case.inputs(piece))
         except ExpressionError as error:
             raise FlawError(error.cause) from None
         if case.arithmetic.rounds:
-            require_margin(self._network, observed, self._condition.advisory, margin)
+            require_margin(network, observed, typed(case.condition, int), margin)
         assumed = [one._replace(constant=one.constant + margin) for one in case.comparisons]
-        check_evidence(stored["evidence"], self._network, observed, assumed)
+        check_evidence(stored["evidence"], network, observed, assumed)
 
     def _piece(self) -> Box:
         shares = (map(Fraction, (t, t + width)) for t, width in self._walk.shares.tolist())
@@ -145,14 +158,13 @@ def _advance(
     codes: NDArray[np.uint16],
     weights: NDArray[np.float32],
     walk: Walk,
-    condition: Condition,
-    network: tuple[Net, Zonotope, Deviations],
+    tests: Tests,
 ) -> int:
     """Go on through the tree, and stop at a leaf that the bounds do not settle.
 
     Bounds: `path` has room for the most halvings of each side, and there are weights for each leaf.
     """
-    (counts, path, shares, root, box), count = walk, len(condition.comparisons)
+    counts, path, shares, root, box = walk
     for node in range(counts[NODE], min(counts[NODE] + BATCH_NODES, len(codes))):
         code = np.int64(codes[node])
         if node and not counts[DEPTH]:
@@ -172,12 +184,28 @@ def _advance(
             pad = 2.0**-50 * (abs(low) + width) + TINY  # twice what the roundings can cost
             box[side, 0] = low + share * width - pad
             box[side, 1] = low + (share + shares[side, 1]) * width + pad
-        used = counts[WEIGHTS_USED]
-        if not is_excluded(box, weights[used : used + count], condition, network):
+        if not _passes(box, weights, counts, tests[0], tests[1]):
             return UNPROVED
-        counts[WEIGHTS_USED] += count
         _leave(walk)
     return PAUSED
+
+
+@inlined
+def _passes(
+    box: Floats,
+    weights: NDArray[np.float32],
+    counts: Ints,
+    bounds: Bounds | None,
+    direct: tuple[Direct, int] | None,
+) -> bool:
+    """The test of a bounds leaf. numba compiles nothing for the one that is None."""
+    if bounds is not None:
+        used = counts[WEIGHTS_USED]
+        counts[WEIGHTS_USED] += len(bounds[0].comparisons)
+        return is_excluded(box, weights[used : counts[WEIGHTS_USED]], bounds[0], bounds[1])
+    if direct is not None:
+        return not may_give(box, 1 << direct[1], direct[0])
+    return False
 
 
 @hot

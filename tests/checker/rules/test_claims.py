@@ -205,13 +205,21 @@ def test_a_spec_needs_a_rule(of_spec):
     assert_rejected(of_spec, "files", "has no rule")
 
 
-def test_no_tree_is_about_a_table(tmp_path):
-    (write(tmp_path) / "networks/net.csv").write_text("h,advisory\n-3000,DES\n3000,DES\n")
-    (tmp_path / "spec.toml").write_text((FLOAT32 % "exact").replace("net.nnet", "net.csv"))
-    with editing(tmp_path, "rules.json") as stated:
+def about_a_table(folder, midpoint, **tree):
+    """The table gives DES up to the midpoint, and the rule forbids it from h = 1000.00001."""
+    rows = f"h,advisory\n0,DES\n{2 * midpoint},COC\n"
+    (write(folder, **tree) / "networks/net.csv").write_text(rows)
+    (folder / "spec.toml").write_text((FLOAT32 % "exact").replace("net.nnet", "net.csv"))
+    with editing(folder, "rules.json") as stated:
         stated["source"], stated["rules"][0]["name"] = "spec.toml", "quiet"
-    with pytest.raises(Rejected, match="no obligation for a table"):
-        check(tmp_path)
+    return folder
+
+
+def test_a_rule_on_a_table_must_hold_in_each_piece(tmp_path):
+    assert check(about_a_table(tmp_path, 1000)).exit_code == 0
+    assert_rejected(about_a_table(tmp_path, 1000.00001), "advisories", "do not exclude")
+    tree = {"codes": [SOLVER], "weights": [], "exclusions": [{"margin": "0"}]}
+    assert_rejected(about_a_table(tmp_path, 1000, **tree), "advisories", "has no solver's leaf")
 
 
 def test_rules_do_not_pass_for_a_verdict_beside_them(tmp_path):

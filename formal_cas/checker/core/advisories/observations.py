@@ -80,11 +80,11 @@ def program_for(
     results = [rows[place] for place in observations.program.results]
     units = [[float(DEGREE.low if name in ANGLES else 1) / TICKS, -inf, inf] for name in names]
     for i, one in enumerate(maps):
-        for end, kind, limit in ((1, MAX, one.minimum), (2, MIN, one.maximum)):
+        for end, clip, limit in ((1, MAX, one.minimum), (2, MIN, one.maximum)):
             if limit is not None and clips_sides and observations.are_variables:
                 units[i][end] = float(limit)
             elif limit is not None:
-                results[i] = step(kind, results[i], constant(float(limit)))
+                results[i] = step(clip, results[i], constant(float(limit)))
     forms = np.zeros((len(constants) + 1, len(names) + 2))
     forms[:-1, 0], forms[:-1, -1] = constants, 2.0**-52 * np.abs(constants) + TINY
     whole = np.array(places[: len(names)], np.int64), np.array(steps, np.int64).reshape(-1, 5)
