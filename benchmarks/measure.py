@@ -12,7 +12,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED_SPECS = ROOT.parent / "shared/specs"
-RELEASED_COMMIT = "2ee953c"
+RELEASED_COMMIT = "475db25"
 
 
 @dataclass
@@ -26,10 +26,11 @@ class Measured:
         return f"{self.wall_s:.1f} s | {self.cpu_s:.0f} s | {self.peak_gb:.2f} GB"
 
 
-def measure(*arguments, source=ROOT):
-    """`source` is the folder whose `formal_cas` runs."""
+def measure(*arguments, source=ROOT, kernels=None):
+    """`source` is the folder whose `formal_cas` runs, and `kernels` one for its compiled code."""
     command = [sys.executable, "-P", "-m", "formal_cas", *map(str, arguments), "--json"]
     environment, began = os.environ | {"PYTHONPATH": str(source)}, time.perf_counter()
+    environment |= {"NUMBA_CACHE_DIR": str(kernels)} if kernels else {}
     with subprocess.Popen(command, stdout=subprocess.PIPE, env=environment) as process:
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)

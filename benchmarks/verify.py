@@ -1,9 +1,8 @@
 """Time whole commands on the published networks, beside the checker's time for the same proof.
 
-    python -m benchmarks.verify [PART ...] [--released] [--out FOLDER] [--only PATTERN]
+    python -m benchmarks.verify [PART ...] [--out FOLDER] [--only PATTERN]
 
-With no part, runs speed and vertical. --released also runs each case with the released commit, on
-the paper's grid, which takes up to a quarter of an hour a case. Run it twice on a new install,
+With no part, runs speed and vertical. Run it twice on a new install,
 since the first commands also compile the kernels. No command uses the result cache.
 """
 
@@ -19,7 +18,6 @@ from benchmarks.measure import (
     measure,
     print_header,
     print_row,
-    released_source,
     with_overrides,
 )
 
@@ -125,35 +123,26 @@ def spec_file(name):
     return (ROOT if "/" in name else SHARED_SPECS) / f"{name}.toml"
 
 
-def run_case(spec, overrides, folder, source):
+def run_case(spec, overrides, folder):
     arguments = "verify", spec, "--out", folder, *with_overrides(overrides), "--no-cache"
-    run = measure(*arguments, source=source)
+    run = measure(*arguments)
     verdict = json.loads((folder / "verdict.json").read_bytes())
     size_mb = sum(file.stat().st_size for file in (folder / "certificate").iterdir()) / 1e6
-    check_s = measure("check", folder, source=source).wall_s
+    check_s = measure("check", folder).wall_s
     figures = (verdict[field] for field in FIGURES.values())
     return *figures, run.cost(), f"{check_s:.1f} s", f"{size_mb:.1f} MB"
 
 
 def run_cases(part, options, out):
     common, cases = PARTS[part]
-    print_header("spec", "--set", "commit", *FIGURES, *COSTS, "check", "certificate")
+    print_header("spec", "--set", *FIGURES, *COSTS, "check", "certificate")
     for spec, *overrides in cases:
         label = " ".join(overrides)
         if not re.search(options.only, f"{spec} {label}".strip()):
             continue
         folder = out / re.sub(r"[^\w.=-]+", "_", f"{part} {spec} {label}".strip())
         every = [*common, *overrides, *options.set]
-        print_row(spec, label, "this", *run_case(spec_file(spec), every, folder, ROOT))
-        if (
-            options.released
-            and spec not in (ACAS_XU, DRONE, DRONE_BY_HEADING)
-            and FLOAT32 not in every
-        ):
-            source, every = released_source(), [one for one in every if one != AUTO]
-            path = source / f"{spec}.toml" if "/" in spec else spec_file(spec)
-            old = run_case(path, every, folder.with_name(f"{folder.name}-released"), source)
-            print_row(spec, label, "released", *old)
+        print_row(spec, label, *run_case(spec_file(spec), every, folder))
 
 
 def run_margin(options):
@@ -187,7 +176,6 @@ def main():
     )
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
     parser.add_argument("--out", type=Path, help="keep the proof folders here")
-    parser.add_argument("--released", action="store_true")
     parser.add_argument("--only", default="", help="a pattern that the cases must match")
     parser.add_argument("--set", action="append", default=[], help="a further override")
     options = parser.parse_args()

@@ -16,6 +16,10 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def is_worth_sharing(keys: int | None) -> bool:
+    return keys is None or keys >= _LEAST_SHARED_KEYS
+
+
 class Threads:
     def __init__(self, jobs: int | None = None) -> None:
         self.jobs = jobs or usable_cores()
@@ -36,6 +40,6 @@ class Threads:
         self, function: Callable[[_Item], _Result], items: Iterable[_Item], keys: int | None = None
     ) -> Iterator[_Result]:
         """Results in order. `keys` is the size of the sets at work, where they may be small."""
-        if self.jobs == 1 or (keys is not None and keys < _LEAST_SHARED_KEYS):
+        if self.jobs == 1 or not is_worth_sharing(keys):
             return map(function, items)
         return self._pool.map(function, items)

@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from formal_cas._progress import Progress
 from formal_cas.cli.terminal import printable, tell
@@ -76,8 +76,11 @@ def warnings_shown() -> Iterator[None]:
 
 
 @contextmanager
-def progress_bars() -> Iterator[Progress]:
-    with _compiling_announced():
+def progress_bars(compiles_ahead: bool = False) -> Iterator[Progress]:
+    """With `compiles_ahead`, a second process compiles the kernels that a proof needs later."""
+    from formal_cas.cli.compiling import compiling_announced
+
+    with compiling_announced(compiles_ahead):
         if not sys.stderr.isatty() or os.environ.get("TERM") == "dumb":
             with _Lines() as lines:
                 yield lines
@@ -99,23 +102,3 @@ def progress_bars() -> Iterator[Progress]:
             redirect_stdout=sys.stdout.isatty(),
         ) as display:
             yield _Bars(display)
-
-
-@contextmanager
-def _compiling_announced() -> Iterator[None]:
-    from numba.core import event
-
-    class Listener(event.Listener):  # type: ignore[misc]
-        announced = False
-
-        def on_start(self, started: Any) -> None:
-            module = started.data["dispatcher"].py_func.__module__
-            if not self.announced and module.startswith("formal_cas"):
-                self.announced = True
-                tell("Compiling kernels. This happens once, and can take a minute or two.")
-
-        def on_end(self, ended: Any) -> None:
-            """Nothing more needs saying."""
-
-    with event.install_listener("numba:compile", Listener()):
-        yield

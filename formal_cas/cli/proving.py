@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import formal_cas
+from formal_cas._threads import usable_cores
 from formal_cas.cli import options, wording
 from formal_cas.cli.options import (
     Cache,
@@ -42,7 +43,7 @@ def verify(
     """Decide a spec and write a proof folder."""
     system = options.read_system(spec, overrides)
     shared = options.shared(overrides, jobs, cache, no_cache, scheduler)
-    with progress_bars() as progress:
+    with progress_bars(compiles_ahead=(jobs or usable_cores()) > 1) as progress:
         verdict = formal_cas.verify(spec, out, report=not no_report, progress=progress, **shared)
     if as_json:
         show_json(json.loads(verdict.to_json()))
