@@ -12,7 +12,7 @@ from formal_cas.checker.core.advisories.strips import Views
 from formal_cas.checker.core.advisories.tree import quantities
 from formal_cas.checker.core.advisories.views import FIRST, PAST, find_view, part_strips
 from formal_cas.checker.core.certificate import Answers
-from tests.checker.core.test_degenerate import Flight, pick
+from tests.checker.core.test_degenerate import SEEN, Flight, pick
 from tests.checker.folders import TICKS
 from tests.checker.proofs import packed
 
@@ -56,8 +56,17 @@ def some_view_holds(views, strips, column, point):
     )
 
 
-@pytest.mark.parametrize("geometry", ["vertical", "horizontal"])
-def test_every_reading_is_in_a_view_and_stays_in_one_down_a_tree(geometry):
+INPUTS = [
+    ("vertical", ["h", "h own_rate intruder_rate"]),
+    ("horizontal", ["x", "heading", "x y heading", "range bearing heading"]),
+    ("horizontal", ["range", "x y range heading"]),
+    ("horizontal", ["bearing", "x y bearing"]),
+]
+
+
+@pytest.mark.parametrize(("geometry", "inputs"), INPUTS)
+def test_every_reading_is_in_a_view_and_stays_in_one_down_a_tree(monkeypatch, geometry, inputs):
+    monkeypatch.setitem(SEEN, geometry, [names.replace(" ", '", "') for names in inputs])
     as_intruder = 0
     for flight in (Flight(geometry, seed) for seed in range(100)):
         system, rng, names = flight.system, flight.rng, quantities(flight.system)

@@ -25,7 +25,8 @@ def sensor_for(system: System, answers: Answers, fixed: Floats) -> tuple[Sensor,
     grid, variables = answers.grid, {*system.observations.variables}
     plane, row, column = (float(ceil(error * TICKS)) for error in system.sensor_errors)
     share, viewer = float(answers.position_error), OWNSHIP
-    pad = PAD if share or {"range", "bearing"} & variables else 0.0
+    is_polar = bool({"range", "bearing"} & variables)
+    pad = PAD if share or is_polar else 0.0
     if answers.allowed and system.geometry.name == "horizontal":
         # Its errors are along its own axes, which may point anywhere.
         row = column = hypot(row, column)
@@ -43,7 +44,8 @@ def sensor_for(system: System, answers: Answers, fixed: Floats) -> tuple[Sensor,
         ends = -sensed[:, ::-1], _sines(true + HALF_TURN / 2), _sines(true)
         # Before it wraps, its bearing is from −180° to 540°. Both halves of the plane have the
         # points straight behind the ownship, so two turns give either sign of 180°.
-        turns = (HALF_TURN, -HALF_TURN) if "bearing" in variables else (HALF_TURN,)
+        # A view with a range has a bearing too, and is dropped if that is beyond ±180°.
+        turns = (HALF_TURN, -HALF_TURN) if is_polar else (HALF_TURN,)
         sensed = np.vstack([np.hstack([*ends, turn - true[:, ::-1]]) for turn in turns])
         has = np.tile(has, len(turns))
     axes, errors = (grid.edges[1], grid.edges[2], grid.targets[2]), (row + pad, column + pad)
