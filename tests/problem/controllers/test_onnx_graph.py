@@ -278,6 +278,12 @@ def test_a_softmax_keeps_the_winner_and_may_tie_close_scores_in_float32(load, en
     assert "closing softmax" in network.assumptions(FLOAT32)[0]
 
 
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_no_softmax_goes_with_the_least_score_as_it_rounds_low_scores_to_ties(load, ending):
+    with pytest.raises(InputError, match="favours the greatest score"):
+        load(model(ROW, [*BODY, *ENDINGS[ending]]), arithmetic=FLOAT32, best="min")
+
+
 @pytest.mark.parametrize(
     "ending",
     [[op("Exp")], [op("Softmax"), op("Softmax")], [op("Sub", X, op("ReduceMax", "t0", axes=[1]))]],

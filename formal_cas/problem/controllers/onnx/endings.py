@@ -133,12 +133,13 @@ def follow(node: Node, best: Best) -> Ending:
 def _step(node: Node, parts: list[Ending], best: Best) -> Ending:
     key, first, last = (node.operator, *(part.role for part in parts)), parts[0], parts[-1]
     role, shape = (_STEPS | _EXACT_STEPS)[key], first.shape
+    if role == Role.TOP or "Softmax" in node.operator:  # Rounding ties the lowest scores.
+        _require_best(node, "max", best)
     if node.operator.startswith("Reduce"):
         axes = reduced_axes(node, len(shape))
         _require_all_scores(shape, axes)
         shape = np.empty(shape).any(axes, keepdims=bool(node.attributes.get("keepdims", 1))).shape
     elif "Softmax" in node.operator:
-        _require_best(node, "max", best)
         axis = node.attributes.get("axis", -1 if node.opset >= 13 else 1)
         # Before opset 13 it compares along all the axes from this one.
         later = range(axis + 1, len(shape) if axis >= 0 else 0) if node.opset < 13 else ()
