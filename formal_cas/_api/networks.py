@@ -33,7 +33,7 @@ def load_network(
         for values in (means, ranges)
     )
     loaded = loading.load_network(as_path(path), means=exact_means, ranges=exact_ranges, best=best)
-    for warning in loaded.warnings:
+    for warning in (*loaded.warnings, *loading.compare_with_runtime(loaded)):
         logging.getLogger("formal_cas").warning("%s", warning)
     return loaded.network
 

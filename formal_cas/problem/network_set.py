@@ -8,7 +8,12 @@ from pathlib import Path
 from formal_cas.errors import InputError
 from formal_cas.problem.controllers.arithmetic import arithmetic_named
 from formal_cas.problem.controllers.controller import Controller
-from formal_cas.problem.controllers.loading import SET_SCALING, LoadedNetwork, load_network
+from formal_cas.problem.controllers.loading import (
+    SET_SCALING,
+    LoadedNetwork,
+    compare_with_runtime,
+    load_network,
+)
 from formal_cas.problem.controllers.network import Network
 from formal_cas.problem.controllers.tables.loading import is_table, load_tables
 from formal_cas.problem.controllers.tables.table import Table
@@ -114,14 +119,7 @@ class NetworkSet:
                 + "; if its graph has other outputs, choose one with networks.output"
                 * bool(loaded.onnx)
             )
-        if loaded.onnx:
-            from formal_cas.problem.controllers.onnx.runtime import NotComparedError, compare
-
-            try:
-                compare(loaded, loaded.onnx)
-            except NotComparedError as reason:
-                warning = f"An ONNX file, as read, was not compared with onnxruntime: {reason}."
-                self.not_compared += [warning] * (warning not in self.not_compared)
+        self.not_compared += [w for w in compare_with_runtime(loaded) if w not in self.not_compared]
         return loaded
 
     def controller(self, previous: int, tau: Fraction | int) -> Controller:

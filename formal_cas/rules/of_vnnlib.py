@@ -12,7 +12,7 @@ from formal_cas._progress import Progress
 from formal_cas._threads import usable_cores
 from formal_cas.errors import InputError
 from formal_cas.problem.controllers.exact import output_bounds
-from formal_cas.problem.controllers.loading import LoadedNetwork, load_network
+from formal_cas.problem.controllers.loading import LoadedNetwork, compare_with_runtime, load_network
 from formal_cas.problem.rules.s_expressions import MOST_BYTES
 from formal_cas.problem.rules.vnnlib import Property, read_property
 from formal_cas.problem.text import read_bytes, read_text
@@ -103,15 +103,8 @@ def decide_instances(
 
 def _compared_network(path: Path) -> LoadedNetwork:
     loaded = load_network(path)
-    if loaded.onnx:
-        from formal_cas.problem.controllers.onnx.runtime import NotComparedError, compare
-
-        try:
-            compare(loaded, loaded.onnx)
-        except NotComparedError as reason:
-            logging.getLogger("formal_cas").warning(
-                "%s, as read, was not compared with onnxruntime: %s.", path, reason
-            )
+    for warning in compare_with_runtime(loaded):
+        logging.getLogger("formal_cas").warning("%s: %s", path, warning)
     return loaded
 
 

@@ -22,8 +22,10 @@ def stated_by_rules(found: Claims) -> Stated:
         settings.append(say("Controller", found.network.scaling, ""))
         settings.append(say("Arithmetic", "Exact, whatever type the files declare.", ""))
     sentence = "Each rule is about the controller alone, at every point of its box."
-    outside = "The closed loop: a rule does not show that the aircraft stay apart."
-    return Stated(found.name, requirements, sentence, tuple(settings), (outside,), files)
+    outside = ["The closed loop: a rule does not show that the aircraft stay apart."]
+    if found.subject and len(found.subject.networks.aircraft) > 1:
+        outside.append("The intruder's own controller: the rules are about the ownship's only.")
+    return Stated(found.name, requirements, sentence, tuple(settings), tuple(outside), files)
 
 
 def checked_rules(found: Claims, stated: Stated) -> Checked:
@@ -44,7 +46,7 @@ def checked_rules(found: Claims, stated: Stated) -> Checked:
         *(None, None, None, None, None),
         requirements=stated.requirements,
         outside=stated.outside,
-        warnings=(*warnings, *(found.subject.networks.not_compared if found.subject else ())),
+        warnings=(*warnings, *found.not_compared),
         units=found.subject.system.units if found.subject else "ft",
         source=found.source,
         rules=tuple(

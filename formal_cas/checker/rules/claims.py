@@ -21,7 +21,7 @@ from formal_cas.checker.rejection import (
 )
 from formal_cas.checker.rules.tree import CaseProof
 from formal_cas.errors import InputError
-from formal_cas.problem.controllers.loading import LoadedNetwork, load_network
+from formal_cas.problem.controllers.loading import LoadedNetwork, compare_with_runtime, load_network
 from formal_cas.problem.rules.case import Case, Point, Rule
 from formal_cas.problem.rules.stated import read_rules
 from formal_cas.problem.rules.vnnlib import read_property
@@ -58,6 +58,7 @@ class Claims:
     def _read_spec(self) -> tuple[Rule, ...]:
         self.subject = subject = Subject(self.folder)
         self.files = [name for names in subject.sources.values() for name in names]
+        self.not_compared = subject.networks.not_compared
         require(self.name == subject.system.spec.name, "rules.json: its name is not the spec's")
         require(subject.system.spec.rules, "spec.toml has no rule")
         return read_rules(subject.networks)
@@ -66,6 +67,7 @@ class Claims:
         folder = self.folder
         self.name, self.network = PROPERTY, load_network(folder.path_of(network))
         self.files = [*sources_of(folder, network, self.network), PROPERTY]
+        self.not_compared = compare_with_runtime(self.network)
         return (read_property(folder.read(PROPERTY), folder.root / PROPERTY, self.network).rule,)
 
     def check(self, jobs: int, progress: Progress) -> None:

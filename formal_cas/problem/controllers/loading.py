@@ -118,6 +118,21 @@ def load_network(
     )
 
 
+def compare_with_runtime(loaded: LoadedNetwork) -> list[str]:
+    """Raises `ToolError` if onnxruntime reads an ONNX file otherwise.
+
+    The result is a warning if the two could not be compared, and otherwise empty.
+    """
+    if loaded.onnx:
+        from formal_cas.problem.controllers.onnx.runtime import NotComparedError, compare
+
+        try:
+            compare(loaded, loaded.onnx)
+        except NotComparedError as reason:
+            return [f"An ONNX file, as read, was not compared with onnxruntime: {reason}."]
+    return []
+
+
 _Values = Sequence[Fraction] | None
 SET_SCALING = (
     "so the networks get raw values, in the spec's unit of length, seconds and radians. If they "

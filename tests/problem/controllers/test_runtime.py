@@ -1,5 +1,6 @@
 """The comparison with onnxruntime catches planted misreadings, and says when it was not made."""
 
+import json
 import sys
 from dataclasses import replace
 from fractions import Fraction
@@ -8,6 +9,8 @@ import numpy as np
 import onnx
 import pytest
 
+import formal_cas
+from formal_cas.checker import check
 from formal_cas.errors import ToolError
 from formal_cas.problem.controllers.activations import Kind
 from formal_cas.problem.controllers.arithmetic import FLOAT32
@@ -16,6 +19,7 @@ from formal_cas.problem.controllers.onnx.runtime import compare
 from formal_cas.problem.model.registry import system_for
 from formal_cas.problem.network_set import NetworkSet
 from formal_cas.problem.spec.loading import load_spec
+from tests.checker.folders import seal
 from tests.problem.controllers.graphs import FIRST, RELU, ROW, X, model, op, run, w
 
 SCORES = op("Gemm", X, w(5, 9), w(9))
@@ -84,6 +88,28 @@ def test_a_file_that_was_not_compared_gets_a_warning(networks, monkeypatch):
     monkeypatch.setitem(sys.modules, "onnxruntime", None)
     (warning,) = networks(steps).warnings
     assert "not compared with onnxruntime: it is not installed" in warning
+
+
+def test_a_file_that_no_spec_names_is_compared_too(tmp_path, monkeypatch, caplog):
+    onnx.save(model(ROW, [FIRST, RELU, SCORES]), tmp_path / "a.onnx")
+    names = [*(f"X_{i}" for i in range(3)), *(f"Y_{i}" for i in range(9))]
+    text = "".join(f"(declare-const {name} Real)" for name in names)
+    text += "".join(f"(assert (<= 0 {name} 1))" for name in names[:3])
+    (tmp_path / "property.vnnlib").write_text(text)
+    stated = {"format": 1, "name": "a", "source": "property.vnnlib", "network": "a.onnx"}
+    stated["rules"] = [{"name": "property", "result": "unknown", "witness": None}]
+    (tmp_path / "rules.json").write_text(json.dumps(stated))
+    seal(tmp_path)
+    assert not check(tmp_path).warnings
+    misread_activation(monkeypatch, Kind.TANH)
+    with pytest.raises(ToolError):
+        check(tmp_path)
+    with pytest.raises(ToolError):
+        formal_cas.load_network(tmp_path / "a.onnx")
+    monkeypatch.setitem(sys.modules, "onnxruntime", None)
+    assert "not compared with onnxruntime" in check(tmp_path).warnings[0]
+    formal_cas.load_network(tmp_path / "a.onnx")
+    assert "not compared with onnxruntime" in caplog.text
 
 
 @pytest.mark.parametrize(
