@@ -65,22 +65,24 @@ def whole_list(folder, answers, *options):
 
 
 def checked(results, out):
-    """Prints the time that each `unsat` takes to check, in one process. Returns the faults."""
-    pairs = zip(results, sorted(out.iterdir()), strict=True)
-    proofs, times = [(one, path) for one, path in pairs if one["result"] == "unsat"], []
-    try:
-        formal_cas.check(proofs[0][1], jobs=1)  # This loads the kernels.
-        for one, path in proofs:
+    """Prints the times to find and to check, in one process. Returns the count of faults."""
+    pairs = list(zip(results, sorted(out.iterdir()), strict=True))
+    print_header("answer", "accepted", "to find", "to check", "slowest", "slower than to find")
+    faults = 0
+    for answer, verdict in (("unsat", "holds"), ("sat", "broken")):
+        folders, times = [(one, path) for one, path in pairs if one["result"] == answer], []
+        for one, path in folders[:1] + folders:  # The first check also loads the kernels.
             began = time.perf_counter()
-            formal_cas.check(path, jobs=1)
+            try:
+                faults += formal_cas.check(path, jobs=1).verdict != verdict
+            except formal_cas.Rejected as rejected:
+                print(f"The checker rejects {path.name}: {rejected}")
+                return 1
             times.append((one["seconds"], time.perf_counter() - began))
-    except formal_cas.Rejected as rejected:
-        print(f"The checker rejects a folder: {rejected}")
-        return 1
-    print_header("unsat, accepted", "to find", "to check", "slowest to check")
-    found, checks = zip(*times, strict=True)
-    print_row(len(times), *(f"{value:.1f} s" for value in (sum(found), sum(checks), max(checks))))
-    return 0
+        found, checks = np.reshape(times[1:], (-1, 2)).T
+        seconds = (f"{value:.1f} s" for value in (found.sum(), checks.sum(), checks.max(initial=0)))
+        print_row(answer, len(checks), *seconds, int((checks > found).sum()))
+    return faults
 
 
 def beside_marabou(folder, results, count, seconds):

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from formal_cas.checker.presenting.checked import Checked, Stated
 from formal_cas.checker.reading.folder import Folder
-from formal_cas.checker.rejection import Rejected, UsageError, obligation, require
+from formal_cas.checker.rejection import Rejected, UsageError, obligation
 from formal_cas.problem.words.stated import Setting, printable
 
 __all__ = ["Checked", "Rejected", "Setting", "Stated", "UsageError", "check", "claim_of"]
@@ -54,8 +54,7 @@ def check(
         rules = Claims(files) if files.claim == "rules.json" else None
         subject = rules.subject if rules else Subject(files)
     with obligation("spec"):
-        require(subject or not own, "it is about a VNN-LIB property, and not about a spec")
-        same = [printable(own.require_same(subject, bool(rules)))] if own and subject else []
+        same = [printable(own.require_same(subject, bool(rules)))] if own else []
     threads, report = jobs or os.cpu_count() or 1, progress or (lambda stage, done, total: None)
     if rules:
         rules.check(threads, report)

@@ -49,8 +49,10 @@ class OwnSpec:
                 key = "intruder.files" if aircraft else "networks.files"
                 raise UsageError(f"{path}: {key}: {file} is missing or cannot be read")
 
-    def require_same(self, subject: Subject, with_rules: bool = False) -> str:
+    def require_same(self, subject: Subject | None, with_rules: bool) -> str:
         """Returns the sentence that says what was compared."""
+        require(subject, "it is about a VNN-LIB property, and not about a spec")
+        assert subject
         yours, theirs = compared(self.system), compared(subject.system)
         if with_rules:
             yours, theirs = yours | _rules(self.system), theirs | _rules(subject.system)

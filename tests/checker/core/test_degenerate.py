@@ -24,7 +24,10 @@ from tests.checker.proofs import Proof, labels, layer, members_of, packed, piece
 
 PERIODS = ["1", "1", "0.02", "0.3", "2", "1.234567"]
 NETWORKS = 'networks = { files = "networks/net.nnet", inputs = ["%s"] }\n'
-SEEN = {"vertical": ["h"], "horizontal": ["x", "heading", 'range", "bearing", "heading']}
+SEEN = {
+    "vertical": [["h"], ["h", "own_rate", "intruder_rate"]],
+    "horizontal": [["x"], ["x", "y", "heading"], *[["range", "bearing", "heading"]] * 2],
+}
 
 
 def some_range(rng, low, high):
@@ -71,9 +74,9 @@ def random_system(rng, geometry):
         lines += [f"model.intruder_turn = {some_range(rng, -14, 14)}"] * (not equipped)
         lines += [f"model.turn_lag = {rng.choice([0, 0, 0.5, 3])}"]
         lines += [f"sensor.position_error = {rng.choice([0, 0, 0.1])}"]
-    lines += [f"sensor.error.{name} = {rng.choice([0, 0, 2, 45])}" for name in sides]
+    lines += [f"sensor.error.{name} = {rng.choice([0, 2, 80, 80])}" for name in sides]
     table = ", ".join(f'{{ name = "A{at}", {row} }}' for at, row in enumerate(rows))
-    lines += [f"advisories = [{table}]", NETWORKS % rng.choice(SEEN[geometry])]
+    lines += [f"advisories = [{table}]", NETWORKS % '", "'.join(rng.choice(SEEN[geometry]))]
     if rng.random() < 0.5:
         lines += [f"initial.{name} = {some_range(rng, *ends)}" for name, ends in sides.items()]
     return system_from("\n".join(lines))
