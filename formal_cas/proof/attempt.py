@@ -51,8 +51,11 @@ class Attempt:
         if self.is_papers_turn:
             return Task(piece.stage, None, self._goal.farthest, ("forward",))
         directions: tuple[Direction, ...] = "backward", "forward"
-        states = automaton_of(self._goal.system).state_count
-        if piece.last is None and states > tuning.MOST_STATES_GOING_BACK:
+        system = self._goal.system
+        # Encounters come in at a disc's rim in most pilot states, so going forward saves none.
+        has_rim = system.space.radius and system.space.is_open
+        has_many_states = automaton_of(system).state_count > tuning.MOST_STATES_GOING_BACK
+        if piece.last is None and has_many_states and not has_rim:
             directions = "forward", *directions
         return Task(
             piece.stage,

@@ -34,10 +34,17 @@ class Goal:
         self.required = self.distance(system.required_separation)
         self.is_auto = spec.grid.preset == "auto"
         if (states := automaton_of(system).state_count) > MOST_PILOT_STATES:
+            causes = {
+                "pilot.delay": spec.pilot.delay[1],
+                "model.turn_lag": system.turn_response < 1,
+                "sensor.dropped": spec.sensor.dropped,
+                "intruder.equipped": system.is_equipped,
+            }
+            first, *others = (key for key, is_cause in causes.items() if is_cause)
             spec.refuse(
-                "pilot.delay",
-                f"it gives the pilot {states:,} states, and a proof can have "
-                f"{MOST_PILOT_STATES:,}; shorten it",
+                first,
+                f"{''.join(f'with {key}, ' for key in others)}it gives the pilot {states:,} "
+                f"states, and a proof can have {MOST_PILOT_STATES:,}; shorten it",
             )
         self.farthest = self._farthest()
         if self.is_auto:
