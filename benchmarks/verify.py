@@ -25,6 +25,7 @@ VERTICAL, HORIZONTAL, ACAS_XU = "vertical-dasc", "horizontal", "acas-xu"
 AUTO, TIGHTEN, FLOAT32 = "grid.preset=auto", "grid.tighten=true", "networks.arithmetic=float32"
 ONE_REVERSAL, SENSOR = "pilot.single_reversal=true", "sensor.position_error=0.05"
 DRONE, DRONE_BY_HEADING = "../shared/drone/spec", "../shared/drone/heading"
+TEN_HERTZ, LEADS = "model.period=0.1", "intruder.coordination=ownship_leads"
 IN_PLANE, FOUR_GB = "model.tau=zero", "limits.memory_gb=4"
 
 
@@ -88,9 +89,32 @@ PARTS = {
         (FOUR_GB,),
         [
             (DRONE,),
+            (DRONE, TEN_HERTZ),
             (DRONE, FLOAT32),
-            (DRONE_BY_HEADING, "networks.files=heading_tanh.onnx"),
-            (DRONE_BY_HEADING, "networks.files=heading_tanh.onnx", FLOAT32),
+            (DRONE, TIGHTEN, "limits.seconds=170"),
+            (DRONE, "pilot.delay=0.6", "limits.seconds=180"),
+            (DRONE, TEN_HERTZ, "pilot.delay=1"),
+            (DRONE_BY_HEADING, "networks.files=heading_weak.onnx"),
+        ],
+    ),
+    "disturbances": (
+        (),
+        [
+            (DRONE, "model.intruder_turn=[-2,2]", "limits.seconds=180"),
+            (DRONE, "sensor.error={x=3,y=3,heading=2}", "model.gust=1", "sensor.dropped=1"),
+            (DRONE, "model.turn_lag=1", "limits.seconds=300"),
+        ],
+    ),
+    "pairs": (
+        ("intruder.equipped=true",),
+        [
+            (DRONE, "limits.seconds=180"),
+            (VERTICAL, AUTO, "limits.seconds=60"),
+            (ACAS_XU, IN_PLANE, *speeds(1100, 1120), "limits.seconds=120"),
+            (ACAS_XU, IN_PLANE, "limits.seconds=300"),
+            (ACAS_XU, IN_PLANE, LEADS, "limits.seconds=300"),
+            (ACAS_XU, IN_PLANE, *speeds(1100, 1120), LEADS, "limits.seconds=1200"),
+            (VERTICAL, AUTO, LEADS, "limits.seconds=1200"),
         ],
     ),
     "paper-grid": (
@@ -111,10 +135,10 @@ PARTS = {
 COSTS = ("time", "CPU", "memory")
 FIGURES = {
     "verdict": "verdict",
-    "proved ft": "min_separation_ft",
-    "at τ = 0": "separation_at_tau0_ft",
-    "converged": "converged_separation_ft",
-    "closest real": "witness_separation_ft",
+    "proved": "min_separation",
+    "at τ = 0, ft": "separation_at_tau0_ft",
+    "converged, ft": "converged_separation_ft",
+    "closest real": "witness_separation",
 }
 MAP_SPEEDS = "100,320,540,760,980,1200"
 
