@@ -1,6 +1,6 @@
 """Prove a controller of each kind, check each proof, and set our tables beside their networks.
 
-    python -m benchmarks.controllers [--only PATTERN] [--out FOLDER] [--set KEY=VALUE]
+    python -m benchmarks.controllers [--only PATTERN] [--out FOLDER] [--set KEY=VALUE] [--jobs N]
 
 Our two tables are solved first, unless FOLDER has them. They take 1.8 GB of disk, and each of their
 proof folders holds a copy. Run it twice on a new install, since the first commands also compile.
@@ -38,15 +38,15 @@ def cases(out):
     return found
 
 
-def run_case(name, spec, overrides, out):
+def run_case(name, spec, overrides, out, jobs):
     system = name.partition(" table,")[0]
     if system in TABLE_AXES and not (table := out / f"{system}.npz").exists():
         measure("table", system, "--settings", MODELS / system / "settings.toml", "--out", table)
     folder = out / re.sub(r"\W+", "-", name)
-    settings = *with_overrides(overrides), "--no-cache", "--no-report"
+    settings = *with_overrides(overrides), "--no-cache", "--no-report", *jobs
     run = measure("verify", spec, "--out", folder, *settings)
     figures = (run.output[key] for key in ("verdict", "min_separation", "witness_separation"))
-    check = measure("check", folder)  # A rejection ends the benchmark.
+    check = measure("check", folder, *jobs)  # A rejection ends the benchmark.
     print_row(name, *figures, run.output["units"], run.cost(), check.cost())
 
 
@@ -57,7 +57,9 @@ def main():
     parser.add_argument("--out", type=Path, help="keep the tables and the proof folders here")
     parser.add_argument("--only", default="", help="a pattern that the cases' names must match")
     parser.add_argument("--set", action="append", default=[], help="a further override")
+    parser.add_argument("--jobs", help="threads; by default one a core")
     options = parser.parse_args()
+    jobs = ("--jobs", options.jobs) if options.jobs else ()
     costs = "time", "CPU", "memory"
     checks = (f"check's {cost}" for cost in costs)
     print_header("controller", "verdict", "proved", "closest real", "unit", *costs, *checks)
@@ -67,7 +69,7 @@ def main():
             if not re.search(options.only, name):
                 continue
             if spec.is_file():
-                run_case(name, spec, [*overrides, *options.set], out)
+                run_case(name, spec, [*overrides, *options.set], out, jobs)
             else:
                 print_row(name, f"skipped: there is no {spec}")
 

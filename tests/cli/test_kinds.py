@@ -79,6 +79,10 @@ def test_a_command_works_or_says_why_not(specs, tmp_path, command, kind):
     assert words.format(noun=NOUNS[kind]) in ran.out + ran.err
     assert "Traceback" not in ran.err
     assert code == 2 or command == "the cross-check" or "warning" not in ran.err.lower()
+    if command in ("verify", "a counterexample", "rules"):
+        checked = formal_cas("check", out)
+        assert checked.code == code, checked.out
+        assert f"The controller is a {NOUNS[kind]}," in checked.out or command == "rules"
     if command == "verify":
         claim = f"The controller is a {NOUNS[kind]},"
         assert claim in " ".join(json.loads((out / "verdict.json").read_text())["assumptions"])

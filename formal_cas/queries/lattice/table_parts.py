@@ -81,5 +81,5 @@ def unbeaten_in_part(table: TableParts, entry: int, candidates: int) -> int:
             while corner < count and values[b, corner] - values[a, corner] > errors[a] + errors[b]:
                 corner += 1
             if corner == count:
-                found, rivals = found & ~(1 << np.int64(a)), 0
+                found, rivals = found & ~(1 << np.int64(a)), 0  # type: ignore[assignment]
     return found
