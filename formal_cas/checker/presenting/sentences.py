@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 from math import floor
+from typing import Any
 
 from formal_cas.checker.presenting.checked import Checked, Stated
 from formal_cas.checker.reading.subject import Subject
@@ -28,7 +29,9 @@ def checked_from(subject: Subject, found: Findings) -> Checked:
         ending = ", which is an NMAC." if found.verdict == "unsafe" else "."
         distance = quantity(within, system.units)
         established.append(f"{found.replayed} replays, and comes within {distance}{ending}")
-    feet = {f"{key}_ft": float(figures[key].feet) if key in figures else None for key in FIGURES}
+    feet: dict[str, Any] = {
+        f"{key}_ft": float(figures[key].feet) if key in figures else None for key in FIGURES
+    }
     return Checked(
         verdict=found.verdict,
         name=stated.name,

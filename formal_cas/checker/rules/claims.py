@@ -95,7 +95,8 @@ class Claims:
                 stopped.set()  # A flaw, or Ctrl-C, need not wait for the other cases.
 
     def _trees(self) -> list[tuple[str, Case, Any]]:
-        stored, found = self.folder.document("certificate/trees.json"), []
+        stored = self.folder.document("certificate/trees.json")
+        found: list[tuple[str, Case, Any]] = []
         with reading("certificate/trees.json"):
             for (rule, result, _), trees in zip(self.claims, stored["rules"], strict=True):
                 if result == "holds":
