@@ -66,7 +66,7 @@ INPUTS = [
 
 @pytest.mark.parametrize(("geometry", "inputs"), INPUTS)
 def test_every_reading_is_in_a_view_and_stays_in_one_down_a_tree(monkeypatch, geometry, inputs):
-    monkeypatch.setitem(SEEN, geometry, [names.replace(" ", '", "') for names in inputs])
+    monkeypatch.setitem(SEEN, geometry, [names.split() for names in inputs])
     as_intruder = 0
     for flight in (Flight(geometry, seed) for seed in range(100)):
         system, rng, names = flight.system, flight.rng, quantities(flight.system)
