@@ -1,5 +1,6 @@
 """The `formal-cas` command. Only an unsafe verdict or a regression exits 1; a crash never does."""
 
+import gc
 import os
 import sys
 import traceback
@@ -14,6 +15,9 @@ from formal_cas.errors import InputError, ToolError
 BAD_INPUT, FAULT = 2, 4
 # As a shell reports a process that the signal ended.
 INTERRUPTED, PIPE_CLOSED = 130, 141
+# Imports and solvers make many objects that last. At Python's own 700, collecting takes a tenth
+# of a short proof.
+_OBJECTS_A_COLLECTION = 20_000
 
 
 @interruptible
@@ -51,12 +55,14 @@ def main() -> NoReturn:
     os.environ.pop("NUMBA_DISABLE_JIT", None)
     with suppress(OSError):  # With no sockets to be had, Ctrl-C may only take longer.
         exit_soon_after_ctrl_c(INTERRUPTED)
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
     code = run(sys.argv[1:])
     if code in (FAULT, INTERRUPTED, PIPE_CLOSED):
         # Python would wait for kernels that still run, and try again to write to a closed pipe.
         with suppress(OSError):
             sys.stdout.flush()
         os._exit(code)
+    gc.freeze()  # Python would otherwise search every object for garbage as it exits.
     sys.exit(code)
 
 

@@ -21,6 +21,8 @@ class Outcome(Enum):
     NO_MEMORY = auto()
     NO_FINER = auto()
     NO_TIME = auto()
+    NO_TIME_AHEAD = auto()  # the next round of tightening would hardly fit in the time left
+    NO_GAIN = auto()  # finer grids have stopped raising a safe bound
 
 
 class Attempt:

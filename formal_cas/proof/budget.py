@@ -99,6 +99,9 @@ class Budget:
     def _spent(self) -> float:
         return self._gauges.seconds() - self._began
 
+    def seconds_left(self) -> float:
+        return self._seconds - self._spent()
+
     def share(self, share: float) -> Heartbeat:
         """A check that raises once this share of the time now left is spent, or memory is full."""
         until = self._spent() + share * (self._seconds - self._spent())

@@ -9,6 +9,7 @@ from formal_cas.proof.budget import Budget, LimitReached
 from formal_cas.proof.decision import Decision
 from formal_cas.proof.goal import Goal
 from formal_cas.proof.log import ProofLog
+from formal_cas.proof.pace import GridRecord, reason_to_stop
 from formal_cas.proof.pieces import Piece
 from formal_cas.proof.rounds import Round
 from formal_cas.proof.searching import Searcher, effort_for
@@ -30,6 +31,9 @@ class Decider:
         self._goal, self._services, self._spec = goal, services, goal.spec
         self._budget = budget or Budget(self._spec.limits, services.gauges)
         self._check_budget = self._budget.share(1 - tuning.CLOSING_SHARE)
+        self._closing_seconds = tuning.CLOSING_SHARE * float(self._spec.limits.seconds)
+        self._grids: list[GridRecord] = []  # of the attempt at hand
+        self._searched_at = 0.0  # the rounds' work at the last search
         self._log, self._work = log or ProofLog(services.threads.jobs), 0.0
         self._searcher = Searcher(goal, services.threads, self._log)
         self.finder = self._searcher.finder
@@ -38,6 +42,10 @@ class Decider:
     @property
     def _is_safe(self) -> bool:
         return self.decision.proof.bound >= self._goal.required
+
+    @property
+    def _is_tightening(self) -> bool:
+        return self._is_safe and self._spec.grid.tighten
 
     @property
     def _papers_round(self) -> list[Round]:
@@ -59,6 +67,7 @@ class Decider:
     def _search(self, done: Round | None, share: float, least_effort: int = 0) -> None:
         """With the effort that brings the searches up to their share of the rounds' work."""
         effort = max(effort_for(share * self._work - self._searcher.work), least_effort)
+        self._searched_at = self._work
         self._searcher.search(done, effort, not self._is_safe, self._heartbeat_for("Search"))
 
     def _attempt(self, distance: int, reach: int, drops: int) -> Attempt:
@@ -93,14 +102,23 @@ class Decider:
 
     def _step(self, attempt: Attempt) -> Outcome:
         """Run the attempt's next rounds, and then search the sets that they leave."""
+        grids, work = self._grids if attempt.depth else [], self._work
+        began = self._services.gauges.seconds()
         fullest, outcome = self._run_rounds(attempt)
-        self.decision.is_stalled = outcome == Outcome.STALLED
+        is_stalled = self.decision.is_stalled = outcome == Outcome.STALLED
+        seconds = self._services.gauges.seconds() - began
+        self._grids = [
+            *grids,
+            GridRecord(seconds, self._work - work, attempt.root.bound, is_stalled),
+        ]
         if outcome in (Outcome.DROPPED, Outcome.NO_MEMORY):
             self.decision.dropped += 1
             self._log.add("dropped_round", for_memory=outcome == Outcome.NO_MEMORY)
         if outcome == Outcome.DROPPED:
             self._work += tuning.DROPPED_WEIGHT * attempt.first_work
-        if outcome != Outcome.PROVED:
+        # While sets shrink toward a safe bound, a search waits until rounds have cost as much.
+        is_early = outcome == Outcome.GOING and self._work - self._searched_at < tuning.SEARCH_WORK
+        if outcome != Outcome.PROVED and not (self._is_tightening and is_early):
             share = tuning.LIGHT_SEARCH if outcome == Outcome.GOING else tuning.HEAVY_SEARCH
             deepest = effort_for(tuning.DEEP_SEARCH * self._work)
             by_depth = min(attempt.depth - tuning.USUAL_DEPTH, deepest)
@@ -130,6 +148,10 @@ class Decider:
             distance = attempt.distance = self._aim(attempt.distance)
             if distance <= self.decision.proof.bound:
                 return Outcome.PROVED
+            if self._is_tightening and attempt.depth:
+                left = self._budget.seconds_left() - self._closing_seconds
+                if stop := reason_to_stop(self._grids, left):
+                    return stop
             outcome = self._step(attempt)
             may_retry = self._spec.grid.refine == "auto" and not self._is_safe
             if outcome == Outcome.DROPPED and attempt.first_work == tuning.BRIEF_WORK:
@@ -189,5 +211,6 @@ class Decider:
             decision.cut_short = not is_time or self._spec.limits.seconds > 0
             self._log.add("limit", key=f"limits.{limit.key}")
         decision.cut_short |= self._searcher.most_effort is not None
+        decision.cut_short |= decision.stopped_by == Outcome.NO_TIME_AHEAD
         decision.searches, decision.closest = self._searcher.count, self.finder.closest
         return decision

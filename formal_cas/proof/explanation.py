@@ -52,6 +52,14 @@ def _cause_and_remedy(system: System, decision: Decision) -> tuple[str, str]:
         if not decision.notes:
             return cause, "Raise limits.seconds: no round was finished, so none is in the cache."
         return cause, f"Run it again, or raise limits.seconds. {_CACHE}"
+    if stopped_by == Outcome.NO_TIME_AHEAD:
+        cause = f"the next round was unlikely to fit in limits.seconds = {limits.seconds}"
+        return cause, f"Run it again, or raise limits.seconds. {_CACHE}"
+    if stopped_by == Outcome.NO_GAIN:
+        return (
+            "finer grids hardly raised the bound",
+            "A closer encounter may exist; another solver.seed searches elsewhere.",
+        )
     if stopped_by == Outcome.NO_MEMORY:
         cause = f"more work would pass limits.memory_gb = {limits.memory_gb}"
         return cause, "Raise limits.memory_gb." + f" {_CACHE}" * bool(decision.notes)

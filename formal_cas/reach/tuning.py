@@ -44,6 +44,9 @@ CLOSER_LOOK_WORK = 2e7
 BOLDEST_AIM, LEAST_GAIN = 10, 1.1
 # A search with no sets to guide it overestimates the closest encounter, so the first aim is less.
 FIRST_AIM_SHARE = 0.8
+# The bound's error about halves with each grid. If two grids whose sets have stalled gain under
+# half a percent, all later ones together would gain less.
+IDLE_GRIDS, IDLE_GAIN = 2, 1.005
 # A preset's user expects a margin. One that needed refining is tightened briefly, to 4 times.
 PRESET_MARGIN, PRESET_MARGIN_WORK = 4, 1e8
 
