@@ -100,12 +100,16 @@ def test_kernels_are_kept_where_the_package_cannot_be_written(package):
 
 
 def test_a_damaged_kernel_costs_one_compilation(package):
+    write_callee(package, 2)
     run(package)
-    (caller,), (callee,) = (package.rglob(f"{name}.*.kernel") for name in ("caller", "callee"))
+    (stale,) = package.rglob("caller.*.kernel")
+    write_callee(package, 1)
+    run(package)
+    (caller,) = set(package.rglob("caller.*.kernel")) - {stale}
     whole = caller.read_bytes()
     middle = len(whole) // 2
     flipped = whole[:middle] + bytes([whole[middle] ^ 1]) + whole[middle + 1 :]
-    for damaged in (whole[:middle], flipped, callee.read_bytes()):
+    for damaged in (whole[:middle], flipped, stale.read_bytes()):
         caller.write_bytes(damaged)
         assert run(package) == (1, 1)
     assert run(package) == (1, 0)
