@@ -23,7 +23,10 @@ RECORD, CARD, PROOF, SPEC, KEPT = "repair.json", "card.md", "proof", "spec.toml"
 
 
 def _files_of(case: Case, contents: Mapping[int, bytes]) -> dict[str, bytes]:
-    """The case's spec and networks, with new contents for some members."""
+    """The case's spec and networks, with new contents for some members.
+
+    An equipped intruder gets them too, unless it has files of its own.
+    """
     changed = {
         file.path: replace(file, files={file.path.name: contents[member]})
         for file, member in zip(case.files, case.members.tolist(), strict=True)
@@ -32,6 +35,8 @@ def _files_of(case: Case, contents: Mapping[int, bytes]) -> dict[str, bytes]:
     goal = copy(case.goal)
     goal.networks = copy(goal.networks)
     goal.networks.files = {k: changed.get(one.path, one) for k, one in goal.networks.files.items()}
+    if case.goal.networks.intruder is case.goal.networks:
+        goal.networks.intruder = goal.networks
     return input_files(goal)
 
 
@@ -41,7 +46,8 @@ class Destination:
         # One for each case.
         self.folders = [folder, *(self._kept(number) for number in range(1, len(members.cases)))]
         for case in members.cases:
-            for path in (case.goal.spec.path(), *(file.path for file in case.files)):
+            files = (file for one in case.goal.networks.aircraft for file in one.files.values())
+            for path in (case.goal.spec.path(), *dict.fromkeys(file.path for file in files)):
                 places = path.resolve(), path.parent.resolve()
                 if any(one.is_relative_to(folder.resolve()) for one in places):
                     raise InputError(

@@ -1,7 +1,8 @@
 """Which advisories leave a way out of an encounter, found by flying manoeuvres.
 
 A *manoeuvre* is one advisory for a second, and from then on either the same one or the strongest
-in one direction. It asks no network, so what it teaches stays true as the networks change.
+in one direction. It never asks the ownship's networks, so what it teaches stays true as they
+change. An equipped intruder follows its own controller, with no sensor error.
 """
 
 from typing import NamedTuple
@@ -11,15 +12,18 @@ import numpy as np
 from formal_cas._arrays import Floats, Ints
 from formal_cas.geometries.flying import Course
 from formal_cas.problem.model.pilot import COC
+from formal_cas.reach.search.choices import Choices, kinds_of, nominal_choices
 from formal_cas.reach.search.simulator import Simulator
 from formal_cas.reach.search.swarm import Swarm, joined, taken
 
 # A manoeuvre is flown for at most this long after the property begins to apply.
 _MOST_SECONDS = 90
 # The first advisory is held this long. Held for one short step, every advisory would look as good
-# as any other, and a network could put off its turn for ever.
+# as any other, and a network could put off its turn for ever. Missed decisions add to it.
 _FIRST_SECONDS = 1
 _STATES_AT_ONCE = 1500
+# Paths that have left the domain are dropped only this often, since it copies all the others.
+_LEAVING_STEPS = 4
 
 
 class _Push(NamedTuple):
@@ -50,7 +54,7 @@ class Escapes:
         self._senses = np.array(system.pilot.senses)
         # Whatever is left to chance lies between the two paths of a pair.
         self._pairs = [(_Push(0, 1), _Push(1, 0))]
-        if system.intruder_control[0] < system.intruder_control[1]:
+        if kinds_of(system)["intruder"].is_open:
             self._pairs.append((_Push(0, 0), _Push(1, 1)))
 
     def kept(self, swarm: Swarm, advisory: Ints, in_one_sense: bool = False) -> Floats:
@@ -77,75 +81,67 @@ class Escapes:
             found.append(kept.reshape(count, len(rows)).T)
         return np.concatenate(found)
 
-    def _fly(self, swarm: Swarm, modes: Ints, push: _Push, since: Floats) -> tuple[Floats, Floats]:
-        simulator = self._simulator
-        intruder = np.full(len(modes), simulator.intruder_control[push.intruder][0])
-        course = Course(modes, simulator.ownship.controls[push.own][modes], intruder, swarm.speeds)
-        return simulator.flying.fly(swarm.states, course, since)
-
-    def _furthest(self, swarm: Swarm, modes: Ints, push: _Push) -> Ints:
-        """Of the modes that the delay allows, the one that goes furthest the push's way."""
-        chosen = modes[:, 0].copy()
+    def _pushed(self, swarm: Swarm, modes: Ints, push: _Push) -> Choices:
+        """The push's controls, and the delay whose mode goes furthest the push's way."""
+        simulator, flying = self._simulator, self._simulator.flying
+        choices = nominal_choices(simulator.system, len(modes))
+        choices["own"], choices["intruder"] = push
         rows = np.flatnonzero((modes != modes[:, :1]).any(axis=1))
         if not len(rows):
-            return chosen
-        part, modes, flying = taken(swarm, rows), modes[rows], self._simulator.flying
-        zeros = np.zeros(len(rows))
-        low, high = (
-            flying.fly(
-                part.states, Course(np.full(len(rows), COC), zeros + own, zeros, part.speeds), zeros
-            ).states
-            for own in (-1.0, 1.0)
-        )
+            return choices
+        part, zeros = taken(swarm, rows), np.zeros(len(rows))
+
+        def after(modes: Ints, own: Floats) -> Floats:
+            return flying.fly(part.states, Course(modes, own, zeros, part.speeds), zeros).states
+
+        low, high = (after(np.full(len(rows), COC), zeros + own) for own in (-1.0, 1.0))
         direction = flying.wrapped(high - low) * flying.axis_lengths**2 * (2 * push.own - 1)
-        gone = [
-            np.einsum(
-                "ij,ij->i",
-                flying.wrapped(self._fly(part, one.copy(), push, zeros)[0] - low),
-                direction,
-            )
-            for one in modes.T
-        ]
-        chosen[rows] = modes[np.arange(len(rows)), np.argmax(gone, axis=0)]
-        return chosen
+        controls = simulator.ownship.controls[push.own]
+        ends = (flying.wrapped(after(one.copy(), controls[one]) - low) for one in modes[rows].T)
+        gone = [np.einsum("ij,ij->i", end, direction) for end in ends]
+        choices["delay"][rows] = (np.argmax(gone, axis=0) + 0.5) / modes.shape[1]
+        return choices
 
     def _flown(self, swarm: Swarm, first: Ints, held: Ints, pair: tuple[_Push, _Push]) -> Floats:
-        simulator = self._simulator
+        simulator, system = self._simulator, self._simulator.system
         least = np.full(len(first), float(self._enough))
-        rows, paths, advisory = np.arange(len(first)), [swarm.states, swarm.states], first
+        rows, paths, advisory = np.arange(len(first)), [swarm, swarm], first
         between = simulator.flying.separation(swarm.states)
-        first_steps = simulator.steps_in(_FIRST_SECONDS)
+        first_steps = simulator.steps_in(_FIRST_SECONDS) + system.pilot.dropped
         steps = int(swarm.tau_steps.max(initial=0)) + simulator.steps_in(_MOST_SECONDS)
         for step in range(int(min(steps, simulator.most_steps))):
             if not len(rows):
                 break
-            since = simulator.judged_from(swarm)
+            applies = simulator.judged_from(paths[0]) <= 1
             # Until the delay has passed, the pilot may fly any of several advisories.
-            is_mixed = step < first_steps + simulator.system.pilot.delay[1]
-            pilot, modes = simulator.pilot.moves(swarm.pilot, advisory)
+            is_mixed = step < first_steps + system.pilot.delay[1]
+            modes = simulator.pilot.moves(paths[0].pilot, advisory)[1]
             modes = modes if is_mixed else modes[:, :1]
-            before, in_step = between, np.full(len(rows), np.inf)
-            for side, push in enumerate(pair):
-                path = swarm._replace(states=paths[side])
-                paths[side], found = self._fly(path, self._furthest(path, modes, push), push, since)
-                in_step = np.minimum(in_step, found)
-            between = _nearest_between(*(path[:, self._places] for path in paths))
+            pushed = [
+                self._pushed(path, modes, push) for path, push in zip(paths, pair, strict=True)
+            ]
+            advice = simulator.given(paths[0], advisory, pushed[0])
+            one, other = (
+                simulator.fly(path, advice, its) for path, its in zip(paths, pushed, strict=True)
+            )
+            paths, in_step = [one.after, other.after], np.minimum(one.least, other.least)
+            before = between
+            between = _nearest_between(*(path.states[:, self._places] for path in paths))
             if step == 0:
                 # Where it stands is left out, so that moving away is better than staying put.
                 in_step[in_step >= np.maximum(before * (1 - 1e-9), self._required)] = np.inf
-            applies = since <= 1
+            if system.gust:  # By now it may have moved the intruder this far, in any direction.
+                blown = float(system.gust * system.period) * (step + 1)
+                in_step, between = (np.maximum(apart - blown, 0) for apart in (in_step, between))
             found = np.where(applies, np.minimum(in_step, between), np.inf)
             least[rows] = np.minimum(least[rows], found)
-            swarm = Swarm(paths[0], swarm.speeds, np.maximum(swarm.tau_steps - 1, 0), pilot)
             advisory = (first if step + 1 < first_steps else held)[rows]
             is_past = applies & (between > np.maximum(before, self._enough)) & (not is_mixed)
             ends = is_past | (found == 0)
-            if step % 4 == 3:
-                ends |= ~(
-                    simulator.airspace.goes_on(paths[0]) | simulator.airspace.goes_on(paths[1])
-                )
+            if step % _LEAVING_STEPS == _LEAVING_STEPS - 1:
+                ends |= ~(one.goes_on | other.goes_on)
             if ends.any():
                 left = np.flatnonzero(~ends)
-                swarm, paths = taken(swarm, left), [path.take(left, 0) for path in paths]
+                paths = [taken(path, left) for path in paths]
                 rows, advisory, between = rows[left], advisory[left], between[left]
         return least

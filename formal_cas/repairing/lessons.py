@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from formal_cas._arrays import Flags, Floats, Ints
-from formal_cas.reach.search.choices import Chooser
+from formal_cas.reach.search.choices import Chooser, sensed_axes
 from formal_cas.reach.search.simulator import Simulator
 from formal_cas.reach.search.swarm import Swarm, joined, taken
 from formal_cas.repairing.escapes import Escapes
@@ -36,7 +36,9 @@ class Teacher:
         self._required = float(simulator.system.required_separation)
         self._error = float(simulator.system.position_error)
         deciding = _DECIDING_SECONDS * simulator.flying.closing
-        self._aim = aim * self._required + 2 * self._error * deciding
+        errors = np.array(simulator.system.sensor_errors, dtype=np.float64)
+        self._fixed_error = float(np.linalg.norm(errors * simulator.flying.axis_lengths))
+        self._aim = aim * self._required + 2 * float(self._error_at(deciding))
         pilot, places = simulator.system.pilot, simulator.advisor.places
         self._reverses = simulator.pilot.reverses
         self._keeps_sense = np.outer(pilot.senses, pilot.senses) > 0
@@ -45,10 +47,17 @@ class Teacher:
         self._escapes = Escapes(simulator, self._aim / (1 - _GIVEN_UP))
         self._sampler, self._chooser = Sampler(simulator, random), Chooser(simulator.system, random)
 
+    def _error_at(self, distance: Floats | float) -> Floats | float:
+        """About how far the sensors may misplace an intruder's path, at this range."""
+        return self._fixed_error + self._error * distance
+
     def is_hopeless(self, probe: Probe) -> bool:
         """Whether no manoeuvre avoids the probe's NMAC, from any state of its encounter."""
         if not (probe.is_unsafe and probe.closest):
             return False
+        intruder = self._simulator.intruder
+        if intruder and intruder.advisor is self._simulator.advisor:
+            return False  # Training changes the intruder's flight too.
         swarm = self._sampler.of_encounter(probe.closest.document)
         return bool(self._escapes.by_advisory(swarm).max() < self._required)
 
@@ -74,7 +83,7 @@ class Teacher:
         acceptable = self._acceptable(swarm)
         simulator, previous = self._simulator, self._simulator.pilot.previous(swarm.pilot)
         # Each lesson is for the true state, under one of the errors that the sensor may make.
-        views = range(4 if simulator.system.position_error else 1)
+        views = range(4 if sensed_axes(simulator.system) else 1)
         errors = (self._chooser.extreme(len(previous)) for _ in views)
         sensed = (
             swarm._replace(states=simulator.ownship.sensed(swarm.states, one)) for one in errors
@@ -88,7 +97,9 @@ class Teacher:
     def _mistaken(self, swarm: Swarm) -> Swarm:
         inside = np.flatnonzero(self._simulator.airspace.holds(swarm.states))
         swarm = taken(swarm, self._random.permutation(inside)[:_FROM_SETS])
-        given = self._simulator.advise(swarm, self._chooser.extreme(len(swarm.tau_steps))).advisory
+        given = self._simulator.ownship.advise(
+            swarm, self._chooser.extreme(len(swarm.tau_steps))
+        ).advisory
         doubtful = np.flatnonzero(self._escapes.kept(swarm, given) < self._aim)
         doubtful = doubtful[: 3 * _MOST_MISTAKES]
         acceptable = self._acceptable(taken(swarm, doubtful))
@@ -135,7 +146,7 @@ class Teacher:
             taken(swarm, rows), advisories, in_one_sense=True
         )
         best = onward.max(axis=1)
-        doubt = 4 * self._error * self._simulator.flying.separation(swarm.states)
+        doubt = 4 * self._error_at(self._simulator.flying.separation(swarm.states))
         will_do = best >= np.maximum(wanted - doubt, (wanted + self._required) / 2)
         is_best = onward >= best[:, None] - _ALIKE * self._required
         is_needless = self._reverses[previous] & (will_do & (best >= wanted))[:, None]

@@ -1,6 +1,6 @@
 """Concrete states: from the whole domain, from a round's sets, and around an encounter."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from formal_cas._arrays import Floats, Ints
 from formal_cas.cells import runs
 from formal_cas.cells.packing import unpack
 from formal_cas.problem.model.pilot import START
+from formal_cas.problem.replay.course import flown_controls, prefixes
 from formal_cas.reach.search.airspace import PLACES
 from formal_cas.reach.search.conflicts import Conflicts
 from formal_cas.reach.search.guide import Guide
@@ -49,7 +50,7 @@ class Sampler:
 
     def of_sets(self, guide: Guide, count: int) -> Swarm:
         """A small set gets more than its share."""
-        layers, grid = guide.layers, guide.stage.grid
+        layers, grid, table = guide.layers, guide.stage.grid, self._simulator.pilot
         sets = [
             (layer.tau, state, packed)
             for layer, found in zip(layers, guide.sets.layers, strict=True)
@@ -64,7 +65,7 @@ class Sampler:
             cells = unpack(packed, grid)
             keys.append(runs.sample_keys(cells, times * count // _MOST_SETS + 1, self._random))
             taus.append(self._random.uniform(float(low), float(high or low), len(keys[-1])))
-            pilots.append(np.full(len(keys[-1]), self._simulator.pilot.row(state)))
+            pilots.append(np.full(len(keys[-1]), table.row(table.without_lag(state))))
         states = self._random.uniform(*grid.corners(runs.cells_of(np.concatenate(keys))))
         speeds = self._airspace.speeds(guide.stage.speeds).evenly(len(states), self._random)
         tau_steps = (np.concatenate(taus) / self._simulator.period).round(PLACES)
@@ -72,17 +73,27 @@ class Sampler:
 
     def of_encounter(self, document: Mapping[str, Any]) -> Swarm:
         """Each state of an encounter, as `counterexample.json` holds it."""
-        system, steps, pilots = self._system, document["steps"], [START]
-        for step in steps[:-1]:
-            advisory = system.advisories.index(step["advisory"])
-            pilots.append(system.pilot.moves(pilots[-1], advisory)[0].next_state)
+        system, steps = self._system, document["steps"]
         names = (*system.geometry.axes, "tau")
         values = np.array([[float(step["state"][name]) for name in names] for step in steps])
         speeds = [float(document.get(key, low)) for key, (low, _) in system.speeds.items()]
         each = np.tile(np.array(speeds), (len(steps), 1))
         tau_steps = (values[:, -1] / self._simulator.period).round(PLACES)
-        rows = np.array([self._simulator.pilot.row(state) for state in pilots])
-        return Swarm(values[:, :-1].copy(), each, tau_steps, rows)
+        own, *its = (self._pilots(steps, prefix) for prefix in prefixes(system))
+        rows, turns = self._simulator.pilot.paired(own, *its) if its else own, None
+        if system.turn_response < 1:
+            flown = [[np.nan, np.nan], *flown_controls(system, steps[:-1])]
+            turns = np.array(flown, dtype=np.float64)[:, : 1 + len(its)]
+        return Swarm(values[:, :-1].copy(), each, tau_steps, rows, turns)
+
+    def _pilots(self, steps: Sequence[Mapping[str, Any]], prefix: str) -> Ints:
+        """One aircraft's row of the pilot table in each step."""
+        table, rows = self._simulator.pilot, [np.array([START])]
+        for step in steps[:-1]:
+            issued = self._system.advisories.index(step[f"{prefix}advisory"])
+            advisory = table.missed if step.get(f"{prefix}missed") else issued
+            rows.append(table.moves(rows[-1], np.array([advisory]))[0])
+        return np.concatenate(rows)
 
     def around(self, swarm: Swarm, count: int, size: float) -> Swarm:
         """The states, and so many more near them. Those outside the domain are left out."""
@@ -96,6 +107,6 @@ class Sampler:
         tau = near.tau_steps + moves(1)[:, 0] / self._simulator.period * (near.tau_steps > 0)
         tau = (tau if clock.continuous else tau.round()).clip(0, self._airspace.top_tau)
         both = joined(
-            [swarm, Swarm(states.clip(*self._airspace.domain), near.speeds, tau, near.pilot)]
+            [swarm, near._replace(states=states.clip(*self._airspace.domain), tau_steps=tau)]
         )
         return taken(both, self._airspace.holds(both.states))

@@ -53,6 +53,12 @@ def test_it_shows_the_closest_encounter_from_training_to_training(repaired):
     assert json.loads((folder / "repair.json").read_text())["closest"] == list(outcome.closest)
 
 
+def test_networks_are_repaired_against_disturbances(unsafe, tmp_path):
+    overrides = ["model.gust=1", "sensor.error.h=5", "sensor.dropped=1"]
+    outcome = formal_cas.repair(unsafe, tmp_path, overrides=overrides, **QUICK)
+    assert (outcome.is_repaired, outcome.changed) == (True, 1)
+
+
 def other_spec(spec, name, more):
     path = spec.with_name(f"{name}.toml")
     path.write_text(spec.read_text() + more)

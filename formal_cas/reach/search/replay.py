@@ -125,14 +125,15 @@ def _choice(simulator: Simulator, swarm: Swarm, shares: Choices) -> Choice:
     """What happens in the next step of a swarm's only encounter."""
     system, advice = simulator.system, simulator.advise(swarm, shares)
     course, handlings = simulator.course(swarm, advice, shares)
-    controls = [*(one.control.item() for one in handlings), course.intruder.item()][:2]
+    own, intruder, *_ = *(one.control.item() for one in handlings), course.intruder.item()
 
     def of(aircraft: Aircraft, seen: Swarm, advisory: Ints, handling: Handling) -> Choice:
         is_missed = aircraft.misses(seen, shares).item()
         return Choice(
             (simulator.pilot.previous(seen.pilot) if is_missed else advisory).item(),
             system.table.index(system.flown(handling.modes.item())),
-            *controls,
+            own,
+            intruder,
             sensed=aircraft.sensed(seen.states, shares)[0].tolist()
             if sensed_axes(system)
             else None,

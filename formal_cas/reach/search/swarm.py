@@ -35,14 +35,11 @@ class Plans(NamedTuple):
 def taken(table: _Table, rows: Ints | Flags) -> _Table:
     """Those rows of each array of a named tuple, and of the tuples within it."""
     rows = np.flatnonzero(rows) if rows.dtype == np.bool_ else rows
-    parts = (
-        None
-        if part is None
-        else taken(part, rows)
-        if isinstance(part, tuple)
-        else part.take(rows, 0)
-        for part in table
-    )
+
+    def of(part: Any) -> Any:
+        return taken(part, rows) if isinstance(part, tuple) else part.take(rows, 0)
+
+    parts: list[Any] = [None if part is None else of(part) for part in table]
     return type(table)(*parts)
 
 

@@ -3,12 +3,15 @@
 import numpy as np
 import pytest
 
+from formal_cas._threads import Threads
 from formal_cas.reach.search.choices import Chooser
 from formal_cas.reach.search.conflicts import Conflicts
+from formal_cas.reach.search.finder import Finder
 from formal_cas.reach.search.replay import replay, script_of
 from formal_cas.reach.search.simulator import Simulator
 from formal_cas.reach.search.swarm import Plans, Swarm, joined
-from tests.support.proving import problem_of
+from tests.support.encounters import assert_checker_accepts
+from tests.support.proving import no_tick, problem_of
 
 EQUIPPED, LEADS = "intruder.equipped=true", 'intruder.coordination="ownship_leads"'
 PILOT = ("sensor.dropped=2", "pilot.delay=1", "pilot.single_reversal=true", "model.delta=0.3")
@@ -43,6 +46,35 @@ def test_any_flight_replays_exactly_to_the_same_separation(tiny, disc, name, ove
         assert float(encounter.separation) == pytest.approx(plans.least[row], abs=3)  # arcs
         written.update(*encounter.document["steps"])
     assert written >= KEYS | keys
+
+
+@pytest.mark.parametrize(
+    ("name", "setting"),
+    [
+        ("vertical-safe", "model.gust=40"),
+        ("vertical-safe", "sensor.error.h=1000"),
+        ("vertical-safe", "sensor.dropped=40"),
+        ("vertical-safe", EQUIPPED),
+        ("horizontal-safe", "model.gust=150"),
+        ("horizontal-safe", "model.turn_lag=60"),
+        ("horizontal-safe", "sensor.error.x=10000"),
+    ],
+)
+def test_each_key_alone_gives_a_safe_system_an_nmac(tiny, tmp_path, name, setting):
+    goal = problem_of(tiny[name], setting)
+    finder = Finder(goal.system, goal.networks, Threads(1))
+    finder.search(None, 0, no_tick)
+    assert finder.found_nmac, finder.closest.rounded_up
+    assert_checker_accepts(goal, finder.closest, tmp_path)
+
+
+def test_an_intruder_that_turns_catches_an_ownship_that_a_straight_one_misses(tiny):
+    for turn, is_unsafe in (("0", False), ("[-6,6]", True)):
+        overrides = f"model.intruder_turn={turn}", "property.horizon=90"
+        goal = problem_of(tiny["horizontal-safe"], *overrides)
+        finder = Finder(goal.system, goal.networks, Threads(1))
+        finder.search(None, 0, no_tick)
+        assert finder.found_nmac == is_unsafe
 
 
 def test_swarms_join_although_only_some_have_flown_under_lag():
