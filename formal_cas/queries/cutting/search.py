@@ -40,7 +40,7 @@ _PIECES_AFTER_A_LOSS = 2**16
 
 
 class Tree(NamedTuple):
-    """The proof that a case holds, as docs/rules.md defines it."""
+    """The proof that a case holds, as docs/specification/rules-certificate.md defines it."""
 
     codes: NDArray[np.uint16]
     weights: NDArray[np.float32]
