@@ -77,7 +77,7 @@ def init(
     if as_json:
         show_json({"specs": list(map(str, specs))})
         return
-    first = next((spec for spec in specs if spec.stem == "vertical"), specs[0])
+    first = next((spec for spec in specs if spec.stem == "quadcopter"), specs[0])
     command = ["formal-cas", "verify", str(first), "--out", str(first.with_suffix(""))]
     show(f"Copied the networks to {Path(folder) / 'models'}, with these specs:")
     show(*(f"  {spec}" for spec in specs), f"Next: {shlex.join(command)}")

@@ -4,11 +4,13 @@ import json
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
+from fractions import Fraction
 from typing import Any
 from xml.etree import ElementTree
 
 from formal_cas.cli.terminal import printable, table
 from formal_cas.cli.wording import with_unit
+from formal_cas.problem.model.units import from_feet
 from formal_cas.proof.verdict import Verdict
 from formal_cas.studies.recorded_rules import RuleComparison
 from formal_cas.studies.regress import Comparison
@@ -185,7 +187,13 @@ class Outcome:
         if self.updated:
             return f"Verdicts recorded: {count}.{limit}"
         found = f"Regressions: {len(self.failed)} of {count}." if self.failed else "No regression."
-        return f"{found}{limit} A separation may fall by {self.tolerance_ft:g} ft."
+        return f"{found}{limit} A fall in separation of up to {self._tolerance()} is tolerated."
+
+    def _tolerance(self) -> str:
+        """In each unit that the specs use."""
+        units = sorted({one.current.units for one in self.comparisons if one.current}) or ["ft"]
+        feet = Fraction(self.tolerance_ft)
+        return " or ".join(f"{float(from_feet(feet, unit)):g} {unit}" for unit in units)
 
 
 def _word(verdict: Verdict | None) -> str:

@@ -65,7 +65,8 @@ def figures(verdict: Verdict, summary: Summary) -> list[str]:
             rows["Reversing cells"] = ", ".join(pairs)
     if graph and (cycle := graph.get("reversal_cycle")):
         where = ", ".join(f"{name} {span(ends)}" for name, ends in cycle["cell"].items())
-        rows["A loop of the graph"] = f"{' → '.join(cycle['advisories'])}, near {where}"
+        loop = " → ".join(name for name, _ in groupby(cycle["advisories"]))
+        rows["Advice may reverse"] = f"{loop}, near {where}. This need not be a real flight."
     lines = [f"  {label:<24}{text}" for label, text in rows.items()]
     if summary["cut_short"]:
         lines += ["A limit cut this run short, so another run may give other figures."]

@@ -26,7 +26,8 @@ def _required(system: System) -> str:
 def safe_reason(system: System, bound: float) -> str:
     wanted = system.spec.property
     who = "Every encounter" if system.space.is_open else "Every encounter that starts in [initial]"
-    when = "at every instant" if wanted.when == "always" else "whenever τ = 0"
+    is_always = wanted.when == "always" or system.clock.greatest == 0
+    when = "at every instant" if is_always else "whenever τ = 0"
     if wanted.horizon is not None:
         when += f" in its first {_count(wanted.horizon, 'step')}"
     if not system.space.is_open:

@@ -66,8 +66,9 @@ def wilson_interval(hits: int, count: int) -> tuple[float, float]:
 
 def _how_drawn(system: System, near: float) -> str:
     within = f"{near:g} {system.units}"
+    state = "a state" if system.clock.greatest == 0 else "a state at τ = 0"
     start = (
-        f"a state at τ = 0 drawn evenly within {within} along each axis of position, and flown "
+        f"{state} drawn evenly within {within} along each axis of position, and flown "
         "straight back to a start"
         if system.space.is_open
         else "a start drawn evenly from [initial]"

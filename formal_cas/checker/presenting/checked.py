@@ -47,12 +47,13 @@ class Checked:
         return {"safe": 0, "unsafe": 1, "unknown": 3, "holds": 0, "broken": 1}[self.verdict]
 
     def __str__(self) -> str:
+        subject = "a rule" if self.rules else "the property"
         meaning = {
             "safe": "the property is proved",
             "unsafe": "the property is refuted",
             "holds": "every rule is proved",
             "broken": "a rule is refuted",
-            "unknown": "the property is neither proved nor refuted",
+            "unknown": f"{subject} is neither proved nor refuted",
         }
         lines = [f"{printable(self.name)}: {self.verdict}, checked: {meaning[self.verdict]}."]
         lines += [f"Warning: {warning}" for warning in self.warnings]

@@ -63,7 +63,8 @@ def _of_a_proof(system: System, found: Findings) -> list[str]:
         if key in figures:
             # These two are stored in feet only, and have many decimals in another unit.
             rounded = Fraction(floor(figures[key].length * 1000), 1000)
-            lines.append(sentence(system, max(rounded, least)))
+            if rounded > least:
+                lines.append(sentence(system, rounded))
     return lines
 
 

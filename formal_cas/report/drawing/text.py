@@ -28,7 +28,8 @@ def distance(value: float | None, units: str) -> str:
 
 
 def seconds(value: float) -> str:
-    return f"{round(value, 2):g}".replace("-", "−")
+    # NumPy rounds its own floats in another way, which would give one instant two times.
+    return f"{round(float(value), 2):g}".replace("-", "−")
 
 
 def word_and_unit(system: System, name: str) -> tuple[str, str]:
