@@ -112,12 +112,15 @@ def test_a_killed_worker_changes_nothing(dask, tmp_path, monkeypatch):
     workers, killed = dask.client.scheduler_info()["workers"], []
 
     def kill(task, done, total):
-        while not killed:  # Whichever is first at work on a task, or holds a result.
+        """Whichever is first at work, or holds a result. No task is sent before the first call."""
+        for _ in range(0 if killed else 20):
             processing, held = dask.client.processing(), dask.client.has_what()
             busy = [workers[one]["name"] for one in workers if processing[one] or held[one]]
-            killed.extend(dask.workers[name] for name in busy[:1])
+            if busy:
+                killed.append(dask.workers[busy[0]])
+                return killed[0].kill()
             time.sleep(0.01)
-        killed[0].kill()
+        return None
 
     formal_cas.verify(spec, tmp_path / "shared", scheduler=dask.address, progress=kill, **SETTINGS)
     assert killed[0].wait() < 0

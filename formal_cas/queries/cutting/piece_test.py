@@ -17,6 +17,7 @@ from formal_cas.problem.controllers.network import InputMap, Network
 from formal_cas.problem.model.inputs import network_interval
 from formal_cas.problem.rules.case import Case
 from formal_cas.queries.bounds.box import nearest_float
+from formal_cas.queries.bounds.expression_forms import COEFFICIENTS, radius_of
 from formal_cas.queries.bounds.forms import (
     CENTRE,
     ERROR,
@@ -84,6 +85,7 @@ class Tester(NamedTuple):
     weights: Floats  # of the comparisons
     total: Floats  # the form of their weighted sum
     blame: Floats  # each variable's share in the bound of that sum
+    curved: Floats  # see `_curved_share`
     low: Floats
     width: Floats
 
@@ -120,7 +122,7 @@ def tester_for(case: Case, network: Network) -> Tester:
         np.zeros((len(comparisons), len(work.forms))),
         np.zeros(len(comparisons)),
         np.zeros(len(work.forms)),
-        *(np.zeros(len(sides)) for _ in range(3)),
+        *(np.zeros(len(sides)) for _ in range(4)),
     )
 
 
@@ -209,18 +211,32 @@ def _backward(tester: Tester, allowance: float) -> float:
 
 
 @inlined
+def _curved_share(observer: Observer, variable: int) -> float:
+    """The share of the observations' spread that this variable causes other than linearly.
+
+    Over a whole circle, a sine has no linear term, so the neurons' own shares never name it.
+    """
+    curved, spread = 0.0, 1e-300
+    for row in observer.results:
+        curved += observer.forms[row, COEFFICIENTS + len(observer.variables) + variable]
+        spread += radius_of(observer.forms[row])[0]
+    return curved / spread
+
+
+@inlined
 def _variable_to_cut(tester: Tester, rows: int) -> int:
     """The one that adds most to the bound: by its own term, and by its share of each noise."""
-    count, blame, shares = len(tester.low), tester.blame, tester.work.blame
+    count, blame, shares, curved = len(tester.low), tester.blame, tester.work.blame, tester.curved
     for variable in range(count):
         blame[variable] = _OWN_TERM * abs(tester.total[1 + variable])
+        curved[variable] = _curved_share(tester.observer, variable)
     for row in range(GENERATORS + count, rows):
         whole = 1e-300
         for variable in range(count):
-            whole += shares[row, variable]
+            whole += shares[row, variable] + curved[variable]
         size = abs(tester.total[row - CENTRE])
         for variable in range(count):
-            blame[variable] += size * (shares[row, variable] / whole)
+            blame[variable] += size * ((shares[row, variable] + curved[variable]) / whole)
     return _most_blamed(blame, tester.width)
 
 
