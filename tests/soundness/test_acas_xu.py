@@ -65,7 +65,7 @@ def test_an_encounter_out_of_plane_lies_in_every_pass_from_a_box_around_its_star
     inside = encounter[1:]
     first = inside[0][0].state
     box = {axis: [float(first[axis]) + side * 0.001 for side in (-1, 1)] for axis in AXES}
-    settings |= {"initial": box | {"tau": first["tau"]}, "property.horizon": first["tau"]}
+    settings |= {"initial": box | {"tau": int(first["tau"])}, "property.horizon": int(first["tau"])}
     plan = Plan(least_ft + 1, (1.5 / 32, 20, 10), (), first=("forward", "backward", "forward"))
     (walk,) = walks_through(run_plan(path, settings, plan), closed_loop(path, settings))
     walk.follow("starts", inside)

@@ -128,6 +128,7 @@ def coordinated_with_what_is_flown(patch):
 
 
 def lag_range_kept(patch):
+    patch.setattr(LagRanges, "_reached_if_few", lambda self: [])
     patch.setattr(LagRanges, "after", lambda self, place, flown: place)
 
 

@@ -128,7 +128,7 @@ def test_an_nmac_that_lies_only_between_samples(engine, spec_path, name, setting
         "solver.cross_check": 0,
     }
     spec = spec_with(spec_path(name), settings)
-    loop, required_ft = closed_loop(spec_path(name), settings), system_for(spec).required_ft
+    loop, required_ft = closed_loop(spec_path(name), settings), system_for(spec).required_separation
     start = {axis: Fraction(value) for axis, value in settings["initial"].items()}
     start |= {name: low for name, (low, _) in loop.speeds.items()}
     controls = loop.controls[0][0], 0

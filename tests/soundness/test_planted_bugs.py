@@ -217,6 +217,8 @@ def assert_both_object(engine, folder, plant, case, expected):
     with pytest.MonkeyPatch.context() as patch:
         plant(patch)
         patch.setattr(Finder, "search", lambda *_: None)
+        # With no encounter found, forward passes would replace the proof that has the bug.
+        patch.setattr("formal_cas.proof.findings.prove_tau_zero_missed", lambda *_: None)
         broken = engine.prove(spec_with(path, settings), verdict_only=True)
     assert broken.verdict.verdict == "safe"
     with pytest.raises(EscapeError, match=escape):

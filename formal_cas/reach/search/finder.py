@@ -79,24 +79,28 @@ class Finder:
         self, guide: Guide | None, effort: int, heartbeat: Heartbeat, paths: Sequence[CellPath] = ()
     ) -> None:
         """Effort 0 takes about a second, and each step up three times as long."""
-        self._simulator.heartbeat = heartbeat
-        fitting = float(self._system.spec.limits.memory_gb) * 1e9 / tuning.BYTES_A_WORK
-        widest = min(effort, tuning.WIDEST_EFFORT, int(math.log(max(fitting / tuning.WORK, 1), 3)))
-        context = self.context(guide, tuning.WORK * 3**widest)
-        for path in paths:
-            if not self.found_nmac:
-                self._follow(replace(context, work=tuning.WORK, path=path))
-        for _ in range(3 ** (effort - widest)):
-            if not self.found_nmac:
-                self._round(replace(context, sought=self._sought(guide)), effort)
+        with self._simulator.heartbeat.to(heartbeat):
+            fitting = float(self._system.spec.limits.memory_gb) * 1e9 / tuning.BYTES_A_WORK
+            widest = min(
+                effort, tuning.WIDEST_EFFORT, int(math.log(max(fitting / tuning.WORK, 1), 3))
+            )
+            context = self.context(guide, tuning.WORK * 3**widest)
+            for path in paths:
+                if not self.found_nmac:
+                    self._follow(replace(context, work=tuning.WORK, path=path))
+            for _ in range(3 ** (effort - widest)):
+                if not self.found_nmac:
+                    self._round(replace(context, sought=self._sought(guide)), effort)
 
     def look_closer(self, heartbeat: Heartbeat) -> None:
         """Once an NMAC is ruled out. It goes forward only, as going back needs a narrow aim."""
-        self._simulator.heartbeat = heartbeat
-        context = self.context(None, tuning.WORK)
-        found = [variation(context, forward(context, self._none)) for _ in range(tuning.LAST_LOOKS)]
-        self._kept = [best := variation(context, merged([*found, *self._kept]))]
-        self._replay(best, self._closest)
+        with self._simulator.heartbeat.to(heartbeat):
+            context = self.context(None, tuning.WORK)
+            found = [
+                variation(context, forward(context, self._none)) for _ in range(tuning.LAST_LOOKS)
+            ]
+            self._kept = [best := variation(context, merged([*found, *self._kept]))]
+            self._replay(best, self._closest)
 
     def context(self, guide: Guide | None, work: float) -> Context:
         speeds = self._simulator.airspace.speeds(guide.stage.speeds if guide else None)

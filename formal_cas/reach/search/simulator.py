@@ -5,6 +5,7 @@ A step has two parts: `advise` is what the controllers give, and `fly` is what t
 
 import math
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -32,16 +33,35 @@ class Step(NamedTuple):
     goes_on: Flags  # the encounter has not ended
 
 
+class Relay:
+    """Passes each beat on to the present heartbeat. It refers to no simulator, so a finished proof
+    is in no reference cycle, and is freed at once."""
+
+    def __init__(self, heartbeat: Heartbeat) -> None:
+        self._heartbeat = heartbeat
+
+    def __call__(self) -> None:
+        self._heartbeat()
+
+    @contextmanager
+    def to(self, heartbeat: Heartbeat) -> Iterator[None]:
+        usual, self._heartbeat = self._heartbeat, heartbeat
+        try:
+            yield
+        finally:
+            self._heartbeat = usual
+
+
 class Simulator:
-    """`heartbeat` is called for every batch of encounters, and may be replaced at any time."""
+    """`heartbeat` is called for every batch of encounters."""
 
     def __init__(
         self, system: System, networks: NetworkSet, heartbeat: Heartbeat = lambda: None
     ) -> None:
-        self.system, self.heartbeat = system, heartbeat
+        self.system, self.heartbeat = system, Relay(heartbeat)
         self.airspace, self.flying = Airspace(system), flying_for(system)
-        self.advisor = Advisor(system, networks, self._beat)
-        self.pilot = PilotTable(system, self._beat)
+        self.advisor = Advisor(system, networks, self.heartbeat)
+        self.pilot = PilotTable(system, self.heartbeat)
         # The clearance that a replay needs. In exact arithmetic even a tie will do.
         self.least_clearance = tuning.CLEAR * networks.arithmetic.rounds
         self.period, self.required = float(system.period), float(system.required_separation)
@@ -53,7 +73,7 @@ class Simulator:
         self.ownship = Aircraft(system, self.advisor, self.pilot, "", "own")
         self.intruder: Aircraft | None = None  # unless it is equipped
         if its := networks.intruder:
-            advisor = self.advisor if its is networks else Advisor(system, its, self._beat)
+            advisor = self.advisor if its is networks else Advisor(system, its, self.heartbeat)
             self.intruder = Aircraft(system, advisor, self.pilot, INTRUDER, "intruder")
         every = range(len(system.table))
         # [the advisory that the ownship has just issued, the intruder's advisory]
@@ -62,9 +82,6 @@ class Simulator:
         evaluation = sum(one.advisor.products for one in aircraft) / tuning.PRODUCTS_A_WORK
         self._step_work = len(aircraft) + evaluation
         self._batch_work = tuning.BATCH_WORK + tuning.BATCH_READS * evaluation
-
-    def _beat(self) -> None:
-        self.heartbeat()
 
     def steps_in(self, seconds: float) -> int:
         return math.ceil(round(seconds / self.period, PLACES))
