@@ -47,9 +47,8 @@ class Abstraction:
         self.policies: dict[Slot, Policy] = {}
         self._cell_inputs = cache(partial(CellInputs, StageInputs(self.system, stage)))
         self._labellers: dict[tuple[Controller, int], Labellers] = {}
-        self.intruder = networks.intruder and IntruderPolicies(
-            networks.intruder, stage, threads, meter
-        )
+        its = networks.intruder
+        self.intruder = IntruderPolicies(its, stage, threads, meter) if its else None
         self._options_of: dict[int, list[_Option]] = {}
         self._ways_from: dict[int, list[tuple[Way, ...]]] = {}
 
