@@ -12,7 +12,7 @@ HEADLINE_RULES := vertical-rules
 CPU_TORCH := $(shell grep '^torch==' constraints.txt)+cpu
 CPU_TORCH_INDEX ?= https://download.pytorch.org/whl/cpu
 LEAST := $(VENV)/least
-# Between them these use every library but torch, whose least version is the pinned one.
+# Between them these use every library but torch, which repair needs. Its least version is pinned.
 LEAST_TESTS ?= tests/cli tests/problem/controllers tests/proof/test_prove.py \
 	tests/queries/solvers tests/running/test_cluster.py tests/test_interrupts.py
 BENCHMARKS ?= verify deep_bounds network_size controllers queries rules searches synthesis repair
@@ -52,7 +52,7 @@ $(LEAST)/.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python .ci/least_versions.py > $(LEAST)/least.txt
 	$(LEAST)/bin/python -m pip --disable-pip-version-check install --quiet --no-compile \
 		--only-binary :all: --constraint $(LEAST)/least.txt --editable '.[gurobi,cluster]' \
-		hypothesis onnxruntime pytest
+		hypothesis pytest
 	@touch $@
 
 install: $(VENV)/.all
@@ -61,7 +61,7 @@ test: $(VENV)/.all
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(TESTS)
 
 test-least: $(LEAST)/.installed
-	NUMBA_CACHE_DIR=$(abspath $(LEAST))/kernels $(LEAST)/bin/python -m pytest $(LEAST_TESTS)
+	NUMBA_CACHE_DIR=$(abspath $(LEAST))/kernels $(LEAST)/bin/python -m pytest -k "not repair" $(LEAST_TESTS)
 
 lint: $(VENV)/.all
 	$(BIN)/ruff check .
