@@ -15,7 +15,7 @@ import numpy as np
 
 from formal_cas._arrays import Floats
 from formal_cas._jit import hot, inlined
-from formal_cas.queries.bounds.relaxation import FUNCTION_ERROR, RELU, relax
+from formal_cas.queries.bounds.relaxation import FUNCTION_ERROR, relax, relax_bend
 
 # Columns of a form. After its coefficients come the variables' shares in its remainder, which
 # only guide cuts.
@@ -132,7 +132,7 @@ def extreme(a: Floats, b: Floats, is_greatest: bool) -> Linear:
     for place in range(COEFFICIENTS, COEFFICIENTS + variable_count(a)):
         radius += abs(a[place] - b[place])
     doubt = radius_of(a)[1] + radius_of(b)[1]
-    slope, shift, height, error = relax(RELU, 0.0, mean - (radius + doubt), mean + (radius + doubt))
+    slope, shift, height, error = relax_bend(0.0, mean - (radius + doubt), mean + (radius + doubt))
     # This also pays for rounding 1 - slope.
     error += doubt if height else 0.0
     if is_greatest:

@@ -46,6 +46,8 @@ class PaddedNetwork(NamedTuple):
     alphas: Floats
     relu: Flags  # for each layer, whether all its neurons are ReLUs
     rounding: float  # eight times the relative error of the longest sum
+    # The kinds again, or None if each hidden layer is ReLUs. numba then compiles no other kind.
+    other_kinds: Ints | None
 
 
 class Workspace(NamedTuple):
@@ -83,7 +85,8 @@ def pad_network(network: Network) -> PaddedNetwork:
         kinds[index, : len(matrix)], alphas[index, : len(matrix)] = layer.kinds, layer.alphas
     relu = np.array([(layer.kinds == RELU).all() for layer in network.layers])
     rounding = (int(sizes.sum()) + 16) * 2.0**-50
-    return PaddedNetwork(weights, biases, sizes, kinds, alphas, relu, rounding)
+    other_kinds = None if relu[:-1].all() else kinds
+    return PaddedNetwork(weights, biases, sizes, kinds, alphas, relu, rounding, other_kinds)
 
 
 def workspace_for(network: PaddedNetwork, variables: int | None = None) -> Workspace:
@@ -228,6 +231,15 @@ def _apply_activations(
 
 
 @inlined
+def _activate(
+    network: PaddedNetwork, other_kinds: Ints | None, work: Workspace, layer: int, rows: int
+) -> tuple[int, int, int]:
+    if other_kinds is not None and not network.relu[layer]:
+        return _apply_activations(network, work, layer, rows)
+    return _apply_relu(network, work, layer, rows)
+
+
+@inlined
 def enter_centre(network: PaddedNetwork, work: Workspace, place: int) -> None:
     """Begin the form of one input, from its row of `work.inputs`."""
     centre, error = work.inputs[place, MIDDLE], work.inputs[place, INPUT_ERROR]
@@ -238,6 +250,16 @@ def enter_centre(network: PaddedNetwork, work: Workspace, place: int) -> None:
 
 
 @inlined
+def enter_inputs(network: PaddedNetwork, work: Workspace) -> int:
+    """Make the forms of the box `work.inputs`, with a generator for each input. Gives the rows."""
+    for place in range(network.sizes[0]):
+        enter_centre(network, work, place)
+        work.opened[GENERATORS + place] = place
+        work.heights[GENERATORS + place] = work.inputs[place, HALF_WIDTH]
+    return int(GENERATORS + network.sizes[0])
+
+
+@hot
 def propagate_forms(
     network: PaddedNetwork, work: Workspace, dense: int, rows: int, most_open: int
 ) -> int:
@@ -248,10 +270,7 @@ def propagate_forms(
         _bound_neurons(network, work, layer, rows)
         if layer < last:
             dense = rows
-            if network.relu[layer]:
-                live, rows, more = _apply_relu(network, work, layer, rows)
-            else:
-                live, rows, more = _apply_activations(network, work, layer, rows)
+            live, rows, more = _activate(network, network.other_kinds, work, layer, rows)
             opened += more
             if opened > most_open:
                 return -int(rows)
@@ -264,9 +283,4 @@ def propagate(network: PaddedNetwork, work: Workspace, most_open: int) -> int:
 
     Returns the number of rows in use; negated where it gave up at over `most_open` open ReLUs.
     """
-    inputs = network.sizes[0]
-    for place in range(inputs):
-        enter_centre(network, work, place)
-        work.opened[GENERATORS + place] = place
-        work.heights[GENERATORS + place] = work.inputs[place, HALF_WIDTH]
-    return propagate_forms(network, work, GENERATORS, GENERATORS + inputs, most_open)
+    return propagate_forms(network, work, GENERATORS, enter_inputs(network, work), most_open)

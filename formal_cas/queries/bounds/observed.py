@@ -45,7 +45,7 @@ from formal_cas.queries.bounds.forms import (
     PaddedNetwork,
     Workspace,
     enter_centre,
-    propagate,
+    enter_inputs,
     propagate_forms,
 )
 from formal_cas.queries.bounds.relaxation import COSINE, LEAKY, SINE
@@ -230,18 +230,18 @@ def propagate_observed(
     `work.inputs` is left as a box that holds the network's inputs.
     """
     if observer.is_direct and _enter_directly(observer, work, roundoff):
-        return propagate(network, work, most_open)
-    return _propagate_expressions(observer, network, work, roundoff, most_open)
+        dense, rows = GENERATORS, enter_inputs(network, work)
+    else:
+        dense = GENERATORS + len(observer.variables)
+        rows = _enter_expressions(observer, network, work, roundoff)
+    return propagate_forms(network, work, dense, rows, most_open)
 
 
 @hot
-def _propagate_expressions(
-    observer: Observer,
-    network: PaddedNetwork,
-    work: Workspace,
-    roundoff: Roundoff | None,
-    most_open: int,
+def _enter_expressions(
+    observer: Observer, network: PaddedNetwork, work: Workspace, roundoff: Roundoff | None
 ) -> int:
+    """Make the inputs' forms from the observations'. Gives the number of rows."""
     count, maps = len(observer.variables), observer.maps
     rows = GENERATORS + count
     for place in range(len(observer.results)):
@@ -267,4 +267,4 @@ def _propagate_expressions(
                 share = form[COEFFICIENTS + count + variable] / form[REMAINDER]
                 work.blame[rows, variable] = share if share > 0 else 0.0
             rows += 1
-    return propagate_forms(network, work, GENERATORS + count, rows, most_open)
+    return rows

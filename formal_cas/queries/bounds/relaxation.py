@@ -89,34 +89,47 @@ def is_smooth(kind: int) -> bool:
 
 
 @hot
+def relax_bend(alpha: float, low: float, high: float) -> tuple[float, float, float, float]:
+    """As `relax`, for the function that is `alpha * z` below 0, and z above."""
+    if not (abs(low) < _HUGE and abs(high) < _HUGE):
+        return 1.0, 0.0, np.inf, np.inf
+    if low >= 0 or high <= 0:
+        return 1.0 if low >= 0 else alpha, 0.0, 0.0, 0.0
+    gentlest, steepest = min(alpha, 1.0), max(alpha, 1.0)
+    slope = min(max((high - alpha * low) / (high - low), gentlest), steepest)
+    first, last = alpha * low - slope * low, high - slope * high
+    least, most = min(min(first, last), 0.0), max(max(first, last), 0.0)
+    error = 2.0**-50 * max(-gentlest, steepest) * max(-low, high)
+    return slope, least / 2 + most / 2, most / 2 - least / 2, error
+
+
+@hot
 def relax(kind: int, alpha: float, low: float, high: float) -> tuple[float, float, float, float]:
     """Gives slope, shift, height and error.
 
     On [low, high] the function is within `height + error` of `slope * z + shift`. The error is
     for rounding. The height is 0 where the function is linear, and infinite on overflow.
     """
+    if kind in (RELU, LEAKY):
+        return relax_bend(alpha, low, high)
     size = max(abs(low), abs(high))
     if not (abs(low) < _HUGE and abs(high) < _HUGE):
         return 1.0, 0.0, np.inf, np.inf
-    if kind == PASS or (low >= 0 and kind in (RELU, LEAKY, ELU)):
+    if kind == PASS or (low >= 0 and kind == ELU):
         return 1.0, 0.0, 0.0, 0.0
-    if high <= 0 and not is_smooth(kind):
-        return alpha, 0.0, 0.0, 0.0
     first, last = value_at(kind, alpha, low), value_at(kind, alpha, high)
     gentlest, steepest = slope_range(kind, alpha)
     slope = min(max((last - first) / (high - low), gentlest), steepest) if high > low else 0.0
     first, last = first - slope * low, last - slope * high
-    least, most, slack = min(first, last), max(first, last), 0.0
+    least, most = min(first, last), max(first, last)
     if low < 0 < high:
         least, most = min(least, value_at(kind, alpha, 0.0)), max(most, value_at(kind, alpha, 0.0))
-    error = 2.0**-50 * max(-gentlest, steepest) * size
-    if is_smooth(kind):
-        step = (high - low) / _PARTS
-        for part in range(1, _PARTS):
-            z = low + part * step
-            inner = value_at(kind, alpha, z) - slope * z
-            least, most = min(least, inner), max(most, inner)
-        bend = curvature(kind, alpha, max(low, -high, 0.0))
-        slack = min(bend * step * step / 8, band(kind, alpha))
-        error += FUNCTION_ERROR * (1 + size)
+    step = (high - low) / _PARTS
+    for part in range(1, _PARTS):
+        z = low + part * step
+        inner = value_at(kind, alpha, z) - slope * z
+        least, most = min(least, inner), max(most, inner)
+    bend = curvature(kind, alpha, max(low, -high, 0.0))
+    slack = min(bend * step * step / 8, band(kind, alpha))
+    error = 2.0**-50 * max(-gentlest, steepest) * size + FUNCTION_ERROR * (1 + size)
     return slope, least / 2 + most / 2, most / 2 - least / 2 + slack, error

@@ -38,7 +38,7 @@ FUNCTIONS = {
     "sin": (SINE, 0.0, mpmath.sin),
     "cos": (COSINE, 0.0, mpmath.cos),
 }
-SMOOTH = list(FUNCTIONS)[4:]
+BENDS, SMOOTH = list(FUNCTIONS)[:4], list(FUNCTIONS)[4:]
 TINY = [(c, c + w) for c in (0.0, -1e-300, 0.7, -1.3, -37.0) for w in (0.0, 3e-300, 1e-15, 1e-7)]
 HUGE = [(-1e9, 1e9), (-1e100, 3.0), (-2.0, 1e15), (700.0, 800.0), (-800.0, -700.0), (1e8, 1e8 + 1)]
 STRADDLING = [(-low, high) for low in (1e-9, 0.3, 2.0, 11.0) for high in (1e-9, 0.7, 3.0, 40.0)]
@@ -118,12 +118,13 @@ def with_bug(old, new):
     [
         *((name, " + slack, error", ", error") for name in SMOOTH),
         *((name, "FUNCTION_ERROR * (1 + size)", "0") for name in ("sigmoid", "cos")),
-        *((name, "if low < 0 < high", "if False") for name in ("relu", "leaky", "abs", "gelu")),
-        ("steep leaky", "return alpha, 0.0", "return 0.0, 0.0"),
+        *((name, "(first, last), 0.0)", "(first, last), last)") for name in BENDS),
+        ("gelu", "if low < 0 < high", "if False"),
+        ("steep leaky", "else alpha, 0.0", "else 0.0, 0.0"),
         ("tanh", "max(low, -high, 0.0))", "max(-low, high))"),
         ("tanh", "min(0.77,", "min(0.2,"),
         ("sigmoid", "min(0.1,", "min(0.02,"),
-        ("elu", "high <= 0 and not is_smooth(kind)", "high <= 0"),
+        ("elu", "if kind in (RELU, LEAKY):", "if kind in (RELU, LEAKY) or high <= 0:"),
         ("silu", "0.28 if", "0.1 if"),
         ("gelu", "else 0.18", "else 0.05"),
         ("gelu by tanh", "0.044715", "0.0447"),
