@@ -1,5 +1,6 @@
 """Runs a command of the tool as a user would, and measures it."""
 
+import compileall
 import json
 import os
 import subprocess
@@ -39,6 +40,11 @@ def measure(*arguments, source=ROOT, kernels=None):
         sys.exit(f"{' '.join(command)} exited {process.returncode}")
     wall_s, cpu_s = time.perf_counter() - began, usage.ru_utime + usage.ru_stime
     return Measured(wall_s, cpu_s, usage.ru_maxrss * 1024 / 1e9, json.loads(output))
+
+
+def compile_modules(source):
+    """As pip does at an install, so that no run is timed while Python compiles the source."""
+    compileall.compile_dir(source / "formal_cas", quiet=1)
 
 
 def released_source():

@@ -17,6 +17,7 @@ from benchmarks.measure import (
     RELEASED_COMMIT,
     ROOT,
     SHARED_SPECS,
+    compile_modules,
     measure,
     print_header,
     print_row,
@@ -83,6 +84,7 @@ def main():
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
     sources = released_source(), ROOT
     for source in sources:
+        compile_modules(source)
         if {*parts} & {*LONG_CASES, "threads"}:
             compile_kernels(source)
         elif "warm" in parts:

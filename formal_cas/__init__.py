@@ -15,12 +15,7 @@ if TYPE_CHECKING:
     from formal_cas._api.networks import load_network as load_network
     from formal_cas._api.networks import plot_image as plot_image
     from formal_cas._api.networks import query as query
-    from formal_cas._api.proving import margin as margin
     from formal_cas._api.proving import region as region
-    from formal_cas._api.proving import regress as regress
-    from formal_cas._api.proving import robustness as robustness
-    from formal_cas._api.proving import sweep as sweep
-    from formal_cas._api.proving import sweep_map as sweep_map
     from formal_cas._api.proving import verify as verify
     from formal_cas._api.published import fetch as fetch
     from formal_cas._api.repairing import repair as repair
@@ -28,6 +23,11 @@ if TYPE_CHECKING:
     from formal_cas._api.rules import vnnlib as vnnlib
     from formal_cas._api.rules import vnnlib_instances as vnnlib_instances
     from formal_cas._api.simulating import simulate as simulate
+    from formal_cas._api.studies import margin as margin
+    from formal_cas._api.studies import regress as regress
+    from formal_cas._api.studies import robustness as robustness
+    from formal_cas._api.studies import sweep as sweep
+    from formal_cas._api.studies import sweep_map as sweep_map
     from formal_cas._api.synthesis import plot_policy as plot_policy
     from formal_cas._api.synthesis import table as table
     from formal_cas._api.synthesis import train as train
@@ -57,15 +57,8 @@ else:
         for module, names in {
             "_api.folders": ("check", "init", "write_report"),
             "_api.networks": ("from_sequential", "load_network", "plot_image", "query"),
-            "_api.proving": (
-                "margin",
-                "region",
-                "regress",
-                "robustness",
-                "sweep",
-                "sweep_map",
-                "verify",
-            ),
+            "_api.proving": ("region", "verify"),
+            "_api.studies": ("margin", "regress", "robustness", "sweep", "sweep_map"),
             "_api.published": ("fetch",),
             "_api.repairing": ("repair",),
             "_api.simulating": ("simulate",),

@@ -1,5 +1,6 @@
 """The `formal-cas` command. Only an unsafe verdict or a regression exits 1; a crash never does."""
 
+import atexit
 import gc
 import os
 import sys
@@ -21,17 +22,18 @@ _OBJECTS_A_COLLECTION = 20_000
 
 
 @interruptible
-def _command(arguments: list[str]) -> int:
+def _command(arguments: list[str], is_own_process: bool) -> int:
     from formal_cas.cli.app import dispatch  # Here, so that a broken install exits 4 too.
 
-    code = dispatch(arguments)
+    code = dispatch(arguments, is_own_process)
     sys.stdout.flush()
     return code
 
 
-def run(arguments: list[str]) -> int:
+def run(arguments: list[str], is_own_process: bool = False) -> int:
+    """`is_own_process` says that the process holds nothing but this command, and so may fork."""
     try:
-        return _command(arguments)
+        return _command(arguments, is_own_process)
     except InputError as error:
         tell(f"error: {error}")
         return BAD_INPUT
@@ -56,14 +58,15 @@ def main() -> NoReturn:
     with suppress(OSError):  # With no sockets to be had, Ctrl-C may only take longer.
         exit_soon_after_ctrl_c(INTERRUPTED)
     gc.set_threshold(_OBJECTS_A_COLLECTION)
-    code = run(sys.argv[1:])
-    if code in (FAULT, INTERRUPTED, PIPE_CLOSED):
-        # Python would wait for kernels that still run, and try again to write to a closed pipe.
+    code = run(sys.argv[1:], is_own_process=True)
+    if code not in (FAULT, INTERRUPTED, PIPE_CLOSED):
+        atexit._run_exitfuncs()
+    # Python's own exit would free every object, wait for kernels that still run, and try again to
+    # write to a closed pipe.
+    for stream in (sys.stdout, sys.stderr):
         with suppress(OSError):
-            sys.stdout.flush()
-        os._exit(code)
-    gc.freeze()  # Python would otherwise search every object for garbage as it exits.
-    sys.exit(code)
+            stream.flush()
+    os._exit(code)
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from hashlib import sha256
+from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -22,6 +23,7 @@ import numba
 import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from platformdirs import user_cache_path
@@ -111,6 +113,12 @@ def _remove_unused(home: Path) -> None:
         for path in home.rglob("*.kernel"):
             if path.stat().st_mtime < time.time() - _UNUSED_SECONDS:
                 path.unlink()
+
+
+def prepare_loading() -> None:
+    """Do now what loading the first kernel would, so that a forked process need not repeat it."""
+    rtsys.initialize(cpu_target.target_context)
+    import_module("numba.np.arrayobj")
 
 
 def kernel(function: _Function) -> _Function:

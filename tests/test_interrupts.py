@@ -24,7 +24,7 @@ def press(after=0):
     else:
         signal.raise_signal(signal.SIGINT)
 """
-AS_A_COMMAND = "app.dispatch = lambda arguments: work()\n__main__.main()"
+AS_A_COMMAND = "app.dispatch = lambda *_: work()\n__main__.main()"
 AS_A_FUNCTION = "try:\n    interruptible(work)()\nexcept KeyboardInterrupt:\n    print('raised')"
 DROPPED = {
     "in a callback from C": "ctypes.CFUNCTYPE(None)(press)()\nthreading.Event().wait()",

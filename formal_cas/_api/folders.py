@@ -11,9 +11,10 @@ from formal_cas import checker
 from formal_cas._api.arguments import SpecLike, StrPath, as_path
 from formal_cas._interrupts import interruptible
 from formal_cas._progress import Progress
+from formal_cas._second_process import map_aside
 from formal_cas.errors import InputError, ToolError
 from formal_cas.storage.drawings import DRAWINGS, is_own_drawing
-from formal_cas.storage.files import locked
+from formal_cas.storage.files import locked, remove_abandoned_parts
 from formal_cas.storage.folder import recover
 from formal_cas.storage.shipped import copy_shipped
 
@@ -114,14 +115,29 @@ def init(folder: StrPath) -> list[Path]:
     return copy_shipped(as_path(folder))
 
 
-def draw_after_proof(folder: Path, progress: Progress | None) -> None:
+def prepare_report() -> None:
+    """For a process that has time to spare before it draws a proof's report."""
+    from formal_cas.report import page
+
+    page.prepare()
+
+
+def _report_or_warn(folder: Path) -> None:
     """A report that cannot be written is only a warning, since the result is already on disk."""
-    if progress:
-        progress("Report", 0, None)
     try:
         write_report(folder)
     except (InputError, ToolError) as error:
         logging.getLogger("formal_cas").warning("No report was written: %s", error)
+
+
+def draw_after_proof(folder: Path, progress: Progress | None) -> None:
+    if progress:
+        progress("Report", 0, None)
+    try:
+        next(map_aside(_report_or_warn, [folder]))
+    except KeyboardInterrupt:
+        remove_abandoned_parts(folder)  # The second process is killed, and cannot do it.
+        raise
     if progress:
         progress("Report", 1, 1)
 

@@ -63,7 +63,7 @@ plot.command("image")(networks.plot_image)
 app.add_typer(plot, name="plot")
 
 
-def dispatch(arguments: list[str]) -> int:
+def dispatch(arguments: list[str], is_own_process: bool = False) -> int:
     """Run a command and return its exit code.
 
     typer's own main loop is kept to shell completion, since it exits 1 on several faults.
@@ -72,7 +72,8 @@ def dispatch(arguments: list[str]) -> int:
     try:
         if os.environ.get("_FORMAL_CAS_COMPLETE"):
             command.main(arguments, NAME)
-        with warnings_shown(), command.make_context(NAME, [*arguments] or ["--help"]) as context:
+        words = [*arguments] or ["--help"]
+        with warnings_shown(), command.make_context(NAME, words, obj=is_own_process) as context:
             return int(command.invoke(context) or 0)
     except typer.TyperException as error:
         where = getattr(getattr(error, "ctx", None), "command_path", NAME)

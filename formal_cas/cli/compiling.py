@@ -1,4 +1,4 @@
-"""Tells the user when kernels are compiled, and has a second process compile those needed later.
+"""Tells the user when kernels are compiled, and has another process compile those needed later.
 
 That process only fills the cache of kernels, whose files are checked when they are read. So a
 wrong or outdated entry in `later_kernels.json` costs only time.
@@ -36,7 +36,7 @@ class _FirstKernel(event.Listener):  # type: ignore[misc]
             tell("Compiling kernels, for up to a minute. They are kept for later runs.")
             if self._compiles_ahead:
                 with suppress(OSError):
-                    self._ending.enter_context(second_process())
+                    self._ending.enter_context(compiling_process())
 
     def on_end(self, ended: Any) -> None:
         """Nothing more needs saying."""
@@ -51,7 +51,7 @@ def compiling_announced(compiles_ahead: bool) -> Iterator[None]:
 
 
 @contextmanager
-def second_process() -> Iterator["subprocess.Popen[bytes]"]:
+def compiling_process() -> Iterator["subprocess.Popen[bytes]"]:
     """It is killed at the end. If this process is killed first, its input closes and it exits."""
     with subprocess.Popen(
         [sys.executable, "-P", "-m", __name__],

@@ -1,12 +1,15 @@
 """The commands `verify`, `sweep`, `region` and `regress`."""
 
 import json
+from contextlib import ExitStack, nullcontext
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import formal_cas
+from formal_cas._garbage import making_lasting_objects
 from formal_cas._threads import usable_cores
 from formal_cas.cli import options, wording
 from formal_cas.cli.options import (
@@ -29,7 +32,21 @@ def _read(path: Path) -> Any:
     return json.loads(path.read_bytes())
 
 
+def _fork_for_solvers_and_report(ending: ExitStack, solves: bool, draws: bool) -> None:
+    """What both processes need is imported first, and what only this one needs is left to later."""
+    from formal_cas import _jit
+    from formal_cas._api.folders import prepare_report
+    from formal_cas._second_process import second_process
+    from formal_cas.queries.solvers.solving import import_solvers
+
+    import_module("formal_cas.proof.solvers")
+    _jit.prepare_loading()
+    if preparations := [import_solvers] * solves + [prepare_report] * draws:
+        ending.enter_context(second_process(preparations))
+
+
 def verify(
+    context: typer.Context,
     spec: SpecFile,
     out: Out,
     overrides: Overrides = None,
@@ -41,10 +58,17 @@ def verify(
     as_json: Json = False,
 ) -> int:
     """Decide a spec and write a proof folder."""
-    system = options.read_system(spec, overrides)
-    shared = options.shared(overrides, jobs, cache, no_cache, scheduler)
-    with progress_bars(compiles_ahead=(jobs or usable_cores()) > 1) as progress:
-        verdict = formal_cas.verify(spec, out, report=not no_report, progress=progress, **shared)
+    is_own_process, has_cores = context.obj, (jobs or usable_cores()) > 1
+    with ExitStack() as ending:
+        with making_lasting_objects() if is_own_process else nullcontext():
+            system = options.read_system(spec, overrides)
+            shared = options.shared(overrides, jobs, cache, no_cache, scheduler)
+            if is_own_process and has_cores:
+                solves = system.spec.solver.cross_check > 0
+                _fork_for_solvers_and_report(ending, solves, draws=not no_report)
+            prove = formal_cas.verify  # This imports the verifier.
+        with progress_bars(compiles_ahead=has_cores) as progress:
+            verdict = prove(spec, out, report=not no_report, progress=progress, **shared)
     if as_json:
         show_json(json.loads(verdict.to_json()))
         return verdict.exit_code

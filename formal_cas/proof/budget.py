@@ -15,6 +15,7 @@ from typing import Any, Literal, NamedTuple
 import psutil
 from numba.core import event
 
+from formal_cas._second_process import keep_memory_below
 from formal_cas.problem.spec.schema import Limits
 from formal_cas.reach.meter import Heartbeat
 
@@ -112,7 +113,8 @@ class Budget:
             if (spent := self._spent()) >= until:
                 raise LimitReached("seconds")
             if spent >= self._last_reading + _SECONDS_A_READING:
-                if self._gauges.bytes_in_use() > self._most_bytes:
+                keep_memory_below(free := self._most_bytes - self._gauges.bytes_in_use())
+                if free < 0:
                     raise LimitReached("memory_gb")
                 self._last_reading = spent
 

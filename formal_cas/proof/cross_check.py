@@ -1,10 +1,12 @@
 """Has the solvers answer again a sample of the queries that a proof's bounds settled."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from formal_cas.proof.budget import LimitReached
+from formal_cas._second_process import wait_until_prepared
+from formal_cas.proof.budget import Budget, LimitReached
 from formal_cas.proof.goal import Goal
 from formal_cas.proof.log import ProofLog
 from formal_cas.proof.pieces import Piece
@@ -40,28 +42,43 @@ def _sample(
     return sample
 
 
-def cross_check(
-    goal: Goal, services: Services, proof: Piece, log: ProofLog, check_limits: Heartbeat
-) -> CrossCheck:
-    found, heartbeat = CrossCheck(), services.heartbeat_for("Cross-check", check_limits)
-    if limit_words := solvers_limit(goal):
-        log.add("solvers", note=limit_words)
-    changed = goal.spec.solver.model_dump(include=_SOLVER_KEYS, exclude_defaults=True)
-    asked = [key for key, value in changed.items() if value]
-    if asked and not can_be_stated(goal):
-        services.warn(f"solver.{asked[0]} has no effect. {limit_words}")
-    try:
-        drawn = _sample(goal, services, proof, heartbeat)
-        for calls in cross_checks(goal, drawn, services.cross_checks, heartbeat):
-            found.answered += all(call["result"] in ("feasible", "infeasible") for call in calls)
-            found.calls += calls
-            for call in calls:
-                log.add("solver_call", **call)
-    except LimitReached as limit:
-        found.cut_short = True
-        log.add("limit", key=f"limits.{limit.key}")
-        services.warn(
-            f"limits.{limit.key} ended the cross-check after {found.answered} of its "
-            f"{goal.spec.solver.cross_check} queries. The verdict does not rest on it."
-        )
-    return found
+class CrossChecker:
+    """Draws the sample when it is made. The solvers may then work beside the caller."""
+
+    def __init__(self, goal: Goal, services: Services, proof: Piece, budget: Budget) -> None:
+        self._goal, self._warn, self._budget = goal, services.warn, budget
+        self._answers: Iterable[list[Call]] = ()
+        self._limit: str | None = None  # the key of the one that ended it
+        heartbeat = services.heartbeat_for("Cross-check", budget.share(1))
+        try:
+            drawn = _sample(goal, services, proof, heartbeat)
+            self._answers = cross_checks(goal, drawn, services.cross_checks, heartbeat)
+        except LimitReached as limit:
+            self._limit = limit.key
+
+    def finish(self, log: ProofLog) -> CrossCheck:
+        goal, found, limit = self._goal, CrossCheck(), self._limit
+        if limit_words := solvers_limit(goal):
+            log.add("solvers", note=limit_words)
+        changed = goal.spec.solver.model_dump(include=_SOLVER_KEYS, exclude_defaults=True)
+        asked = [key for key, value in changed.items() if value]
+        if asked and not can_be_stated(goal):
+            self._warn(f"solver.{asked[0]} has no effect. {limit_words}")
+        with self._budget.exempt():  # It may be importing for the report, which has no limit.
+            wait_until_prepared()
+        try:
+            for calls in self._answers:
+                found.answered += all(one["result"] in ("feasible", "infeasible") for one in calls)
+                found.calls += calls
+                for call in calls:
+                    log.add("solver_call", **call)
+        except LimitReached as reached:
+            limit = reached.key
+        if limit:
+            found.cut_short = True
+            log.add("limit", key=f"limits.{limit}")
+            self._warn(
+                f"limits.{limit} ended the cross-check after {found.answered} of its "
+                f"{goal.spec.solver.cross_check} queries. The verdict does not rest on it."
+            )
+        return found

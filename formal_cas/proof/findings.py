@@ -154,12 +154,15 @@ class Examiner:
                 reversal_loops=reversal_loops(links, goal.system.pilot),
             )
 
+    def test_vacuity(self, answer: str) -> None:
+        """Call this first. It is the only stage that may change the decision's proof."""
+        if answer == "safe" and may_miss_tau_zero(self._goal, self._decision):
+            with self._stage("Reach") as heartbeat:
+                self._vacuity(heartbeat)
+
     def examine(self, answer: str, verdict_only: bool) -> Findings:
         """`verdict_only` leaves out the limit set, the graph and the chain."""
         goal, decision, found = self._goal, self._decision, self._found
-        if answer == "safe" and may_miss_tau_zero(goal, decision):
-            with self._stage("Reach") as heartbeat:
-                self._vacuity(heartbeat)
         if has_paper_figures(goal.system):
             with self._budget.exempt():  # These figures are the result of the first pass.
                 self._paper_figures(decision.proof.rounds[0])

@@ -13,7 +13,7 @@ from formal_cas.problem.words.claim import assumptions
 from formal_cas.proof import explanation, summary, vacuity
 from formal_cas.proof.budget import Budget
 from formal_cas.proof.certificate import certificate_files, tau_phases
-from formal_cas.proof.cross_check import cross_check
+from formal_cas.proof.cross_check import CrossChecker
 from formal_cas.proof.decide import Decider
 from formal_cas.proof.decision import Decision
 from formal_cas.proof.encounter_table import as_csv, columns_of
@@ -146,9 +146,12 @@ def prove(spec: Spec | Goal, services: Services, *, verdict_only: bool = False) 
 
     decision = Decider(goal, services, budget, log).decide(verdict_only)
     answer = _answer(goal, decision)
-    found = Examiner(goal, services, decision, budget, log).examine(answer, verdict_only)
+    examiner = Examiner(goal, services, decision, budget, log)
+    examiner.test_vacuity(answer)
     proof, closest = decision.proof, _closest(goal, decision)
-    checked = cross_check(goal, services, proof, log, budget.share(1))
+    cross_checker = CrossChecker(goal, services, proof, budget)
+    found = examiner.examine(answer, verdict_only)
+    checked = cross_checker.finish(log)
     calls = [call for note in decision.notes for call in note.round.solver_calls] + checked.calls
     _warn_of_failures(calls, services.warn)
     caveats = vacuity.caveats(goal, decision) if answer == "safe" else []

@@ -2,13 +2,14 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import asdict, replace
 from fractions import Fraction
 from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 
+from formal_cas._second_process import map_aside
 from formal_cas.cells.grid import TICKS
 from formal_cas.cells.runs import cells_of
 from formal_cas.geometries.cell_inputs import TickBox
@@ -34,6 +35,8 @@ from formal_cas.reach.questions import Question
 
 # One solver call, as the log holds it.
 Call: TypeAlias = dict[str, Any]
+# A query to cross-check, whether the proof excluded it, and how to solve it.
+_Job: TypeAlias = tuple[Query, bool, SolverSettings]
 _REUSED = "answered earlier in this command"
 
 
@@ -77,9 +80,14 @@ def _excess_relus(query: Query) -> int | None:
 
 
 def _records(
-    goal: Goal, purpose: str, question: Question, outcome: str, calls: tuple[SolverCall, ...]
+    goal: Goal,
+    purpose: str,
+    question: Question,
+    outcome: str,
+    calls: tuple[SolverCall, ...],
+    ended: float,
 ) -> list[Call]:
-    """Of calls that ran one after another, and have just ended."""
+    """Of calls that ran one after another. `ended` is the `time.time()` after the last."""
     (tau, previous), system = question.slot, goal.system
     sides = zip(system.observations.variables, question.box, strict=False)
     box = {"tau": [end if end is None else float(end) for end in tau]}
@@ -90,13 +98,12 @@ def _records(
         "advisory": system.advisories[question.advisory],
         "box": box,
     }
-    now = time.time()
     return [
         {
             **asked,
             **asdict(call),
             "outcome": outcome,
-            "happened_at": now - sum(later.seconds for later in calls[place + 1 :]),
+            "happened_at": ended - sum(later.seconds for later in calls[place + 1 :]),
         }
         for place, call in enumerate(calls)
     ]
@@ -151,7 +158,9 @@ class OpenQueries:
         self.allowance -= 1
         with watched_by(self._heartbeat):
             settled = settle(query, self._settings)
-        self.calls += _records(self._goal, purpose, question, settled.outcome, settled.calls)
+        self.calls += _records(
+            self._goal, purpose, question, settled.outcome, settled.calls, time.time()
+        )
         if settled.outcome != "excluded":
             self.outcomes[settled.outcome] += not margin and self._finds_states
             return False
@@ -195,24 +204,43 @@ def _easiest(
     return [one[1:] for one in found[: solver.cross_check]]
 
 
+def _answer(job: _Job) -> tuple[tuple[SolverCall, ...], float]:
+    """The calls of one cross-check, and when they ended."""
+    return cross_check(*job), time.time()
+
+
+def _key(job: _Job) -> Hashable:
+    query, excluded, settings = job
+    return query.network.digest, query.box, query.advisory, excluded, settings
+
+
 def cross_checks(
     goal: Goal, drawn: Mapping[Question, bool], earlier: CrossChecks, heartbeat: Heartbeat
 ) -> Iterator[list[Call]]:
-    """The solvers' calls for each query in turn. Raises ToolError at a contradiction.
+    """The solvers' calls for each query in turn. A second process, if any, begins on them at once.
 
-    The values of a sweep may draw the same query, so `earlier` keeps the answers.
+    The iterator raises ToolError at a contradiction. The values of a sweep may draw the same query,
+    so `earlier` keeps the answers.
     """
     settings = SolverSettings(goal.spec.solver.milp, goal.spec.solver.seed)
-    for question, box, query in _easiest(goal, list(drawn), heartbeat):
+    chosen = [
+        (question._replace(box=box), (query, drawn[question], settings))
+        for question, box, query in _easiest(goal, list(drawn), heartbeat)
+    ]
+    new = {_key(job): job for _, job in chosen if _key(job) not in earlier}
+    answers = map_aside(_answer, [*new.values()])
+
+    def calls_for(question: Question, job: _Job) -> list[Call]:
         heartbeat()
-        excluded = drawn[question]
-        key = query.network.digest, query.box, query.advisory, excluded, settings
+        key, ended = _key(job), time.time()
         if key in earlier:
             calls = tuple(replace(call, seconds=0.0, detail=_REUSED) for call in earlier[key])
         else:
             with watched_by(heartbeat):
-                calls = cross_check(query, excluded, settings)
+                calls, ended = next(answers) if new.pop(key, None) else _answer(job)
             if all(call.answered for call in calls):
                 earlier[key] = calls
-        outcome = "excluded" if excluded else "occurs"
-        yield _records(goal, "cross-check", question._replace(box=box), outcome, calls)
+        outcome = "excluded" if job[1] else "occurs"
+        return _records(goal, "cross-check", question, outcome, calls, ended)
+
+    return (calls_for(*one) for one in chosen)

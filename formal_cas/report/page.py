@@ -20,7 +20,7 @@ from formal_cas.report.encounter.player import player_of
 from formal_cas.report.policy.slices import encounter_slices_figure, slices_figure, telling_steps
 from formal_cas.report.reading.files import damage_in
 from formal_cas.report.reading.proof_folder import ProofFolder
-from formal_cas.report.rendering import write_page
+from formal_cas.report.rendering import compile_templates, write_page
 from formal_cas.report.sets.convergence import convergence_figure
 from formal_cas.report.sets.frames import Frames
 from formal_cas.report.sets.grid_density import density_figure
@@ -39,6 +39,16 @@ from formal_cas.storage.manifest import MANIFEST, file_sha256
 
 # A claim of so many letters fills the first printed page at full size. A longer one is set smaller.
 _LETTERS_A_PAGE, _LEAST_SCALE = 3700, 0.68
+
+
+def prepare() -> None:
+    """Load the templates, the font and the writers of pictures, which a first report waits for."""
+    compile_templates("proof.html", "base.html", "style.css", "parts.html")
+    compile_templates("first_page.html", "player.html", "sets.html")
+    with style.house_style():
+        figure, _ = style.tiled(1, 1, 1, 1)
+        style.png_bytes(figure, dpi=20)
+        style.svg_uri(figure)
 
 
 def write_report(folder: Path) -> Path:

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+from functools import cache
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,13 @@ def _shown(value: object) -> object:
     return value if hasattr(value, "__html__") else text.visible(str(value))
 
 
-def write_page(folder: Path, template: str, units: str = "ft", **facts: Any) -> Path:
+@jinja2.pass_context
+def _distance(context: Any, value: float | None, units: str | None = None) -> str:
+    return text.distance(value, units or context["units"])
+
+
+@cache
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("formal_cas.report"),
         autoescape=True,
@@ -27,16 +34,27 @@ def write_page(folder: Path, template: str, units: str = "ft", **facts: Any) -> 
         finalize=_shown,
     )
     environment.filters |= {
-        "distance": lambda value, own=units: text.distance(value, own),
+        "distance": _distance,
         "thousands": "{:,}".format,
         "figure": "{:,.10g}".format,
     }
+    return environment
+
+
+def compile_templates(*names: str) -> None:
+    for name in names:
+        _environment().get_template(name)
+
+
+def write_page(folder: Path, template: str, units: str = "ft", **facts: Any) -> Path:
     # The page's security policy lets this one script run, and nothing be fetched.
     templates = resources.files("formal_cas.report") / "templates"
     script = "".join((templates / name).read_text("utf-8") for name in _SCRIPTS)
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    page = environment.get_template(template).render(
-        script=script, script_sha256=digest, units=units, **facts
+    page = (
+        _environment()
+        .get_template(template)
+        .render(script=script, script_sha256=digest, units=units, **facts)
     )
     write_drawing(folder / REPORT, page.encode())
     return folder / REPORT

@@ -33,7 +33,7 @@ def test_one_process_starts_at_the_first_compiling_and_ends_with_the_command(com
 
 def test_the_process_keeps_kernels_and_exits_once_its_parent_is_gone(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    with compiling.second_process() as process:
+    with compiling.compiling_process() as process:
         while not any(tmp_path.rglob("*.kernel")):
             with pytest.raises(subprocess.TimeoutExpired):
                 process.wait(0.1)

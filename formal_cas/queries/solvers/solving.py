@@ -6,6 +6,7 @@ excludes nothing. Anything else, such as a time-out or an error, leaves the advi
 
 import time
 from dataclasses import dataclass, replace
+from importlib import import_module
 from typing import Literal
 
 from formal_cas.errors import ToolError
@@ -25,6 +26,12 @@ class Settled:
     witness: Point | None = None
     evidence: Evidence | None = None
     calls: tuple[SolverCall, ...] = ()
+
+
+def import_solvers() -> None:
+    """For a process that has time to spare before its first query."""
+    for module in ("pyomo.core", "pyomo.contrib.solver.solvers.highs", "highspy", "z3"):
+        import_module(module)
 
 
 def solve(query: AnyQuery, settings: SolverSettings, milp_first: bool) -> Settled:
