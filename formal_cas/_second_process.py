@@ -119,7 +119,8 @@ def _results(
     try:
         wait_until_prepared()
         for left, item in zip(reversed(range(len(items))), items, strict=True):
-            kind, content = copy.receive() or (_RESULT, function(item))
+            message: tuple[int, Any] = copy.receive() or (_RESULT, function(item))
+            kind, content = message
             if kind == _ERROR:
                 raise content
             copy.is_busy = left > 0

@@ -7,7 +7,9 @@ from pathlib import Path
 import pytest
 
 import formal_cas
+from formal_cas._api.modules import networks_as_files
 from tests.support.commands import FIRST_PASS, short_spec
+from tests.support.controllers import write_drone
 from tests.support.systems import write_horizontal
 from tests.support.tables import QUICK, SMALL
 
@@ -41,6 +43,13 @@ def test_networks_in_memory_give_the_verdict_of_their_files(tmp_path):
     in_memory = formal_cas.verify(spec, tmp_path / "out", networks=networks, **settings)
     assert in_memory == formal_cas.verify(spec, **settings)
     assert formal_cas.check(tmp_path / "out").verdict == in_memory.verdict
+
+
+@pytest.mark.parametrize("arithmetic", ["exact", "float32"])
+def test_float32_warns_that_a_loaded_graph_is_not_its_file(tmp_path, caplog, arithmetic):
+    spec, network = write_drone(tmp_path)["relu"], formal_cas.load_network(tmp_path / "relu.onnx")
+    with networks_as_files(spec, [f"networks.arithmetic={arithmetic}"], [network] * 3):
+        assert (f"not about {tmp_path / 'relu.onnx'}" in caplog.text) == (arithmetic == "float32")
 
 
 def test_networks_that_do_not_fit_the_spec_are_refused(tmp_path):

@@ -1,5 +1,6 @@
 """Turns torch modules and `Network` objects into files, which a proof folder needs."""
 
+import logging
 import sys
 import tempfile
 import warnings
@@ -7,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
+from weakref import WeakKeyDictionary
 
 from formal_cas.errors import InputError
 from formal_cas.problem.controllers.network import Network
@@ -19,6 +21,8 @@ from formal_cas.problem.spec.schema import Spec
 # One torch module for all; or one for each previous advisory, in their order; or such a list for
 # each of `networks.taus`. In a list, each is a `Network` or a torch module.
 Networks: TypeAlias = Any
+# The file of each network that `load_network` read from ONNX.
+ONNX_FILES = WeakKeyDictionary[Network, Path]()
 
 
 @contextmanager
@@ -47,7 +51,19 @@ def networks_as_files(
             for tau, row in _rows(spec, networks).items()
             for previous, network in enumerate(row)
         ]
+        _warn_of_simplified([network for _, _, network in members], spec)
         yield naming(stem + _write(members, spec))
+
+
+def _warn_of_simplified(networks: Sequence[Any], spec: Spec) -> None:
+    files = [ONNX_FILES[one] for one in networks if isinstance(one, Network) and one in ONNX_FILES]
+    if files and spec.networks.arithmetic != "exact":
+        logging.getLogger("formal_cas").warning(
+            "This float32 result is not about %s: load_network merges a graph's steps and leaves "
+            "out its ending, so the file may round differently. Name the file in networks.files "
+            "instead.",
+            files[0],
+        )
 
 
 def _place(tau: int | None, previous: int) -> str:

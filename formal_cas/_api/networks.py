@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from formal_cas._api.arguments import SpecLike, StrPath, as_list, as_path, as_spec
+from formal_cas._api.modules import ONNX_FILES, Networks, networks_as_files
 from formal_cas._interrupts import interruptible
 from formal_cas.problem.controllers import loading
 from formal_cas.problem.controllers.network import Network
@@ -14,7 +15,6 @@ from formal_cas.problem.controllers.sequential import from_sequential
 from formal_cas.problem.spec.loading import load_spec
 
 if TYPE_CHECKING:
-    from formal_cas._api.modules import Networks
     from formal_cas.proof.box_query import Answer, Box
 
 __all__ = ["from_sequential", "load_network", "plot_image", "query"]
@@ -35,6 +35,8 @@ def load_network(
     loaded = loading.load_network(as_path(path), means=exact_means, ranges=exact_ranges, best=best)
     for warning in (*loaded.warnings, *loading.compare_with_runtime(loaded)):
         logging.getLogger("formal_cas").warning("%s", warning)
+    if loaded.onnx:
+        ONNX_FILES[loaded.network] = loaded.path
     return loaded.network
 
 
@@ -47,11 +49,10 @@ def query(
     engine: Literal["auto", "bounds", "highs", "gurobi", "z3"] = "auto",
     seconds: float = 60.0,
     overrides: Iterable[str] = (),
-    networks: "Networks | None" = None,
+    networks: Networks | None = None,
 ) -> "Answer":
     """Which advisories can follow `prev` in a box: a number or (low, high) for each variable."""
     # Loading a network should not wait for numba and the solvers.
-    from formal_cas._api.modules import networks_as_files
     from formal_cas.proof.box_query import answer_query
 
     warn = logging.getLogger("formal_cas").warning

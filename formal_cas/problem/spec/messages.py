@@ -65,6 +65,8 @@ def _cause(key: str, fault: ErrorDetails) -> str:
     cause = _CAUSES[fault["type"]].format(value=shown(fault["input"]), **fault.get("ctx", {}))
     if key == "format" and fault["type"] == "literal_error":
         cause += "; a later format needs a later version of formal-cas"
+    if fault["type"] == "model_type":
+        cause += f"; {_keys_of(key)}"
     return cause
 
 
@@ -72,17 +74,25 @@ def _known_instead(key: str) -> str:
     section, _, name = key.rpartition(".")
 
     def score(candidate: str) -> float:
-        # A key may be misspelt, or be under the wrong heading.
+        # A key may be misspelt, be under the wrong heading, or have a dot for an underscore.
         its_section, _, its_name = candidate.rpartition(".")
-        return _likeness(name, its_name) + 0.15 * (its_section == section)
+        is_joined = bool(section) and its_name == key.replace(".", "_")
+        return _likeness(name, its_name) + 0.15 * (its_section == section) + is_joined
 
     best = max(known_keys(), key=score)
-    if _likeness(name, best.rpartition(".")[2]) >= _LIKE_ENOUGH:
-        return f"the nearest known one is {best}"
+    its_section, _, its_name = best.rpartition(".")
+    if _likeness(name, its_name) < _LIKE_ENOUGH and its_name != key.replace(".", "_"):
+        return f"no known key is like it, and {_keys_of(section)}"
+    is_elsewhere = section and its_section != section
+    return f"the nearest known one is {best}" + (
+        f", and {_keys_of(section)}" if is_elsewhere else ""
+    )
+
+
+def _keys_of(section: str) -> str:
     parts = (one.rpartition(".") for one in known_keys())
-    beside = [its_name for its_section, _, its_name in parts if its_section == section]
-    place = f"[{section}]" if section else "the top level"
-    return f"no known key is like it, and {place} has {', '.join(beside)}"
+    names = [name for its_section, _, name in parts if its_section == section]
+    return f"{f'[{section}]' if section else 'the top level'} has {', '.join(names)}"
 
 
 def known_keys(section: type[BaseModel] = Spec, prefix: str = "") -> Iterator[str]:

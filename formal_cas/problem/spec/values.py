@@ -65,6 +65,8 @@ def _decimal(value: Any) -> Decimal:
 
 
 def _whole(value: Any) -> int:
+    if isinstance(value, str):
+        raise ValueError(f"expected a whole number, with no quotes, not the text {shown(value)}")
     number = _decimal(value)
     if number != int(number):
         raise ValueError(f"expected a whole number, not {shown(value)}")

@@ -70,6 +70,13 @@ def test_a_fault_in_the_file(load, plain, old, new, message):
         ("delta=1", f": delta: {NEAREST} model.delta"),
         ("pilto.delay=1", f": pilto: {NEAREST} pilot"),
         ("model=1", ": model: expected a table, not 1"),
+        ("sensor.error=1", ": sensor.error: expected a table, not 1; [sensor.error] has h, "),
+        ("intruder.turn=3", f": intruder.turn: {NEAREST} model.intruder_turn"),
+        (
+            "sensor.error.range=5",
+            f": sensor.error.range: {NEAREST} domain.range, and [sensor.",
+        ),
+        ("sensor.dropped=10%", ": sensor.dropped: expected a whole number, with no quotes"),
         ("model.delta=", ": model.delta: expected a number"),
         ("pilot.delay=99", ": pilot.delay: must be at most"),
         ("property.horizon=1.5", ": property.horizon: expected a whole number, not 1.5"),
