@@ -6,6 +6,9 @@ BIN := $(VENV)/bin
 CAS := $(BIN)/formal-cas
 PIP := $(BIN)/python -m pip --disable-pip-version-check
 PIP_INSTALL := $(PIP) install --quiet --constraint constraints.txt
+# Each worker has a core, so more threads in numpy or torch would only wait for one another.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest \
+	--numprocesses auto --maxprocesses 4 --dist loadfile
 EXTRAS := train,gurobi,cluster,dev
 HEADLINE := vertical horizontal vertical-paper
 HEADLINE_RULES := vertical-rules
@@ -17,7 +20,7 @@ LEAST_TESTS ?= tests/cli tests/problem/controllers tests/proof/test_prove.py \
 	tests/queries/solvers tests/running/test_cluster.py tests/test_interrupts.py
 BENCHMARKS ?= verify deep_bounds network_size controllers queries rules searches synthesis repair
 
-.PHONY: install test test-least lint mutants verify verify-all bench pins
+.PHONY: install test test-long test-least lint mutants verify verify-all bench pins
 .DEFAULT_GOAL := install
 # Two runs of pip in one environment would spoil it.
 .NOTPARALLEL:
@@ -29,6 +32,7 @@ $(BIN)/python:
 $(VENV)/.base: pyproject.toml constraints.txt | $(BIN)/python
 	$(PIP_INSTALL) hatchling editables
 	$(PIP_INSTALL) --no-build-isolation --editable .
+	$(BIN)/python -m compileall -q formal_cas
 	@touch $@
 
 # On Linux, torch's usual build brings gigabytes of CUDA libraries, and nothing here uses a GPU.
@@ -58,7 +62,10 @@ $(LEAST)/.installed: pyproject.toml | $(BIN)/python
 install: $(VENV)/.all
 
 test: $(VENV)/.all
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(TESTS)
+	$(PYTEST) -m "not long" $(TESTS)
+
+test-long: $(VENV)/.all
+	$(PYTEST) -m long $(TESTS)
 
 test-least: $(LEAST)/.installed
 	NUMBA_CACHE_DIR=$(abspath $(LEAST))/kernels $(LEAST)/bin/python -m pytest -k "not repair" $(LEAST_TESTS)

@@ -51,6 +51,7 @@ def test_every_spec_that_the_manual_names_is_shipped_with_its_verdict():
     assert shipped == {path.stem for path in ROOT.glob("proofs/recorded/*.json")}
 
 
+@pytest.mark.long
 def test_the_walkthrough_ends_with_a_checked_and_recorded_proof(tmp_path):
     manual = (ROOT / "docs/walkthrough.md").read_text(encoding="utf-8")
     script = "".join(re.findall(r"```sh\n(.*?)```", manual, re.S))

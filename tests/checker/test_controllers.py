@@ -75,6 +75,7 @@ def write_network(path, kind, alert):
     save(helper.make_model(graph, opset_imports=[helper.make_opsetid("", 20)], ir_version=9), path)
 
 
+@pytest.mark.long
 @either_arithmetic
 @pytest.mark.parametrize("kind", NODES, ids=lambda kind: kind.name)
 def test_an_activation_of_the_verifier_checks(tmp_path, kind, arithmetic):
@@ -88,6 +89,7 @@ def test_an_activation_of_the_verifier_checks(tmp_path, kind, arithmetic):
     assert_rejected(folder, "advisories", "is left out")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("spec", "override"),
     [

@@ -51,6 +51,7 @@ def test_a_moved_folder_checks_without_the_original_networks(folder):
         assert getattr(checked, figure) == stated[figure]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("system", "overrides"),
     [

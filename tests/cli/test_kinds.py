@@ -62,6 +62,7 @@ def specs(tmp_path_factory):
     return write_drone(tmp_path_factory.mktemp("drone"))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", NOUNS)
 @pytest.mark.parametrize("command", COMMANDS)
 def test_a_command_works_or_says_why_not(specs, tmp_path, command, kind):

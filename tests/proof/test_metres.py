@@ -20,6 +20,7 @@ def in_metres(row):
     return row | lengths | ({"target": metres(row["target"])} if "target" in row else {})
 
 
+@pytest.mark.long
 def test_it_proves_the_same_separations_to_within_a_hundredth(shared):
     path = shared / "specs/vertical-dasc.toml"
     feet = tomllib.loads(path.read_text(encoding="utf-8"))

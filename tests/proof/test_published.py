@@ -23,6 +23,7 @@ def dasc(shared):
     return shared / "specs/vertical-dasc.toml"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("overrides", "continuous_ft", "integer_ft", "converged_ft"),
     [
@@ -49,6 +50,7 @@ def test_a_default_run_uses_bounds_the_milp_and_z3(dasc):
     assert counts.cross_checked >= 45
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("override", ["model.delta=12", "pilot.delay=3", "pilot.delay=2"])
 def test_counterexamples_also_replay_in_float32(dasc, override):
     proof = proof_of(dasc, override, "solver.cross_check=0", "solver.open_queries=0")

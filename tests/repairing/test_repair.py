@@ -53,6 +53,7 @@ def test_it_shows_the_closest_encounter_from_training_to_training(repaired):
     assert json.loads((folder / "repair.json").read_text())["closest"] == list(outcome.closest)
 
 
+@pytest.mark.long
 def test_networks_are_repaired_against_disturbances(unsafe, tmp_path):
     overrides = ["model.gust=1", "sensor.error.h=5", "sensor.dropped=1"]
     outcome = formal_cas.repair(unsafe, tmp_path, overrides=overrides, **QUICK)
@@ -65,6 +66,7 @@ def other_spec(spec, name, more):
     return path
 
 
+@pytest.mark.long
 def test_a_spec_to_keep_is_trained_for_and_proved_too(write_system, tmp_path, capsys):
     wider, out = write_system(tmp_path / "mine", TOO_LATE_FT), tmp_path / "out"
     start = "[initial]\nh = [900, 1000]\ntau = 1\n[property]\nhorizon = 2\n"
@@ -123,6 +125,7 @@ def test_the_report_draws_the_change(repaired):
     assert "data:image/png" in page
 
 
+@pytest.mark.long
 def test_an_interrupted_run_goes_on_to_the_same_networks(unsafe, repaired, tmp_path):
     def interrupt(task, done, total):
         if task.startswith("Repair 2"):

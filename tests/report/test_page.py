@@ -81,6 +81,7 @@ def test_a_counterexample_needs_no_round_and_names_its_speeds(proof):
     assert f"flown at an own speed of {round(encounter['own_speed'], 3):.10g} ft/s" in text
 
 
+@pytest.mark.long
 def test_the_sets_of_a_part_of_the_speeds_say_so(proof):
     assert re.search(r"split into \d+ parts\. .* own speed of [\d.]+ to ", words(proof("pieces")))
 

@@ -79,7 +79,16 @@ def test_in_print_the_slider_gives_way_and_no_table_is_cut_off(browser, proof):
     assert 4 <= browser.pdf().count(b"/Type /Page\n") <= 12
 
 
-@pytest.mark.parametrize("case", ["safe", "unknown", "horizontal-unsafe", "pieces", "crowded"])
+@pytest.mark.parametrize(
+    "case",
+    [
+        "safe",
+        "unknown",
+        "horizontal-unsafe",
+        pytest.param("pieces", marks=pytest.mark.long),
+        "crowded",
+    ],
+)
 def test_the_claim_fits_on_the_first_printed_page(browser, proof, case):
     browser.open(proof(case) / "report.html")
     browser.evaluate("document.body.replaceChildren(document.querySelector('header'))")

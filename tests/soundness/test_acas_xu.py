@@ -72,6 +72,7 @@ def test_an_encounter_out_of_plane_lies_in_every_pass_from_a_box_around_its_star
     assert walk.seen["states"] == 2 * 75
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", [name for name in ENCOUNTERS if name != "out of plane"])
 def test_the_end_of_an_encounter_lies_in_every_pass_on_a_window(spec_path, name):
     path = spec_path("published acas-xu")

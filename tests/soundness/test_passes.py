@@ -119,6 +119,7 @@ CASES = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "settings", "plan"), CASES.values(), ids=CASES)
 def test_every_pass_holds_every_bad_encounter_and_no_grid_proves_the_distance(
     spec_path, name, settings, plan

@@ -44,6 +44,7 @@ def least_separation_ft(steering, states):
     return min(least_ft for encounter in encounters for _, least_ft in encounter)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "settings", "required_ft"), CASES.values(), ids=CASES)
 def test_encounters_from_its_border_are_safe_and_some_from_outside_are_not(
     engine, spec_path, name, settings, required_ft

@@ -250,6 +250,7 @@ def test_a_receipt_of_rules_is_none_of_the_closed_loop(of_spec, tmp_path):
     assert [one["name"] for one in receipt["subject"]] == ["networks/net.nnet", "property.vnnlib"]
 
 
+@pytest.mark.long
 def test_rules_of_the_verifier_on_expressions_are_accepted(shared, tmp_path):
     where = "where = { x = [50, 60], y = [5, 9], heading = [170, 180] }"
     rules = [f'{{ name = "{n}", never = ["{n}"], {where} }}' for n in ("STRAIGHT", "LEFT", "RIGHT")]

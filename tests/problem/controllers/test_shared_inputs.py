@@ -26,6 +26,7 @@ def verify(shared, tmp_path):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("arithmetic", ["exact", "float32"])
 @pytest.mark.parametrize("name", ["control.onnx", *LIKE_THE_CONTROL])
 def test_it_is_safe_and_checks(verify, tmp_path, name, arithmetic):

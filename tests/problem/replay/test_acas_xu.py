@@ -94,6 +94,7 @@ def networks(shared):
     return networks_of(shared)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("row", ENCOUNTERS, ids=lambda row: str(row[-1]))
 def test_each_replays_to_its_figure(files, networks, row):
     least = replay(networks.system, networks, flown(files, *row[:-1]))

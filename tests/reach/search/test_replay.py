@@ -134,6 +134,7 @@ ACAS_XU = [
 ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("polar", "speeds", "tau", "least_ft"), ACAS_XU)
 def test_the_known_acas_xu_encounters_replay_to_their_figures(
     shared, tmp_path, polar, speeds, tau, least_ft

@@ -6,7 +6,9 @@ from formal_cas.report.reading.proof_folder import ProofFolder
 from formal_cas.report.sets.shrinking import PassPanels
 
 
-@pytest.mark.parametrize("case", ["tightened", "auto", "pieces"])
+@pytest.mark.parametrize(
+    "case", ["tightened", "auto", pytest.param("pieces", marks=pytest.mark.long)]
+)
 def test_each_pass_is_drawn_inside_the_one_before(proof, case):
     folder = ProofFolder(proof(case))
     panels, passes = PassPanels(folder), folder.stored.passes
@@ -18,6 +20,7 @@ def test_each_pass_is_drawn_inside_the_one_before(proof, case):
     assert ["reachable" in title for title in titles] == [case == "tightened", False]
 
 
+@pytest.mark.long
 def test_the_passes_of_a_part_have_its_speeds(proof):
     stored = ProofFolder(proof("pieces")).stored
     low, high = stored.passes[-1].speeds["own_speed"]
