@@ -163,6 +163,7 @@ def write_reordered(published: list[Path], folder: Path) -> Path:
     return folder / "mine.toml"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "model", [(), ("pilot.delay=3", "pilot.single_reversal=true", "model.tau=integer")]
 )
