@@ -7,10 +7,12 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any, TypeVar
 
+from formal_cas.problem.flaws import FlawError as FlawError
+from formal_cas.problem.flaws import reading as reading
+from formal_cas.problem.flaws import require as require
 from formal_cas.problem.words.stated import printable
 
 T = TypeVar("T")
-MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
 
 
 class Rejected(Exception):  # noqa: N818
@@ -31,38 +33,17 @@ class UsageError(Exception):
         return printable(super().__str__())
 
 
-class FlawError(Exception):
-    """Something is wrong with the folder. The enclosing `obligation` makes it a rejection."""
-
-
-def require(condition: object, otherwise: str) -> None:
-    if not condition:
-        raise FlawError(otherwise)
-
-
 def require_covered(condition: object, feature: str) -> None:
     require(condition, f"this checker has no obligation for {feature}")
 
 
 @contextmanager
 def obligation(name: str) -> Iterator[None]:
+    """Makes a flaw a rejection."""
     try:
         yield
     except FlawError as flaw:
         raise Rejected(name, str(flaw)) from flaw
-
-
-@contextmanager
-def reading(place: str) -> Iterator[None]:
-    """Name the place of a flaw, and count content of the wrong shape as one."""
-    try:
-        yield
-    except FlawError as flaw:
-        raise FlawError(f"{place}: {flaw}") from flaw
-    except KeyError as error:
-        raise FlawError(f"{place}: {error} is missing or unknown") from error
-    except MALFORMED as error:
-        raise FlawError(f"{place}: malformed ({error})") from error
 
 
 def typed(value: Any, kind: type[T]) -> T:

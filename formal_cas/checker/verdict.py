@@ -10,18 +10,18 @@ from formal_cas.checker.core.cells.intervals import show
 from formal_cas.checker.core.certificate import Certificate
 from formal_cas.checker.core.coverage import check_coverage
 from formal_cas.checker.core.figures import cell_count, check_at_tau0, check_converged
-from formal_cas.checker.core.safe import Progress, SafetyProof
+from formal_cas.checker.core.safe import SafetyProof
 from formal_cas.checker.core.sets import Sets
+from formal_cas.checker.core.tasks import Progress
 from formal_cas.checker.reading.folder import Folder, parse_json
 from formal_cas.checker.reading.format1 import Format1Reader
 from formal_cas.checker.reading.frames import Frames
 from formal_cas.checker.reading.index import IndexReader
 from formal_cas.checker.reading.subject import Subject
-from formal_cas.checker.rejection import FlawError, number, obligation, reading, require, typed
+from formal_cas.checker.rejection import number, obligation, reading, require, typed
 from formal_cas.problem.model.system import System
 from formal_cas.problem.model.units import from_feet, to_feet
 from formal_cas.problem.replay.encounter import replay
-from formal_cas.problem.replay.record import ReplayError
 
 LEAST, AT_TAU0, CONVERGED = "min_separation", "separation_at_tau0", "converged_separation"
 WITNESS = "witness_separation"
@@ -140,10 +140,7 @@ def _replay(subject: Subject, found: Findings) -> dict[str, Any] | None:
     with obligation("counterexample" if unsafe else "figures"):
         encounter = subject.folder.document(name)
         with reading(name):
-            try:
-                closest = replay(system, subject.networks, encounter)
-            except ReplayError as error:
-                raise FlawError(str(error)) from error
+            closest = replay(system, subject.networks, encounter)
             only = f": its closest is {show(closest)} {system.units}"
             is_nmac = closest < system.required_separation
             require(is_nmac or not unsafe, f"it does not come to an NMAC{only}")

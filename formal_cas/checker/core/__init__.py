@@ -7,6 +7,7 @@
 5. advisories/: why a controller cannot give what the certificate leaves out of a cell.
 6. figures.py and scope.py: the further figures, and whether the property ever applies.
 7. cells/: exact intervals, sets of cells and grids.
+8. tasks.py: how threads share the checks.
 
 Compiled kernels do not check their indices. A comment that begins "Bounds:" says why no
 certificate can take a kernel outside its arrays.

@@ -4,6 +4,7 @@ To exceed the least separation, they need a forward pass that holds all that is 
 """
 
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
@@ -70,8 +71,10 @@ def check_converged(sets: Sets, figure: Fraction) -> None:
         if not len(too_close(held)):
             break
         before, routes = held, sets.routes(tuple(held))
+        sources = partial(sets.sources, before.__getitem__, each.round, layer)
         held = {
-            p: sets.image(before.__getitem__, each.round, layer, routes[p].items()) for p in routes
+            pilot: sets.image(each.round, ((sources(origins), m) for m, origins in ways.items()))
+            for pilot, ways in routes.items()
         }
         held[start] = union([held.get(start, NO_CELLS), entry])
         held = {pilot: cells for pilot, cells in held.items() if len(cells)}

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import NamedTuple
 
+import numpy as np
+
 from formal_cas.checker.core.cells.intervals import Interval
 from formal_cas.checker.core.geometries.interface import Manoeuvre
 from formal_cas.checker.rejection import FlawError, require
@@ -39,6 +41,9 @@ class Pilots:
 
     def __init__(self, system: System, automaton: Pilot, turn_rates: list[Interval]) -> None:
         self.automaton, self._system, self._turn_rates = automaton, system, turn_rates
+        self._rough_rates = np.array([(one.low, one.high) for one in turn_rates], float).reshape(
+            -1, 2
+        )
         self._moves = cache(lambda part, allowed: list(self._find_moves(part, allowed)))
         rate = (
             self._holding(Interval(*system.table[COC].control)) if system.spec.model.turn_lag else 0
@@ -93,9 +98,13 @@ class Pilots:
                 yield Part(move.next_state, rate), manoeuvre, given
 
     def _holding(self, rates: Interval) -> int:
-        for place, listed in enumerate(self._turn_rates):
-            if rates in listed:
-                return place
+        """Floats keep the order of the ends, so they only pass over ranges that cannot hold it."""
+        lows, highs = self._rough_rates.T
+        for place in np.flatnonzero(
+            (lows <= float(rates.low)) & (float(rates.high) <= highs)
+        ).tolist():
+            if rates in self._turn_rates[place]:
+                return int(place)
         raise FlawError(f"no range of turn_rates holds {rates}")
 
     def describe(self, state: State) -> str:

@@ -5,18 +5,17 @@ encounter: a forward pass by induction from its start, and a backward pass by in
 end. A last pass holds no cell that is too close, so no encounter is bad.
 """
 
-from collections import defaultdict, deque
-from collections.abc import Callable, Hashable, Iterable
-from concurrent.futures import Executor, Future
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+from concurrent.futures import Executor
 from fractions import Fraction
 from functools import cache, partial
 from itertools import product
 from math import inf
-from threading import Event
 
 from formal_cas.checker.core.advisories.labels import CONTROLLERS, controller_for, seen_tau
 from formal_cas.checker.core.cells.intervals import TICKS, Interval, show
-from formal_cas.checker.core.cells.runs import Cells, union, without
+from formal_cas.checker.core.cells.runs import Cells, in_batches, union, without
 from formal_cas.checker.core.certificate import (
     Answers,
     Certificate,
@@ -26,14 +25,13 @@ from formal_cas.checker.core.certificate import (
 from formal_cas.checker.core.geometries.interface import Manoeuvre, Speeds
 from formal_cas.checker.core.pilot import Given, Origins, State
 from formal_cas.checker.core.sets import Sets
+from formal_cas.checker.core.tasks import Progress, Task, Tasks, named, run_in_order
 from formal_cas.checker.rejection import reading, require
 from formal_cas.problem.controllers.controller import Controller
 from formal_cas.problem.model.pilot import COC
 from formal_cas.problem.network_set import NetworkSet
 
-Progress = Callable[[str, int, int | None], None]
-Task = Callable[[], None]
-MAX_QUEUED = 256
+STEP_KEYS = 2**16  # A batch this large stays in a core's cache while it is stepped.
 
 
 class SafetyProof:
@@ -60,7 +58,7 @@ class SafetyProof:
             forward = (each for each in certificate.passes if each.forward)
             self._run(None, [partial(self._check_way_in, way, each, layers) for each in forward])
 
-    def _check_way_in(self, way: str, each: Pass, layers: list[Layer]) -> None:
+    def _check_way_in(self, way: str, each: Pass, layers: list[Layer]) -> Tasks:
         space, geometry, grid = self._system.space, self.sets.geometry(each.round), each.round.grid
         bands = geometry.start_cells() if way == "start" else geometry.entry_cells()
         pilots = [self._certificate.pilots.start]
@@ -73,22 +71,23 @@ class SafetyProof:
                 for state in self._every_pilot()
                 if not whole_disc or all(previous(part.state) == COC for part in state)
             ]
-        for layer, pilot, band in product(_distinct(each, layers), pilots, bands):
-            missing = self.sets.lacking(band, each, layer.position, pilot, any_one=True)
+
+        def check(layer: Layer, pilot: State) -> None:
             where = f"{self._place(each, layer)} lacks the {way} {{}} {self._after(pilot)}"
-            grid.require_none(missing, where)
+            for band in bands:
+                missing = self.sets.lacking(band, each, layer.position, pilot, any_one=True)
+                grid.require_none(missing, where)
+
+        return (partial(check, *pair) for pair in product(_distinct(each, layers), pilots))
 
     def check_advisories(self) -> None:
         """No controller can give an advisory that a policy leaves out of a cell."""
-        system, stopped = self._system, Event()
+        system = self._system
 
-        def check(
-            place: str, controller: Controller, answers: Answers, fixed: Speeds, previous: int
-        ) -> None:
+        def check(controller: Controller, answers: Answers, fixed: Speeds, previous: int) -> Tasks:
             controller = controller.among(answers.allowed) if answers.allowed else controller
-            with reading(place):
-                labels = CONTROLLERS[type(controller)]
-                labels(self._networks, controller, answers, fixed, previous).check(stopped)
+            labels = CONTROLLERS[type(controller)]
+            yield from labels(self._networks, controller, answers, fixed, previous).check()
 
         tasks: dict[Hashable, Task] = {}
         for each in self._certificate.rounds:
@@ -105,11 +104,9 @@ class SafetyProof:
                     fixed = fixed | {"tau": seen_tau(system, tau)}
                 # One controller that is not told the previous advisory may share its answers.
                 key = answers, controller, system.observations.uses_previous and previous
-                tasks.setdefault(key, partial(check, place, controller, answers, fixed, previous))
-        try:
-            self._run("Checking advisories", list(tasks.values()))
-        finally:
-            stopped.set()  # A flaw, or Ctrl-C, need not wait for the other networks.
+                task = partial(check, controller, answers, fixed, previous)
+                tasks.setdefault(key, partial(named, place, task))
+        self._run("Checking advisories", list(tasks.values()))
 
     def check_steps(self) -> None:
         """Each pass is closed under a step in its own direction, inside the pass before it."""
@@ -118,46 +115,56 @@ class SafetyProof:
             taus = [self._layers[after].tau for after in layer.next]
             later = layer.later(self._system.period)
             self._require_held(later, taus, f"no layer that follows {layer}")
-        tasks = (
-            partial(
-                self._check_image if each.forward else self._check_preimage, each, layer, *route
-            )
-            for each in self._certificate.passes
-            for layer in _distinct(each, layers)
-            for route in self.sets.routes(self._pilots(each, layer)).items()
-        )
+        passes = self._certificate.passes
+        tasks: list[Task] = [
+            partial(self._check_layer, each, a) for each in passes for a in _distinct(each, layers)
+        ]
         self._run("Checking steps", tasks)
+
+    def _check_layer(self, each: Pass, layer: Layer) -> Tasks:
+        """The image of a union is the union of the images, so sets are stepped in batches."""
+        check = self._check_image if each.forward else self._check_preimage
+        for after, routes in self.sets.routes(self._pilots(each, layer)).items():
+            yield partial(check, each, layer, after, routes)
 
     def _check_image(
         self, each: Pass, layer: Layer, after: State, routes: dict[Manoeuvre, Origins]
-    ) -> None:
+    ) -> Tasks:
         sets = self.sets
-        image = sets.image(
-            partial(sets.stored, each, layer.position), each.round, layer, routes.items()
-        )
-        for position in layer.next:
-            missing = without(image, sets.stored(each, position, after))
-            each.round.grid.require_none(
-                sets.in_before(missing, each, position, after),
-                f"{self._place(each, layer)} reaches {{}} {self._after(after)}, "
-                f"which {self._layers[position]} lacks",
-            )
+
+        def check(batch: list[Cells]) -> None:
+            image = sets.image(each.round, zip(batch, routes, strict=True))
+            for position in layer.next:
+                missing = without(image, sets.stored(each, position, after))
+                each.round.grid.require_none(
+                    sets.in_before(missing, each, position, after),
+                    f"{self._place(each, layer)} reaches {{}} {self._after(after)}, "
+                    f"which {self._layers[position]} lacks",
+                )
+
+        stored = partial(sets.stored, each, layer.position)
+        sources = [sets.sources(stored, each.round, layer, origins) for origins in routes.values()]
+        return (partial(check, batch) for batch in in_batches(sources, STEP_KEYS))
 
     def _check_preimage(
         self, each: Pass, layer: Layer, after: State, routes: dict[Manoeuvre, Origins]
-    ) -> None:
+    ) -> Tasks:
         sets = self.sets
-        targets = union(sets.stored(each, position, after) for position in layer.next)
-        for manoeuvre, origins in routes.items() if len(targets) else ():
-            preimage = sets.geometry(each.round).step(targets, manoeuvre, False)
-            for pilot, given in origins:
-                missing = without(preimage, sets.stored(each, layer.position, pilot))
-                missing = sets.giving(missing, each.round, layer, given)
+
+        def check(manoeuvre: Manoeuvre, batch: Cells) -> None:
+            preimage = sets.geometry(each.round).step(batch, manoeuvre, False)
+            giving = cache(partial(sets.giving, preimage, each.round, layer))
+            for pilot, given in routes[manoeuvre]:
+                missing = without(giving(given), sets.stored(each, layer.position, pilot))
                 each.round.grid.require_none(
                     sets.in_before(missing, each, layer.position, pilot),
                     f"{self._place(each, layer)} lacks {{}} {self._after(pilot)}, "
                     f"from which {self._advice(given)} may lead into the sets",
                 )
+
+        targets = union(sets.stored(each, position, after) for position in layer.next)
+        batches = [batch for (batch,) in in_batches([targets], STEP_KEYS) if len(batch)]
+        return (partial(check, *pair) for pair in product(routes, batches))
 
     def check_separation(self, separation: Fraction) -> None:
         """Each backward pass holds the close cells, and each last pass holds none."""
@@ -170,7 +177,7 @@ class SafetyProof:
         tasks = [partial(self._check_close, p, a, separation) for p in passes for a in layers]
         self._run("Checking separation", tasks)
 
-    def _check_close(self, each: Pass, layer: Layer, separation: Fraction) -> None:
+    def _check_close(self, each: Pass, layer: Layer, separation: Fraction) -> Tasks:
         sets, geometry, grid = self.sets, self.sets.geometry(each.round), each.round.grid
         near, pilots = geometry.within_a_step_of(separation), self._pilots(each, layer)
 
@@ -183,17 +190,22 @@ class SafetyProof:
         complaint = f"{self._place(each, layer)} {'holds' if each.forward else 'lacks'} {{}}, "
         complaint += f"which may be closer than {show(separation)} {self._system.units}"
         from_share = self._applies_from(layer)
-        for pilot in pilots if from_share == 0 else ():
+
+        def check_sample(pilot: State) -> None:
             close = geometry.close_at_sample(separation).part_of(suspects(pilot))
             grid.require_none(close, complaint)
+
+        def check_step(manoeuvre: Manoeuvre, origins: Origins) -> None:
+            if len(cells := sets.sources(suspects, each.round, layer, origins)):
+                close = geometry.close_in_step(cells, manoeuvre, separation, from_share)
+                grid.require_none(close, f"{complaint} during its step")
+
+        yield from (partial(check_sample, pilot) for pilot in pilots if from_share == 0)
         flown: dict[Manoeuvre, Origins] = defaultdict(list)
         for routes in sets.routes(pilots).values() if layer.next else ():
             for manoeuvre, origins in routes.items():
                 flown[manoeuvre] += origins
-        for manoeuvre, origins in flown.items():
-            cells = sets.sources(suspects, each.round, layer, origins)
-            close = geometry.close_in_step(cells, manoeuvre, separation, from_share)
-            grid.require_none(close, f"{complaint} during its step")
+        yield from (partial(check_step, *pair) for pair in flown.items())
 
     def _pilots(self, each: Pass, layer: Layer) -> tuple[State, ...]:
         """The pilot states in which the pass has to consider a step from the layer."""
@@ -228,28 +240,6 @@ class SafetyProof:
         names = self._system.advisories
         winners = [names[one.allowed[output] if one.allowed else output] for one, output in given]
         return " and ".join(winners) or "a missed decision"
-
-
-def run_in_order(
-    pool: Executor, progress: Progress, stage: str | None, tasks: Iterable[Task]
-) -> None:
-    """The first flaw in the tasks' order is raised, whichever thread finds one first."""
-    queue: deque[Future[None]] = deque()
-    total, done = len(tasks) if isinstance(tasks, list) else None, 0
-
-    def finish_one() -> None:
-        nonlocal done
-        queue.popleft().result()
-        done += 1
-        if stage:
-            progress(stage, done, total)
-
-    for task in tasks:
-        queue.append(pool.submit(task))
-        if len(queue) > MAX_QUEUED:
-            finish_one()
-    while queue:
-        finish_one()
 
 
 def _distinct(each: Pass, layers: list[Layer]) -> list[Layer]:

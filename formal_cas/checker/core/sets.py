@@ -13,6 +13,7 @@ from formal_cas.checker.core.pilot import Given, Origins, State
 from formal_cas.problem.model.system import System
 
 KEPT_BYTES = 2**29
+KEPT_LOOKUPS = 64  # Each thread may be in a round of its own.
 
 
 class Recent:
@@ -45,10 +46,10 @@ class Recent:
 class Sets:
     def __init__(self, system: System, certificate: Certificate) -> None:
         self.system, self.certificate, self._recent = system, certificate, Recent()
-        self.geometry = lru_cache(maxsize=4)(
+        self.geometry = lru_cache(maxsize=KEPT_LOOKUPS)(
             lambda each: certificate.geometry(system, each.grid, each.speeds, each.turn_parts)
         )
-        self.routes = lru_cache(maxsize=4)(certificate.pilots.routes_from)
+        self.routes = lru_cache(maxsize=KEPT_LOOKUPS)(certificate.pilots.routes_from)
 
     def stored(self, each: Pass, position: int, pilot: State) -> Cells:
         key = each.sets[position].get(pilot), each.round.grid
@@ -93,14 +94,7 @@ class Sets:
     ) -> Cells:
         return union(self.giving(cells_of(p), each, layer, given) for p, given in origins)
 
-    def image(
-        self,
-        cells_of: Callable[[State], Cells],
-        each: Round,
-        layer: Layer,
-        routes: Iterable[tuple[Manoeuvre, Origins]],
-    ) -> Cells:
-        sources = ((self.sources(cells_of, each, layer, origins), m) for m, origins in routes)
+    def image(self, each: Round, sources: Iterable[tuple[Cells, Manoeuvre]]) -> Cells:
         return union(self.geometry(each).step(cells, m, True) for cells, m in sources if len(cells))
 
 

@@ -41,6 +41,8 @@ class Checked:
     source: str = "spec.toml"
     """The folder's file from which the claim is read."""
     rules: tuple[CheckedRule, ...] = ()
+    vacuous: bool | None = False
+    """Whether a safe verdict's property never applies. None if the folder shows neither."""
 
     @property
     def exit_code(self) -> int:
@@ -48,8 +50,13 @@ class Checked:
 
     def __str__(self) -> str:
         subject = "a rule" if self.rules else "the property"
+        proved = {
+            False: "the property is proved",
+            None: "the property is never broken, but it is not shown ever to apply",
+            True: "the property never applies, so nothing is shown of the controller",
+        }
         meaning = {
-            "safe": "the property is proved",
+            "safe": proved[self.vacuous],
             "unsafe": "the property is refuted",
             "holds": "every rule is proved",
             "broken": "a rule is refuted",

@@ -12,8 +12,9 @@ from typing import Any
 from formal_cas.checker.presenting.checked import Checked, Stated
 from formal_cas.checker.reading.folder import MAX_TEXT_BYTES, Folder
 from formal_cas.checker.reading.own_spec import OwnSpec
-from formal_cas.checker.rejection import MALFORMED, UsageError
+from formal_cas.checker.rejection import UsageError
 from formal_cas.checker.verdict import FIGURES, LEAST, WITNESS
+from formal_cas.problem.flaws import MALFORMED
 
 STATEMENT = "https://in-toto.io/Statement/v1"
 PREDICATE, VERSION = "urn:formal-cas:check:", "v1"

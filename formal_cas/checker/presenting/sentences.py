@@ -41,6 +41,7 @@ def checked_from(subject: Subject, found: Findings) -> Checked:
         requirements=stated.requirements,
         outside=stated.outside,
         warnings=(*_warnings(system, found), *subject.networks.not_compared),
+        vacuous=found.verdict == "safe" and (None if found.applies is None else not found.applies),
         units=system.units,
         min_separation=float(figures[LEAST].length) if LEAST in figures else None,
         witness_separation=float(figures[WITNESS].length) if WITNESS in figures else None,

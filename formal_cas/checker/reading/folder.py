@@ -32,6 +32,7 @@ class Folder:
             manifest, self.sha256 = parse_json(content), _sha256(content)
             whole(manifest["format"], 1, 1)
             self.hashes = typed(manifest["files"], dict)
+        self._hashed: dict[tuple[str, int], Blocks] = {}
         self.claim = "rules.json" if "rules.json" in self.hashes else "verdict.json"
 
     def check_whole(self) -> None:
@@ -47,11 +48,14 @@ class Folder:
     def in_blocks(self, name: str, max_bytes: int = MAX_FILE_BYTES) -> "Blocks":
         """The file, hashed as a stream, to be read a part at a time."""
         path = self.path_of(name)
+        if (name, max_bytes) in self._hashed:
+            return self._hashed[name, max_bytes]
         with reading(name):
             blocks, expected = Blocks(path, max_bytes), self.hashes[name]
             is_whole = blocks.sha256 == expected
             cause = "" if is_whole else _line_ends(blocks, expected)
             require(is_whole, f"its hash is not the manifest's{cause}")
+        self._hashed[name, max_bytes] = blocks
         return blocks
 
     def document(self, name: str) -> dict[str, Any]:

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from formal_cas._arrays import Floats
 from formal_cas._jit import hot, inlined
-from formal_cas.checker.core.advisories.float32 import Deviations, bound_errors
+from formal_cas.checker.core.advisories.float32 import Bounds, Deviations, enclose, error_of
 from formal_cas.checker.core.advisories.functions import RELU, TINY
-from formal_cas.checker.core.advisories.zonotope import Net, Zonotope, propagate
+from formal_cas.checker.core.advisories.zonotope import Net, Zonotope
 
 
 class Condition(NamedTuple):
@@ -27,15 +27,12 @@ class Condition(NamedTuple):
 
 @hot
 def is_excluded(
-    box: Floats,
-    weights: NDArray[np.float32],
-    condition: Condition,
-    network: tuple[Net, Zonotope, Deviations],
+    box: Floats, weights: NDArray[np.float32], condition: Condition, network: Bounds
 ) -> bool:
     """Whether the weighted sum of the comparisons is negative throughout the box."""
     net, zonotope, deviations = network
-    rows, rounds = propagate(net, box, zonotope), len(deviations.levels) > 0
-    if not rows or (rounds and not bound_errors(net, zonotope, deviations)):
+    rows = enclose(box, net, zonotope, deviations)
+    if not rows:
         return False
     comparisons, c, outputs = condition.comparisons, condition.coefficients[0], net.sizes[-1]
     epsilon = (len(zonotope.forms) + len(weights) + 16) * 2.0**-52
@@ -43,7 +40,7 @@ def is_excluded(
     c[:] = 0.0
     for i in range(len(weights)):
         weight, advisory = np.float64(weights[i]), condition.advisory
-        error = deviations.errors[advisory, i + (i >= advisory)] if rounds else 0.0
+        error = _error(net, deviations, advisory, i + (i >= advisory))
         constant += weight * (comparisons[i, outputs] + error)
         size += weight * (abs(comparisons[i, outputs]) + error + TINY)
         for j in range(outputs):
@@ -61,6 +58,13 @@ def is_excluded(
     if forward < 0 or not condition.has_backward:
         return bool(forward < 0)
     return bool(constant + _backward(net, zonotope, condition.coefficients, epsilon) < 0)
+
+
+@inlined
+def _error(net: Net, deviations: Deviations | None, advisory: int, rival: int) -> float:
+    if deviations is not None:
+        return error_of(net, deviations, advisory, rival)
+    return 0.0
 
 
 @inlined

@@ -6,7 +6,7 @@ from threading import Event
 from typing import Any, NamedTuple
 
 from formal_cas.checker.core.coverage import check_coverage
-from formal_cas.checker.core.safe import Progress, run_in_order
+from formal_cas.checker.core.tasks import Progress, run_in_order
 from formal_cas.checker.reading.folder import Folder
 from formal_cas.checker.reading.frames import Frames
 from formal_cas.checker.reading.subject import Subject, sources_of

@@ -53,7 +53,7 @@ class Walk(NamedTuple):
     box: Floats  # encloses the piece
 
 
-Bounds = tuple[Condition, tuple[Net, Zonotope, Deviations]]
+Bounds = tuple[Condition, tuple[Net, Zonotope, Deviations | None]]
 Tests = tuple[Bounds | None, tuple[Direct, int] | None]  # of a network, and of any other controller
 
 
@@ -72,7 +72,10 @@ def _tests_for(case: Case, program: Program) -> Tests:
         bool(case.is_direct and net.kinds.max() <= RELU),
         np.zeros((2, net.biases.shape[1])),
     )
-    return (condition, (net, zonotope_for(net, program), deviations_for(net, rounds))), None
+    return (
+        condition,
+        (net, zonotope_for(net, program), deviations_for(net) if rounds else None),
+    ), None
 
 
 class CaseProof:

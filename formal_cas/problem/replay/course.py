@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
+from formal_cas.problem.flaws import require
 from formal_cas.problem.model.motion import ExactCourse
 from formal_cas.problem.model.pilot import COC, START, Move
 from formal_cas.problem.model.system import System
-from formal_cas.problem.replay.record import Record, advisory, exact, exact_within, require
+from formal_cas.problem.replay.record import Record, advisory, exact, exact_within
 
 
 def prefixes(system: System) -> tuple[str, ...]:

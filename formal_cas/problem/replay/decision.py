@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
+from formal_cas.problem.flaws import FlawError, require
 from formal_cas.problem.model.axes import Interval
 from formal_cas.problem.model.motion import ExactState
 from formal_cas.problem.model.pilot import COC, Move
@@ -11,7 +12,7 @@ from formal_cas.problem.model.system import System
 from formal_cas.problem.network_set import NetworkSet
 from formal_cas.problem.replay import domain
 from formal_cas.problem.replay.course import advisories, prefixes
-from formal_cas.problem.replay.record import Record, ReplayError, exact, exact_within, require
+from formal_cas.problem.replay.record import Record, exact, exact_within
 
 _ANGLES = Fraction(-180), Fraction(180)
 
@@ -76,7 +77,7 @@ def _move(system: System, aircraft: _Aircraft, step: Record, *, is_asked: bool) 
                 return move
         require(not moves, f"the delay does not let {whose} pilot fly {system.advisories[flown]}")
     rounds = networks.arithmetic.rounds and not is_missed
-    raise ReplayError(
+    raise FlawError(
         f"{cause} does not lead to {system.advisories[issued]}{' for the intruder' * bool(prefix)}"
         + f" in every {networks.arithmetic.name} evaluation" * rounds
     )

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from itertools import pairwise
 
+from formal_cas.problem.flaws import FlawError, reading, require
 from formal_cas.problem.model.motion import ExactState, Replaying
 from formal_cas.problem.model.pilot import START
 from formal_cas.problem.model.system import System
@@ -15,14 +16,7 @@ from formal_cas.problem.network_set import NetworkSet
 from formal_cas.problem.replay import domain
 from formal_cas.problem.replay.course import courses, prefixes, require_allowed
 from formal_cas.problem.replay.decision import Sample, decide
-from formal_cas.problem.replay.record import (
-    Record,
-    ReplayError,
-    exact,
-    exact_within,
-    reading,
-    require,
-)
+from formal_cas.problem.replay.record import Record, exact, exact_within
 from formal_cas.problem.words.numbers import number
 
 TOLERANCE = Fraction(1, 10**6)  # between a later state as it is written, and as it is replayed
@@ -36,7 +30,7 @@ def replay(
 ) -> Fraction:
     """A distance that the two aircraft surely come within, while the property applies.
 
-    `encounter` is the content of `counterexample.json`. Raises ReplayError, with the step and the
+    `encounter` is the content of `counterexample.json`. Raises FlawError, with the step and the
     reason, unless the model allows all of it and the property applies at some instant of it.
     `heartbeat` is called before each step, and may raise to stop the replay.
     """
@@ -94,6 +88,6 @@ def _match(system: System, motion: Replaying, sample: Sample, written: Record) -
     for axis, (name, value) in enumerate(replayed.items()):
         stated = exact(written, name)
         if motion.difference(axis, stated, value) + sample.state.error > TOLERANCE:
-            raise ReplayError(
+            raise FlawError(
                 f"{name} is {number(stated)}, but the replay gives {number(round(value, 7))}"
             )

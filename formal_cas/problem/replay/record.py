@@ -1,41 +1,18 @@
 """Reads the values of `counterexample.json`, none of which is trusted."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, TypeAlias
 
+from formal_cas.problem.flaws import FlawError, require
 from formal_cas.problem.model.axes import Interval
 from formal_cas.problem.words.numbers import number
 
 FORMAT = 1
 Record: TypeAlias = Mapping[str, Any]  # the whole file, one of its steps, or a state
-_MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
 # Within the range of a float, and small enough that no number takes long to write out exactly.
 _EXPONENTS = range(-400, 301)
-
-
-class ReplayError(ValueError):
-    """The model does not allow the encounter, or the arithmetic leaves a doubt that it does."""
-
-
-def require(condition: object, otherwise: str) -> None:
-    if not condition:
-        raise ReplayError(otherwise)
-
-
-@contextmanager
-def reading(place: str) -> Iterator[None]:
-    """Names the place in a ReplayError, and turns content of the wrong shape into one."""
-    try:
-        yield
-    except ReplayError as error:
-        raise ReplayError(f"{place}: {error}") from None
-    except KeyError as error:
-        raise ReplayError(f"{place}: {error} is missing") from error
-    except _MALFORMED as error:
-        raise ReplayError(f"{place}: malformed ({error})") from error
 
 
 def decimal(value: float) -> Fraction:
@@ -56,7 +33,7 @@ def exact_within(record: Record, key: str, allowed: Interval) -> Fraction:
     value, (low, high) = exact(record, key), allowed
     if not low <= value <= high:
         ends = number(low) if low == high else f"{number(low)} to {number(high)}"
-        raise ReplayError(f"{key} is out of range: it is {number(value)}, and must be {ends}")
+        raise FlawError(f"{key} is out of range: it is {number(value)}, and must be {ends}")
     return value
 
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from formal_cas._arrays import Ints
+from formal_cas.problem.flaws import FlawError
 from formal_cas.problem.model.motion import ExactState
 from formal_cas.problem.model.pilot import START
 from formal_cas.problem.model.system import System
@@ -16,7 +17,7 @@ from formal_cas.problem.network_set import NetworkSet
 from formal_cas.problem.replay import encounter
 from formal_cas.problem.replay.course import courses, prefixes
 from formal_cas.problem.replay.record import FORMAT as FORMAT
-from formal_cas.problem.replay.record import ReplayError, decimal
+from formal_cas.problem.replay.record import decimal
 from formal_cas.reach.meter import Heartbeat
 from formal_cas.reach.search.aircraft import Aircraft, Handling
 from formal_cas.reach.search.choices import Choices, sensed_axes
@@ -117,7 +118,7 @@ def replay(
     document = document_of(system, script, heartbeat)
     try:
         return Encounter(document, encounter.replay(system, networks, document, heartbeat))
-    except ReplayError:
+    except FlawError:
         return None
 
 

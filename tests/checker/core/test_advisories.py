@@ -1,8 +1,6 @@
 """What a certificate leaves out of a cell, against networks that are evaluated at points."""
 
-from concurrent.futures import CancelledError
 from dataclasses import replace
-from threading import Event
 
 import numpy as np
 import pytest
@@ -10,15 +8,15 @@ import pytest
 from formal_cas.checker import check
 from formal_cas.checker.core.advisories import labels as checking
 from formal_cas.checker.core.advisories import strips
-from formal_cas.checker.core.advisories.float32 import bound_errors, deviations_for, require_float32
-from formal_cas.checker.core.advisories.observations import identity
-from formal_cas.checker.core.advisories.zonotope import net_of, propagate, zonotope_for
+from formal_cas.checker.core.advisories.float32 import require_float32
+from formal_cas.checker.core.advisories.zonotope import net_of
 from formal_cas.checker.core.cells.runs import NO_CELLS
 from formal_cas.checker.reading.folder import Folder
 from formal_cas.checker.reading.subject import Subject
 from formal_cas.checker.rejection import FlawError
 from formal_cas.checker.verdict import read_certificate
 from formal_cas.problem.controllers.network import InputMap, Layer, MixedLayer, Network
+from tests.checker.core.running import enclosed, run
 from tests.checker.folders import INDEX, assert_rejected, editing
 from tests.checker.proofs import Proof, axis, block, labels, layer, packed, piece, round_of, ticks
 
@@ -141,6 +139,7 @@ def random_tree(rng, box, depth):
 @pytest.mark.parametrize("error", [0, 0.05])
 @pytest.mark.parametrize("inputs", [("range", "bearing", "heading"), ("y", "heading", "x")])
 def test_no_advisory_that_wins_somewhere_in_a_run_is_excluded(tmp_path, monkeypatch, inputs, error):
+    monkeypatch.setattr(checking, "TASK_NODES", 200)
     monkeypatch.setattr(checking, "WORKSPACE_STRIPS", 128)
     rng, text = np.random.default_rng(3), f"networks.taus = [0]\nsensor.position_error = {error}"
     layers = [(rng.normal(size=s), rng.normal(size=s[0]) / 3) for s in ((9, 3), (18, 9), (2, 18))]
@@ -169,14 +168,11 @@ def test_no_advisory_that_wins_somewhere_in_a_run_is_excluded(tmp_path, monkeypa
     for cell in rng.permutation(sorted(block(range(3), range(6), range(36)))).tolist():
         members.add(tuple(cell))
         try:
-            checker.check(Event())
+            run(checker.check)
         except FlawError as flaw:
             assert f"L is left out of cell {tuple(cell)}" in str(flaw)
             members.remove(tuple(cell))
     assert len(members) > 30 and not members & winners
-    (stopped := Event()).set()
-    with pytest.raises(CancelledError):
-        checker.check(stopped)
 
 
 @pytest.mark.parametrize("name", ["range", "bearing", "y"])
@@ -282,10 +278,8 @@ def random_network(rng, relu_share):
 
 
 def bounded(network, low):
-    net, box = net_of(network), np.array([[low, low + 1.0]] * 3)
-    zonotope, deviations = zonotope_for(net, identity(3)), deviations_for(net, True)
-    assert propagate(net, box, zonotope) and bound_errors(net, zonotope, deviations)
-    return zonotope.bounds[-1, :, :9], deviations.errors
+    zonotope, errors = enclosed(network, np.array([[low, low + 1.0]] * 3))
+    return zonotope.bounds[-1, :, :9], errors
 
 
 @pytest.mark.parametrize(("seed", "relu_share"), list(enumerate([1, 1, 1, 0.5, 0.5, 0])))

@@ -3,17 +3,13 @@
 import json
 from dataclasses import replace
 from fractions import Fraction
-from threading import Event
 
 import numpy as np
 import pytest
 
 from formal_cas.checker import check
-from formal_cas.checker.core.advisories.float32 import bound_errors, deviations_for
 from formal_cas.checker.core.advisories.labels import CONTROLLERS, require_controller_covered
-from formal_cas.checker.core.advisories.observations import identity
 from formal_cas.checker.core.advisories.tree import sides
-from formal_cas.checker.core.advisories.zonotope import net_of, propagate, zonotope_for
 from formal_cas.checker.core.cells.intervals import hull
 from formal_cas.checker.core.cells.runs import NO_CELLS
 from formal_cas.checker.reading.folder import Folder
@@ -24,6 +20,7 @@ from formal_cas.problem.controllers.activations import Kind
 from formal_cas.problem.controllers.network import InputMap, Layer, MixedLayer, Network
 from formal_cas.problem.controllers.quantised import Lookup, QuantisedNetwork, Sum
 from formal_cas.problem.controllers.tables.table import Table
+from tests.checker.core.running import enclosed, run
 from tests.checker.core.test_advisories import FLOAT32, SPANS, above, cell_at, labelled
 from tests.checker.folders import TICKS, assert_rejected, nnet
 from tests.checker.proofs import block, labels, packed, ticks
@@ -204,11 +201,11 @@ def test_an_exclusion_follows_a_leaky_neuron_and_no_smooth_one(tmp_path):
     proof = observing(["(y + 650) / 100"], above(0), cells := {(1, 1, 1)})
     leaf = {"path": [], "rivals": ["1", "0"]}
     entry_of(proof)["exclusions"] = [exclusion_of([ticks(-850, -800)], leaf)]
-    checker_for(tmp_path, proof, one_neuron(Kind.LEAKY, -0.5, 1.001), cells).check(Event())
+    run(checker_for(tmp_path, proof, one_neuron(Kind.LEAKY, -0.5, 1.001), cells).check)
     with pytest.raises(FlawError, match="no contradiction"):
-        checker_for(tmp_path, proof, one_neuron(Kind.LEAKY, -0.5, 1.0), cells).check(Event())
+        run(checker_for(tmp_path, proof, one_neuron(Kind.LEAKY, -0.5, 1.0), cells).check)
     with pytest.raises(FlawError, match="smooth activation"):
-        checker_for(tmp_path, proof, one_neuron(Kind.SIGMOID, 0.0, 0.1), cells).check(Event())
+        run(checker_for(tmp_path, proof, one_neuron(Kind.SIGMOID, 0.0, 0.1), cells).check)
 
 
 def test_an_exclusion_needs_a_value_throughout_its_box(tmp_path):
@@ -278,18 +275,16 @@ def test_a_cell_in_which_l_wins_is_rejected_and_one_in_which_it_clearly_loses_is
         cells = {(2, 3, column)}
         narrow = lowered(controller, leads.max() - 1e-9)
         with pytest.raises(FlawError, match="L is left out"):
-            checker_for(tmp_path, proof, narrow, cells).check(Event())
+            run(checker_for(tmp_path, proof, narrow, cells).check)
         clear = lowered(controller, leads.max() + np.ptp(leads) / 2 + 0.3)
-        checker_for(tmp_path, proof, clear, cells).check(Event())
+        run(checker_for(tmp_path, proof, clear, cells).check)
 
 
 @pytest.mark.parametrize("kind", list(Kind)[2:])
 def test_the_float32_error_holds_the_worst_that_an_activation_may_do(kind):
     rng = np.random.default_rng(kind)
     network, box = random_network(rng, kind, 4), np.array([[-1, 0.5], [0, 2]])
-    net = net_of(network)
-    zonotope, deviations = zonotope_for(net, identity(2)), deviations_for(net, True)
-    assert propagate(net, box, zonotope) and bound_errors(net, zonotope, deviations)
+    _, errors = enclosed(network, box)
     points = rng.uniform(*box.T, (4000, 2))
     values = points.astype(np.float32)
     for one in network.layers:
@@ -299,7 +294,7 @@ def test_the_float32_error_holds_the_worst_that_an_activation_may_do(kind):
         values = values.astype(np.float32)
     off = values - network.outputs(points)
     found = abs(off[:, :, None] - off[:, None, :]).max(0)
-    assert (found <= deviations.errors).all() and deviations.errors.max() < 100 * found.max()
+    assert (found <= errors).all() and errors.max() < 100 * found.max()
 
 
 @pytest.mark.parametrize("lookup", ["nearest", "linear"])
@@ -333,9 +328,9 @@ def test_an_integer_may_round_either_way_at_a_half_and_within_its_slack(tmp_path
         cells = {cell_at(0, 0, 0)}
         return checker_for(tmp_path, observing(["y"], above(0), cells), network, cells)
 
-    checker(101, 0.49).check(Event())
+    run(checker(101, 0.49).check)
     with pytest.raises(FlawError, match="L is left out"):
-        checker(step, slack).check(Event())
+        run(checker(step, slack).check)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 
 from formal_cas.checker.core.cells import runs
 from formal_cas.checker.core.cells.grid import Grid, axis_of
-from formal_cas.checker.core.cells.runs import both, union, without
+from formal_cas.checker.core.cells.runs import both, in_batches, union, without
 from formal_cas.checker.rejection import FlawError
 from tests.checker.proofs import members_of, packed
 
@@ -26,6 +26,26 @@ def test_the_algebra_of_sets(shares):
     assert np.array_equal(both(a, b), packed(one & other))
     assert np.array_equal(without(a, b), packed(one - other))
     assert np.array_equal(union([a, b]), packed(one | other))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_few_cells_against_many(seed):
+    rng = np.random.default_rng(seed)
+    many = random_set(rng, (3, 4, 200), rng.choice([0.1, 0.5, 0.9]))
+    starts = rng.integers((3, 4, 190), size=(rng.integers(1, 4), 3)).tolist()
+    few = {(p, r, c + k) for p, r, c in starts for k in range(rng.integers(1, 10))}
+    assert np.array_equal(both(packed(few), packed(many)), packed(few & many))
+    assert np.array_equal(without(packed(few), packed(many)), packed(few - many))
+
+
+def test_batches_hold_every_cell_once_and_share_no_line():
+    rng = np.random.default_rng(0)
+    sets = [packed(random_set(rng, (9, 20, 90), share)) for share in (0.5, 0, 0.01, 0.3)]
+    batches = in_batches(sets, 2048)
+    for at, cells in enumerate(sets):
+        assert np.array_equal(np.concatenate([batch[at] for batch in batches]), cells)
+    lines = [{cell[:2] for cells in batch for cell in members_of(cells)} for batch in batches]
+    assert len(batches) > 4 and sum(map(len, lines)) == len(set().union(*lines))
 
 
 @pytest.mark.parametrize("seed", range(5))

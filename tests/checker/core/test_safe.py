@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 from formal_cas.checker import Rejected, check
-from formal_cas.checker.core import sets
+from formal_cas.checker.core import safe, sets
+from formal_cas.checker.core.cells import runs
 from tests.checker import proofs
 from tests.checker.folders import INDEX, assert_rejected, editing, store
 from tests.checker.proofs import Proof, axis, block, encoded, layer, piece, round_of, ticks
@@ -139,6 +140,8 @@ def vertical():
 @pytest.mark.parametrize("make", [horizontal, vertical])
 def test_every_cell_of_the_least_sets_is_needed(tmp_path, monkeypatch, make):
     monkeypatch.setattr(sets, "KEPT_BYTES", 5000)
+    monkeypatch.setattr(runs, "SAMPLED", 2)
+    monkeypatch.setattr(safe, "STEP_KEYS", 128)
     proof, rng, found = make().solved(tmp_path), random.Random(1), set()
     assert check(proof.write(tmp_path)).verdict == "safe"
     for number, each in enumerate(proof.passes):

@@ -30,6 +30,8 @@ def test_a_vacuous_proof_is_called_so_and_has_no_figure(tmp_path):
     checked = check(starting_at(tmp_path, 990).write(tmp_path))
     assert (checked.verdict, checked.min_separation_ft) == ("safe", None)
     assert "Warning: No encounter reaches τ = 0 in the domain" in str(checked)
+    opening = str(checked).splitlines()[0]
+    assert checked.vacuous and "never applies" in opening and "proved" not in opening
     assert_silent_on_tau_0(checked)
 
 
@@ -38,6 +40,7 @@ def test_empty_sets_after_a_backward_pass_show_nothing_either_way(tmp_path):
     proof.rounds[0]["passes"].insert(0, {"direction": "backward", "sets": [{}] * 4})
     checked = check(proof.solved(tmp_path).write(tmp_path))
     assert checked.min_separation_ft == 100 and "does not show that any" in checked.warnings[0]
+    assert checked.vacuous is None and "proved" not in str(checked).splitlines()[0]
     assert_silent_on_tau_0(checked)
 
 
@@ -45,6 +48,7 @@ def test_empty_sets_after_a_backward_pass_show_nothing_either_way(tmp_path):
 def test_sets_that_reach_tau_0_do_not_show_that_an_encounter_does(tmp_path, height, reaches):
     checked = check(starting_at(tmp_path, height).write(tmp_path))
     assert (checked.separation_at_tau0_ft == 100, not checked.warnings) == (reaches, reaches)
+    assert str(checked).splitlines()[0].endswith("the property is proved.") == reaches
 
 
 def test_a_horizon_may_end_before_tau_0(tmp_path):

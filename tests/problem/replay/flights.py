@@ -5,10 +5,10 @@ import math
 
 import pytest
 
+from formal_cas.problem.flaws import FlawError
 from formal_cas.problem.model.registry import system_for
 from formal_cas.problem.network_set import NetworkSet
 from formal_cas.problem.replay.encounter import replay
-from formal_cas.problem.replay.record import ReplayError
 from formal_cas.problem.spec.loading import parse_spec
 from tests.support.systems import write_network
 
@@ -34,7 +34,7 @@ def expect(case, flaw, *overrides):
     if not flaw:
         assert case.replay(*overrides) >= 0
         return
-    with pytest.raises(ReplayError) as refusal:
+    with pytest.raises(FlawError) as refusal:
         case.replay(*overrides)
     assert flaw in str(refusal.value)
 

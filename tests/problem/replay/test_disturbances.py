@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from formal_cas.geometries.tracks import tracks_of
+from formal_cas.problem.flaws import FlawError
 from formal_cas.problem.model.horizontal.motion import HorizontalReplaying
 from formal_cas.problem.model.registry import system_for
 from formal_cas.problem.model.system import System
@@ -15,7 +16,6 @@ from formal_cas.problem.model.vertical.motion import VerticalReplaying
 from formal_cas.problem.network_set import NetworkSet
 from formal_cas.problem.replay import decision
 from formal_cas.problem.replay.encounter import replay
-from formal_cas.problem.replay.record import ReplayError
 from formal_cas.proof.encounter_table import columns_of
 from tests.soundness.containment import spec_with
 from tests.soundness.disturbed import BASES, EQUIPPED, LEADING, THEIRS, drawn
@@ -139,7 +139,7 @@ def test_an_encounter_is_refused_by_a_spec_that_allows_less(
     flights = flights_of(tmp_path, name, settings)
     flown = flights.fly(12)
     flights.replay(flown)
-    with pytest.raises(ReplayError, match=flaw):
+    with pytest.raises(FlawError, match=flaw):
         flights.replay(flown, changes)
 
 
@@ -170,7 +170,7 @@ def test_a_forged_step_is_refused(tmp_path, forged, flaw):
     flown = flights.fly(1)
     flights.replay(flown)
     flown[0][0]["steps"][0] |= forged
-    with pytest.raises(ReplayError, match=f"step 0: .*{flaw}"):
+    with pytest.raises(FlawError, match=f"step 0: .*{flaw}"):
         flights.replay(flown)
 
 
@@ -181,7 +181,7 @@ def test_beyond_a_disc_there_is_no_decision_to_miss(tmp_path, key):
     flown = [flights.recorder.record(start, 9)]
     assert flights.replay(flown)[0] < 900
     flown[0][0]["steps"][0][key] = True
-    with pytest.raises(ReplayError, match="no decision"):
+    with pytest.raises(FlawError, match="no decision"):
         flights.replay(flown)
 
 
@@ -225,7 +225,7 @@ def test_a_planted_bug_in_the_intruders_decision_is_caught(tmp_path, monkeypatch
     flown = flights.fly(12)
     flights.replay(flown)
     plant(monkeypatch)
-    with pytest.raises(ReplayError, match="for the intruder"):
+    with pytest.raises(FlawError, match="for the intruder"):
         flights.replay(flown)
 
 

@@ -1,7 +1,7 @@
 """Checks the labels of a table or a quantised network, which need no tree."""
 
-from concurrent.futures import CancelledError
-from threading import Event
+from functools import partial
+from threading import local
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from formal_cas.checker.core.advisories.leaves import HOLDS
 from formal_cas.checker.core.advisories.observations import Program, program_for
 from formal_cas.checker.core.advisories.quantised import Integers, integers_for, network_gives
 from formal_cas.checker.core.advisories.ranges import find_ranges, ranges_for
-from formal_cas.checker.core.advisories.strips import Views
+from formal_cas.checker.core.advisories.strips import TASK_STRIPS, Views
 from formal_cas.checker.core.advisories.tables import (
     MAX_LINEAR_INPUTS,
     Scores,
@@ -25,6 +25,7 @@ from formal_cas.checker.core.advisories.views import FIRST, PAST, WANTED, Sensor
 from formal_cas.checker.core.cells.intervals import Interval
 from formal_cas.checker.core.cells.runs import signed
 from formal_cas.checker.core.certificate import Answers
+from formal_cas.checker.core.tasks import Tasks
 from formal_cas.checker.rejection import require_covered
 from formal_cas.problem.controllers.arithmetic import Arithmetic
 from formal_cas.problem.controllers.quantised import QuantisedNetwork, Sum
@@ -80,16 +81,22 @@ class DirectLabels:
     ) -> None:
         system, self._answers = networks.system, answers
         self._views, maps = Views(system, answers, fixed), getattr(controller, "inputs", ())
-        program = program_for(system.observations, places(system), previous, maps)
-        self._direct = direct_for(controller, program, networks.arithmetic)
+        self._program = program_for(system.observations, places(system), previous, maps)
+        self._controller, self._arithmetic, self._kept = controller, networks.arithmetic, local()
 
-    def check(self, stopped: Event) -> None:
-        sensor = self._views.sensor
-        for strips in self._views.left_out(self._answers.possible()):
-            if stopped.is_set():
-                raise CancelledError
-            at = _first_unproved(sensor, strips, self._direct, sensor.fixed.copy())
-            self._views.require_proved(strips, at)
+    def check(self) -> Tasks:
+        return self._views.left_out(self._answers.possible(), self._in_parts)
+
+    def _in_parts(self, strips: Strips) -> Tasks:
+        for start in range(0, len(strips), TASK_STRIPS):
+            yield partial(self._test, strips[start : start + TASK_STRIPS])
+
+    def _test(self, strips: Strips) -> None:
+        sensor, kept = self._views.sensor, self._kept
+        if not hasattr(kept, "direct"):  # Each thread needs its own workspace.
+            kept.direct = direct_for(self._controller, self._program, self._arithmetic)
+        at = _first_unproved(sensor, strips, kept.direct, sensor.fixed.copy())
+        self._views.require_proved(strips, at)
 
 
 @hot

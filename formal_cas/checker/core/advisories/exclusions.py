@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from formal_cas.checker.core.advisories.float32 import bound_errors, deviations_for
+from formal_cas.checker.core.advisories.float32 import deviations_for, enclose, error_of
 from formal_cas.checker.core.advisories.observations import identity
-from formal_cas.checker.core.advisories.zonotope import net_of, propagate, zonotope_for
+from formal_cas.checker.core.advisories.zonotope import net_of, zonotope_for
 from formal_cas.checker.core.cells.intervals import DEGREE, Interval
 from formal_cas.checker.core.cells.runs import Cells, key_of
 from formal_cas.checker.rejection import FlawError, rational, require, typed, whole
@@ -62,10 +62,11 @@ def require_margin(network: Network, observed: list[Span], advisory: int, margin
     net = net_of(network)
     clips = (one.with_scaling(Fraction(0), Fraction(1)) for one in network.inputs)
     box = np.array([c.interval(*s) for c, s in zip(clips, observed, strict=True)], float)
-    zonotope, deviations = zonotope_for(net, identity(len(box))), deviations_for(net, True)
-    bounded = propagate(net, box, zonotope) and bound_errors(net, zonotope, deviations)
-    error = float(deviations.errors[advisory].max())
-    require(bounded and error <= margin, "its margin is below float32's error")
+    zonotope, deviations = zonotope_for(net, identity(len(box))), deviations_for(net)
+    rivals = (rival for rival in range(network.output_count) if rival != advisory)
+    errors = (error_of(net, deviations, advisory, rival) for rival in rivals)
+    bounded = enclose(box, net, zonotope, deviations) and all(error <= margin for error in errors)
+    require(bounded, "its margin is below float32's error")
 
 
 def check_evidence(

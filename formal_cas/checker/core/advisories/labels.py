@@ -1,32 +1,35 @@
 """A labelled cell leaves out some advisories. This checks that none of those can win in it."""
 
-from concurrent.futures import CancelledError
 from dataclasses import fields
+from functools import partial
 from itertools import chain
-from threading import Event
-from typing import Any
+from threading import local
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from formal_cas._arrays import Floats
 from formal_cas.checker.core.advisories.direct import DirectLabels
 from formal_cas.checker.core.advisories.exclusions import Exclusion, check_evidence, require_margin
-from formal_cas.checker.core.advisories.float32 import deviations_for, require_float32
+from formal_cas.checker.core.advisories.float32 import Bounds, deviations_for, require_float32
 from formal_cas.checker.core.advisories.functions import ACTIVATIONS, ELU
 from formal_cas.checker.core.advisories.leaves import (
-    HOLDS,
     NO_ROOM,
+    PARTED,
     STRAY_CUT,
+    Walk,
     first_unproved,
     walk_for,
 )
 from formal_cas.checker.core.advisories.observations import program_for
-from formal_cas.checker.core.advisories.strips import Views
-from formal_cas.checker.core.advisories.tree import MAX_DEPTH, Tree, box_of, places
-from formal_cas.checker.core.advisories.views import Strips
+from formal_cas.checker.core.advisories.strips import TASK_STRIPS, Views
+from formal_cas.checker.core.advisories.tree import LEAF, MAX_DEPTH, Tree, box_of, places
+from formal_cas.checker.core.advisories.views import Sensor, Strips
 from formal_cas.checker.core.advisories.zonotope import net_of, zonotope_for
 from formal_cas.checker.core.cells.intervals import Interval, hull
 from formal_cas.checker.core.cells.runs import Cells, both, union
 from formal_cas.checker.core.certificate import ENDLESS, Answers
+from formal_cas.checker.core.tasks import Tasks
 from formal_cas.checker.rejection import reading, require, require_covered, whole
 from formal_cas.problem.controllers.activations import Kind
 from formal_cas.problem.controllers.controller import Controller
@@ -37,6 +40,8 @@ from formal_cas.problem.model.system import System
 from formal_cas.problem.network_set import NetworkSet
 
 WORKSPACE_STRIPS = 2**22
+# A subtree with more nodes becomes two tasks, down to a depth that limits the strips held.
+TASK_NODES, TASK_DEPTH = 2**12, 10
 # The fields of a controller and of its parts that the checks take into account.
 FIELDS = {"inputs", "layers", "output_scale", "output_offset", "closing_error"}
 FIELDS |= {"scale", "offset", "minimum", "maximum", "weights", "biases", "relu", "kinds", "alphas"}
@@ -57,6 +62,13 @@ def seen_tau(system: System, tau: Interval) -> Interval:
         return tau
     require(tau.low >= system.clock.observed_until, "an observation changes during its interval")
     return hull(tau.low)
+
+
+class Subtree(NamedTuple):
+    node: int
+    size: int  # about how many inner nodes it has
+    depth: int
+    box: Floats
 
 
 class NetworkLabels:
@@ -81,17 +93,14 @@ class NetworkLabels:
         self._system = system = networks.system
         self._network, self._answers, self._previous = network, answers, previous
         self._views, self._rounds = Views(system, answers, fixed), networks.arithmetic.rounds
-        net = net_of(network)
+        self._net, self._kept = net_of(network), local()
         if self._rounds:
-            require_float32(net)
-        program = program_for(
+            require_float32(self._net)
+        self._program = program_for(
             system.observations, places(system), previous, network.inputs, answers.clips_sides
         )
-        self._bounds = net, zonotope_for(net, program), deviations_for(net, self._rounds)
-        self._walk = walk_for(self._views.sensor, len(program.variables), network.output_count)
 
-    def check(self, stopped: Event) -> None:
-        """Once `stopped` is set, the check is given up, within a batch."""
+    def check(self) -> Tasks:
         possible = self._answers.possible()
         exempt: list[list[Cells]] = [[] for _ in possible]
         with reading("its exclusions"):
@@ -105,11 +114,13 @@ class NetworkLabels:
             pairs = zip(possible, exempt, strict=True)
             possible = [union([cells, both(union(more), labelled)]) for cells, more in pairs]
         tree = self._answers.tree(self._network)
-        for strips in self._views.left_out(possible):
-            if stopped.is_set():
-                raise CancelledError
+
+        def test(strips: Strips) -> Tasks:
             self._views.require_inside(strips, tree.box)
-            self._test(tree, strips)
+            count = len(tree.cuts)
+            return self._test(tree, Subtree(0 if count else LEAF, count, 0, tree.box), strips)
+
+        return self._views.left_out(possible, test)
 
     def _check_exclusion(self, exclusion: Exclusion) -> None:
         system, network, cells = self._system, self._network, exclusion.cells()
@@ -123,19 +134,37 @@ class NetworkLabels:
             exclusion.evidence, network, observed, exclusion.comparisons(network.output_count)
         )
 
-    def _test(self, tree: Tree, strips: Strips) -> None:
+    def _test(self, tree: Tree, subtree: Subtree, strips: Strips) -> Tasks:
+        is_large = subtree.size > TASK_NODES or len(strips) > TASK_STRIPS
+        only_parts, at = is_large and subtree.depth < TASK_DEPTH, NO_ROOM
         # No level of the tree needs more room than the strips take again.
-        room = np.empty((min(WORKSPACE_STRIPS, (MAX_DEPTH + 2) * len(strips)), 6), np.uint32)
-        at, sensor = NO_ROOM, self._views.sensor
+        size, kept = min(WORKSPACE_STRIPS, (MAX_DEPTH + 2) * len(strips)), self._kept
+        if not hasattr(kept, "room") or len(kept.room) < size:  # Each thread has its own.
+            kept.room, kept.workspace = np.empty((size, 6), np.uint32), self._new_workspace()
+        room, (sensor, bounds, walk) = kept.room[:size], kept.workspace
         if len(strips) <= len(room) // 2:
             room[: len(strips)] = strips
-            at = first_unproved(tree, sensor, room, len(strips), self._bounds, self._walk)
+            walk.nodes[0], walk.boxes[0] = (subtree.node, 0, len(strips)), subtree.box
+            at = first_unproved(tree, sensor, room, bounds, walk, only_parts)
         require(at != STRAY_CUT, "a cut is outside its node's range")
-        self._views.require_proved(room, HOLDS if at == NO_ROOM else at)
-        del room
-        if at == NO_ROOM:
-            for half in np.array_split(strips, 2):
-                self._test(tree, half)
+        parts = [(subtree, half) for half in np.array_split(strips, 2)] if at == NO_ROOM else []
+        if at == PARTED:
+            upper = walk.nodes[0, 0]  # Nodes are numbered in preorder.
+            below = subtree.size - 1 if upper == LEAF else upper - subtree.node - 1
+            for place, size in ((1, below), (0, subtree.size - 1 - below)):
+                node, start, end = walk.nodes[place].tolist()
+                child = Subtree(node, size, subtree.depth + 1, walk.boxes[place].copy())
+                parts += [(child, room[start:end].copy())] * (start < end)
+        elif at != NO_ROOM:
+            self._views.require_proved(room, at)
+        return iter([partial(self._test, tree, *part) for part in parts])
+
+    def _new_workspace(self) -> tuple[Sensor, Bounds, Walk]:
+        net, program, sensor = self._net, self._program, self._views.sensor
+        zonotope = zonotope_for(net, program._replace(forms=program.forms.copy()))
+        bounds = net, zonotope, deviations_for(net) if self._rounds else None
+        walk = walk_for(sensor, len(program.variables), self._network.output_count)
+        return sensor._replace(scratch=sensor.fixed.copy()), bounds, walk
 
 
 # For each kind of controller, its check. Each has `check_coverage` and `check`, as the one above.

@@ -6,7 +6,13 @@ import numpy as np
 
 from formal_cas._arrays import Floats, Ints
 from formal_cas._jit import hot, inlined
-from formal_cas.checker.core.advisories.float32 import Deviations, bound_errors
+from formal_cas.checker.core.advisories.float32 import (
+    Bounds,
+    Deviations,
+    enclose,
+    error_of,
+    rough_error_of,
+)
 from formal_cas.checker.core.advisories.observations import Program, measured
 from formal_cas.checker.core.advisories.tree import LEAF, MAX_DEPTH, Tree
 from formal_cas.checker.core.advisories.views import (
@@ -18,10 +24,10 @@ from formal_cas.checker.core.advisories.views import (
     find_view,
     part_strips,
 )
-from formal_cas.checker.core.advisories.zonotope import Net, Zonotope, propagate
+from formal_cas.checker.core.advisories.zonotope import Net, Zonotope
 from formal_cas.checker.core.cells.runs import signed
 
-HOLDS, NO_ROOM, STRAY_CUT = -1, -2, -3
+HOLDS, NO_ROOM, STRAY_CUT, PARTED = -1, -2, -3, -4
 
 
 class Walk(NamedTuple):
@@ -62,22 +68,15 @@ def first_outside(sensor: Sensor, strips: Strips, box: Floats, view: Floats) -> 
 
 @hot
 def first_unproved(
-    tree: Tree,
-    sensor: Sensor,
-    strips: Strips,
-    count: int,
-    network: tuple[Net, Zonotope, Deviations],
-    walk: Walk,
+    tree: Tree, sensor: Sensor, strips: Strips, network: Bounds, walk: Walk, only_parts: bool
 ) -> int:
-    """Test the first `count` strips; the rest of the array is workspace.
+    """Test the strips of the walk's first node; the rest of the array is workspace.
 
     Return HOLDS, NO_ROOM, STRAY_CUT or a strip, with FIRST and WANTED set to what is unproved.
+    With `only_parts`, an inner node gives PARTED, and its children are the walk's first two.
     Bounds: the tree was read as a whole one of at most MAX_DEPTH levels, which the stack holds.
     """
     nodes, boxes, top = walk.nodes, walk.boxes, 0
-    nodes[0, 0], nodes[0, 1], nodes[0, 2] = 0 if len(tree.cuts) else LEAF, 0, count
-    for quantity in range(len(tree.box)):
-        boxes[0, quantity, 0], boxes[0, quantity, 1] = tree.box[quantity, 0], tree.box[quantity, 1]
     while top >= 0:
         node, start, end = nodes[top, 0], nodes[top, 1], nodes[top, 2]
         if start == end or node == LEAF:
@@ -100,28 +99,29 @@ def first_unproved(
             for side in range(2):
                 boxes[top + 1, quantity, side] = boxes[top, quantity, side]
         boxes[top, along, 0] = boxes[top + 1, along, 1] = cut
+        if only_parts:
+            return PARTED
         top += 1
     return HOLDS
 
 
-@hot
+@inlined
 def _test_leaf(
     box: Floats,
     root: Floats,
     sensor: Sensor,
     strips: Strips,
-    network: tuple[Net, Zonotope, Deviations],
+    network: Bounds,
     walk: Walk,
 ) -> int:
     net, zonotope, deviations = network
-    rows = propagate(net, box, zonotope)
-    if rows and len(deviations.levels) and not bound_errors(net, zonotope, deviations):
-        rows = 0
-    doubtful = 0
+    rows, doubtful = enclose(box, net, zonotope, deviations), 0
     for at in range(len(strips)):
         doubtful |= signed(strips[at, WANTED])
     for advisory in range(len(walk.counts)):
-        if doubtful >> advisory & 1 and _find_rivals(advisory, rows, zonotope, deviations, walk):
+        if doubtful >> advisory & 1 and _find_rivals(
+            advisory, rows, net, zonotope, deviations, walk
+        ):
             doubtful ^= 1 << advisory
     for at in range(len(strips)):
         first, past = signed(strips[at, FIRST]), signed(strips[at, PAST])
@@ -140,20 +140,29 @@ def _test_leaf(
 
 @inlined
 def _find_rivals(
-    advisory: int, rows: int, zonotope: Zonotope, deviations: Deviations, walk: Walk
+    advisory: int,
+    rows: int,
+    net: Net,
+    zonotope: Zonotope,
+    deviations: Deviations | None,
+    walk: Walk,
 ) -> bool:
     """List forms that lie above score − a rival's score. True if one is negative throughout."""
     forms, error, variables = zonotope.forms, zonotope.error, len(walk.offsets)
     walk.counts[advisory] = 0
     for rival in range(len(walk.counts) if rows else 0):
         rest = forms[0, advisory] - forms[0, rival] + error[advisory] + error[rival]
-        rest += deviations.errors[advisory, rival]
+        if rival == advisory:
+            continue
         for row in range(1 + variables, rows):
             rest += abs(forms[row, advisory] - forms[row, rival])
         swing, form = 0.0, walk.rivals[advisory, walk.counts[advisory]]
         for i in range(variables):
             slope = forms[i + 1, advisory] - forms[i + 1, rival]
             swing, form[i] = swing + abs(slope), slope / zonotope.program.forms[i, i + 1]
+        if deviations is not None and rest < swing:  # Any other rival is of no use.
+            rough = rest + rough_error_of(deviations, advisory, rival)
+            rest = rough if rough + swing < 0 else rest + error_of(net, deviations, advisory, rival)
         if rest + swing < 0:
             return True
         form[variables] = rest

@@ -1,7 +1,7 @@
 """Turns labelled cells into strips, which views.py describes."""
 
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -20,12 +20,14 @@ from formal_cas.checker.core.advisories.views import (
     Strips,
 )
 from formal_cas.checker.core.cells.intervals import Interval, from_ticks
-from formal_cas.checker.core.cells.runs import COLUMN_MASK, Cells, key_of, place_of
+from formal_cas.checker.core.cells.runs import COLUMN_MASK, Cells, in_batches, key_of, place_of
 from formal_cas.checker.core.certificate import Answers
+from formal_cas.checker.core.tasks import Tasks
 from formal_cas.checker.rejection import FlawError, require
 from formal_cas.problem.model.system import System
 
 BATCH_KEYS = 2**18
+TASK_STRIPS = 2**15  # A task this large takes far longer than Python does to start it.
 
 
 class Views:
@@ -38,14 +40,10 @@ class Views:
         box = box_of(system, fixed | dict.fromkeys(signs(system), from_ticks(-1, 1)))
         self.sensor, self._ways = sensor_for(system, answers, box)
 
-    def left_out(self, possible: list[Cells]) -> Iterator[Strips]:
-        """Batches of the labelled cells, each with the advisories that it leaves out."""
-        marks = np.sort(np.concatenate([cells[::1024] for cells in possible]))
-        ends = [0, *(marks[BATCH_KEYS // 1024 :: BATCH_KEYS // 1024] & ~COLUMN_MASK), 2**62]
-        for span in pairwise(ends):
-            yield self.strips(
-                *_alike([one[slice(*np.searchsorted(one, span))] for one in possible])
-            )
+    def left_out(self, possible: list[Cells], test: Callable[[Strips], Tasks]) -> Tasks:
+        """Tasks that test batches of the labelled cells, each with the advisories it leaves out."""
+        for batch in in_batches(possible, BATCH_KEYS):
+            yield partial(lambda sets: test(self.strips(*_alike(sets))), batch)
 
     def strips(self, starts: Cells, ends: Cells, wanted: Cells | int) -> Strips:
         strips = np.zeros((len(starts), 6), np.uint32)

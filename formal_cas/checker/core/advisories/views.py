@@ -34,6 +34,7 @@ PAD, TURNED_PAD, HALF_TURN, FAR = 4.0, 32.0, 180.0 * TICKS, 2.0**60
 OWNSHIP, VERTICAL_INTRUDER, HORIZONTAL_INTRUDER = range(3)
 COSINES, SINES, TO_BEARING = 2, 4, 6
 Span = tuple[float, float]
+Parts = tuple[tuple[int, int], tuple[int, int]]  # a strip's columns for the lower and upper child
 
 
 class Sensor(NamedTuple):
@@ -114,41 +115,70 @@ def part_strips(
     every cell that has a point for it. It may keep more, which costs only time.
     Bounds: the caller leaves room after `end` for as many strips again.
     """
-    upper, lower = start, end
-    sine, cosine = sin(cut * (pi / HALF_TURN)), cos(cut * (pi / HALF_TURN))
+    upper, lower = np.uint64(start), np.uint64(end)
+    trig, radians = (0.0, 0.0), cut * (pi / HALF_TURN)
+    if quantity == BEARING:
+        trig = sin(radians), cos(radians)
     by_views = sensor.viewer != OWNSHIP and (quantity <= COLUMN or quantity == BEARING)
-    for at in range(start, end):
-        plane, row = signed(strips[at, PLANE]), signed(strips[at, ROW])
-        first, past = signed(strips[at, FIRST]), signed(strips[at, PAST])
-        side, wanted = strips[at, SIDE], strips[at, WANTED]
-        along, across = _widening(sensor, row, first, past)
-        x0, x1 = sensor.rows[row] - along, sensor.rows[row + 1] + along
-        if by_views or quantity == COLUMN:
-            below, above = (-FAR, cut), (cut, FAR)
-        elif quantity == RANGE:
-            below, above = _part_range(x0, x1, cut, side)
-        elif quantity == BEARING:
-            below, above = _part_bearing(x0, x1, cut, (sine, cosine), side)
+    # With no error that grows with range, a cut of the columns is the same for every strip.
+    is_straight = quantity == COLUMN and sensor.share == 0
+    columns, across, top, bottom = len(sensor.columns) - 1, sensor.errors[1], 0, (0, 0)
+    if is_straight:
+        top = _kept(sensor, 0, columns, -FAR, cut + across)[1]
+        bottom = _kept(sensor, 0, columns, cut - across, FAR)
+    for at in range(np.uint64(start), np.uint64(end)):
+        strip = strips[at]
+        plane, row, side, wanted = strip[PLANE], strip[ROW], strip[SIDE], strip[WANTED]
+        first, past = signed(strip[FIRST]), signed(strip[PAST])
+        if by_views:
+            below, above = _part_by_views(sensor, strip, quantity, cut)
+        elif is_straight:
+            below, above = (first, min(past, top)), (max(first, bottom[0]), min(past, bottom[1]))
         else:
-            low, high = sensor.fixed[quantity, 0], sensor.fixed[quantity, 1]
-            if quantity == PLANE:
-                low, high = sensor.planes[plane, 0], sensor.planes[plane, 1]
-            elif quantity == ROW:
-                low, high = x0, x1
-            below = (-FAR, FAR) if low < cut else (FAR, -FAR)
-            above = (-FAR, FAR) if high > cut or low >= cut else (FAR, -FAR)
-        for child in range(2):
-            low, high = above if child else below
-            if by_views:
-                kept, kept_past = _viewed_in(sensor, strips[at], quantity, low, high)
-            else:
-                kept, kept_past = _kept(sensor, first, past, low - across, high + across)
-            if kept < kept_past:
-                to = upper if child else lower
-                strips[to, PLANE], strips[to, ROW], strips[to, FIRST] = plane, row, kept
-                strips[to, PAST], strips[to, SIDE], strips[to, WANTED] = kept_past, side, wanted
-                upper, lower = upper + child, lower + 1 - child
-    return upper, lower
+            below, above = _part(sensor, strip, quantity, cut, trig)
+        # An empty part is written too, and then written over. That is faster than a branch.
+        for to, (kept, kept_past) in ((lower, below), (upper, above)):
+            strips[to, PLANE], strips[to, ROW], strips[to, FIRST] = plane, row, kept
+            strips[to, PAST], strips[to, SIDE], strips[to, WANTED] = kept_past, side, wanted
+        lower += np.uint64(below[0] < below[1])
+        upper += np.uint64(above[0] < above[1])
+    return signed(upper), signed(lower)
+
+
+@inlined
+def _part(sensor: Sensor, strip: Strips, quantity: int, cut: float, trig: Span) -> Parts:
+    first, past, row = signed(strip[FIRST]), signed(strip[PAST]), signed(strip[ROW])
+    along, across = _widening(sensor, row, first, past)
+    x0, x1 = sensor.rows[row] - along, sensor.rows[row + 1] + along
+    if quantity == COLUMN:
+        below, above = (-FAR, cut), (cut, FAR)
+    elif quantity == RANGE:
+        below, above = _part_range(x0, x1, cut, strip[SIDE])
+    elif quantity == BEARING:
+        below, above = _part_bearing(x0, x1, cut, trig, strip[SIDE])
+    else:
+        low, high = sensor.fixed[quantity, 0], sensor.fixed[quantity, 1]
+        if quantity == PLANE:
+            low, high = sensor.planes[strip[PLANE], 0], sensor.planes[strip[PLANE], 1]
+        elif quantity == ROW:
+            low, high = x0, x1
+        return (first, past * (low < cut)), (first, past * (high > cut or low >= cut))
+    lower = _kept(sensor, first, past, below[0] - across, below[1] + across)
+    return lower, _kept(sensor, first, past, above[0] - across, above[1] + across)
+
+
+@hot
+def _part_by_views(sensor: Sensor, strip: Strips, quantity: int, cut: float) -> Parts:
+    columns, view = (signed(strip[FIRST]), signed(strip[PAST])), sensor.scratch
+    if not find_view(sensor, strip, columns[0], columns[1], view):
+        return (0, 0), (0, 0)
+    low, high = view[quantity, 0], view[quantity, 1]
+    if high < cut or low >= cut:
+        return (columns, (0, 0)) if high < cut else ((0, 0), columns)
+    if quantity == PLANE and sensor.viewer == HORIZONTAL_INTRUDER:  # Its cells share a heading.
+        return columns, columns if high > cut else (0, 0)
+    lower = _viewed_in(sensor, strip, quantity, -FAR, cut)
+    return lower, _viewed_in(sensor, strip, quantity, cut, FAR)
 
 
 @inlined
@@ -168,12 +198,6 @@ def _viewed_in(
 ) -> tuple[int, int]:
     """A strip's columns, less those at either end whose views miss a range of the quantity."""
     first, past, view = signed(strip[FIRST]), signed(strip[PAST]), sensor.scratch
-    if not find_view(sensor, strip, first, past, view):
-        return 0, 0
-    if view[quantity, 1] < low or view[quantity, 0] > high:
-        return 0, 0
-    if low <= view[quantity, 0] and view[quantity, 1] <= high:
-        return first, past
     for from_top in range(2):
         stride, growing = 1, True
         while stride and first < past:

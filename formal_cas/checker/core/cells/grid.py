@@ -11,16 +11,17 @@ from formal_cas._jit import hot, inlined
 from formal_cas.checker.core.cells.intervals import TICKS, Interval, from_ticks
 from formal_cas.checker.core.cells.runs import (
     COLUMN_MASK,
+    PLANE_SHIFT,
     ROW_MASK,
     ROW_SHIFT,
     Cells,
     Heap,
     add_run,
     collected,
+    filled,
     key_of,
     place_of,
     require_few,
-    trimmed,
 )
 from formal_cas.checker.rejection import FlawError, require
 
@@ -86,8 +87,7 @@ class Band(NamedTuple):
         return [self._replace(past=left), self._replace(first=right)]
 
     def part_of(self, cells: Cells) -> Cells:
-        planes, rows, _ = place_of(cells[::2])
-        return trimmed(cells, self.first[rows], self.past[rows] * self.planes[planes])
+        return filled(len(cells), lambda out: _part_in(self, cells, out))
 
     def cells(self, most_runs: int | None = None) -> Cells:
         """With `most_runs`, only the first planes: enough to have more runs than that."""
@@ -97,6 +97,19 @@ class Band(NamedTuple):
         require_few(len(planes) * len(rows))
         columns = np.column_stack([self.first[rows], self.past[rows]])
         return np.ravel(key_of(planes[:, None, None], rows[:, None], columns))
+
+
+@hot
+def _part_in(band: Band, cells: Cells, out: Cells) -> int:
+    """Bounds: the band and the cells are of one grid."""
+    count = 0
+    for run in range(0, len(cells), 2):
+        line, row = cells[run] & ~COLUMN_MASK, cells[run] >> ROW_SHIFT & ROW_MASK
+        start = max(cells[run], line + band.first[row])
+        end = min(cells[run + 1], line + band.past[row])
+        if start < end and band.planes[line >> PLANE_SHIFT]:
+            out[count], out[count + 1], count = start, end, count + 2
+    return count
 
 
 class Grid:

@@ -8,6 +8,7 @@ even length, and its keys lie in its grid. A result of two sets has at most the 
 """
 
 from collections.abc import Callable, Iterable
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ Cells = Ints
 ROW_SHIFT, PLANE_SHIFT = 23, 43
 COLUMN_MASK, ROW_MASK = 2**ROW_SHIFT - 1, 2 ** (PLANE_SHIFT - ROW_SHIFT) - 1
 MAX_RUNS = 2**26
+SAMPLED = 1024  # One key in so many is enough to cut sets evenly.
+LEAP = 16  # keys that are skipped at once where they do not matter; an even number
 NO_CELLS: Cells = np.zeros(0, np.int64)
 signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
@@ -45,13 +48,26 @@ def filled(size: int, fill: Callable[[Cells], int]) -> Cells:
 
 
 def both(cells: Cells, others: Cells) -> Cells:
-    return filled(len(cells) + len(others), lambda out: _sift(cells, others, 1, out))
+    return _sifted(cells, others, 1) if len(cells) else cells
 
 
 def without(cells: Cells, others: Cells) -> Cells:
-    if not len(cells) or not len(others):
-        return cells
-    return filled(len(cells) + len(others), lambda out: _sift(cells, others, 0, out))
+    return _sifted(cells, others, 0) if len(cells) and len(others) else cells
+
+
+def _sifted(cells: Cells, others: Cells, inside: int) -> Cells:
+    """A run of `others` that lies wholly before or after the cells makes no difference."""
+    first, past = others.searchsorted(cells[:: len(cells) - 1]).tolist()
+    near = others[first & ~1 : past + 1 & ~1]
+    return filled(len(cells) + len(near) + 2, lambda out: _sift(cells, near, inside, out))
+
+
+def in_batches(sets: list[Cells], keys: int) -> list[list[Cells]]:
+    """The sets, all cut between the same lines, into batches of about so many keys in all."""
+    marks = np.sort(np.concatenate([cells[::SAMPLED] for cells in sets]))
+    ends = [0, *(marks[keys // SAMPLED :: keys // SAMPLED] & ~COLUMN_MASK), 2**62]
+    places = zip(*(pairwise(cells.searchsorted(ends).tolist()) for cells in sets), strict=True)
+    return [[cells[a:b] for cells, (a, b) in zip(sets, at, strict=True)] for at in places]
 
 
 def union(sets: Iterable[Cells]) -> Cells:
@@ -77,25 +93,21 @@ def trimmed(cells: Cells, first: Ints, past: Ints) -> Cells:
 
 @hot
 def _sift(cells: Cells, others: Cells, inside: int, out: Cells) -> int:
-    """A cell is in `others` if an odd number of its keys are at or before the cell's."""
-    count = at = 0
-    for run in range(0, len(cells), 2):
-        start, end = cells[run], cells[run + 1]
-        stride = 2
-        while at + stride < len(others) and others[at + stride] <= start:
-            at, stride = at + stride, 2 * stride
-        while stride > 2:
-            stride //= 2
-            if at + stride < len(others) and others[at + stride] <= start:
-                at += stride
-        while at < len(others) and others[at] <= start:
-            at += 1
-        while start < end:
-            stop = min(others[at], end) if at < len(others) else end
-            if at & 1 == inside:
-                out[count], out[count + 1] = start, stop
-                count += 2
-            start, at = stop, at + (stop < end)
+    """Cut each run to each span of `others`: its runs if `inside`, and else the gaps around them.
+
+    A span goes from others[at] to others[at + 1]. Each turn is done with a run or a span, and has
+    no branch that is hard to predict. Bounds: `out` has a spare run, for an empty piece.
+    """
+    count, run, at = 0, 0, inside - 1
+    while run < len(cells) and at < len(others):
+        start, end = cells[np.uint64(run)], cells[np.uint64(run + 1)]
+        while at + LEAP < len(others) and others[np.uint64(at + LEAP)] <= start:
+            at += LEAP
+        low = others[np.uint64(at)] if at >= 0 else 0
+        high = others[np.uint64(at + 1)] if at + 1 < len(others) else end
+        first, past = max(start, low), min(end, high)
+        out[np.uint64(count)], out[np.uint64(count + 1)] = first, past
+        count, run, at = count + 2 * (first < past), run + 2 * (end <= high), at + 2 * (high < end)
     return count
 
 
