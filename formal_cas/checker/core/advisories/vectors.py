@@ -4,6 +4,7 @@ LLVM keeps such a vector in the processor's registers, whatever their width. Eac
 rounds just as one does alone.
 """
 
+from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
@@ -16,9 +17,10 @@ from formal_cas._arrays import Floats
 
 WIDTH = 8
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
+_intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 
 
-class _Vector(types.Type):  # type: ignore[misc]
+class _Vector(types.Type):
     pass
 
 
@@ -65,13 +67,13 @@ def _operation(name: str | None, *operands: Any) -> Any:
     return _VECTOR(*operands), emit
 
 
-@intrinsic
+@_intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     """The floats from `array[index]` on. No part of the index may be negative."""
     return _VECTOR(array, index), lambda *call: call[1].load(_address(*call), align=8)
 
 
-@intrinsic
+@_intrinsic
 def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         builder.store(values[2], _address(context, builder, signature, values), align=8)
@@ -79,22 +81,22 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     return types.void(array, index, _VECTOR), emit
 
 
-@intrinsic
+@_intrinsic
 def spread(_: Any, value: Any) -> Any:
     return _operation(None, value)
 
 
-@intrinsic
+@_intrinsic
 def add(_: Any, one: Any, other: Any) -> Any:
     return _operation(None, one, other)
 
 
-@intrinsic
+@_intrinsic
 def sizes(_: Any, vector: Any) -> Any:
     return _operation("fabs", vector)
 
 
-@intrinsic
+@_intrinsic
 def multiply_add(_: Any, one: Any, other: Any, total: Any) -> Any:
     """one × other + total, with one rounding or two."""
     return _operation("fmuladd", one, other, total)
