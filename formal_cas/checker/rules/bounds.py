@@ -35,7 +35,7 @@ def is_excluded(
     if not rows:
         return False
     comparisons, c, outputs = condition.comparisons, condition.coefficients[0], net.sizes[-1]
-    epsilon = (len(zonotope.forms) + len(weights) + 16) * 2.0**-52
+    epsilon = (len(zonotope.forms) + len(weights) + 12) * 2.0**-52
     constant = size = 0.0
     c[:] = 0.0
     for i in range(len(weights)):

@@ -8,6 +8,7 @@ twice: once for its bounds, and once for its activation and its share of the nex
 
 Bounds: the arrays are sized from the network and its program. Their width is a multiple of 8, and
 `forms` has a row for each variable, input and neuron, one for the centre, and five spares.
+So n is at most its length less 6.
 """
 
 from functools import lru_cache
@@ -130,7 +131,7 @@ def _scale_inputs(net: Net, zonotope: Zonotope, epsilon: float) -> int:
 def propagate(net: Net, box: Floats, zonotope: Zonotope) -> int:
     """Leave the scores in `forms` and `error`. Return the rows of `forms` in use, or 0."""
     program, curved, _, forms, _, bounds, _, neurons, live, noisy = zonotope
-    count, rows, epsilon = net.sizes[0], 1 + len(program.variables), (len(forms) + 16) * 2.0**-52
+    count, rows, epsilon = net.sizes[0], 1 + len(program.variables), (len(forms) + 12) * 2.0**-52
     noises = _scale_inputs(net, zonotope, epsilon) if observe(program, box, curved) else -1
     if noises < 0:
         return 0
