@@ -10,6 +10,9 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 # Below this many keys in the sets at work, handing work to a thread costs more than it saves.
 _LEAST_SHARED_KEYS = 4_000
+# With several tasks for each thread, the last ones end together. Tasks whose cost is hard to
+# foresee need more.
+_TASKS_A_THREAD, _UNEVEN_TASKS_A_THREAD = 3, 12
 
 
 def usable_cores() -> int:
@@ -35,6 +38,13 @@ class Threads:
         traceback: TracebackType | None,
     ) -> None:
         self._pool.shutdown(wait=error is None, cancel_futures=True)
+
+    def task_size(self, keys: int, sets: int, *, is_uneven: bool = False) -> int:
+        """How many of these keys, in so many sets, one task should take. 0 if none is shared."""
+        if self.jobs == 1 or not is_worth_sharing(keys // max(sets, 2)):
+            return 0
+        tasks = self.jobs * (_UNEVEN_TASKS_A_THREAD if is_uneven else _TASKS_A_THREAD)
+        return max(keys // tasks, 2 * _LEAST_SHARED_KEYS)
 
     def map(
         self, function: Callable[[_Item], _Result], items: Iterable[_Item], keys: int | None = None

@@ -8,34 +8,39 @@ _RATIO = 6
 
 
 class GrowingSet:
+    """Any number of threads may call `held` and `missing`, while none changes it."""
+
     def __init__(self) -> None:
         self._parts: list[Runs] = []
 
     @property
-    def key_count(self) -> int:
-        return sum(map(len, self._parts))
+    def is_empty(self) -> bool:
+        return not self._parts
+
+    def take_parts(self, cells: Runs) -> list[Runs]:
+        """Begins to add cells. The union of the sets that this gives goes to `put_part`."""
+        taken, keys = [cells], len(cells)
+        while self._parts and len(self._parts[-1]) < _RATIO * keys:
+            taken.append(self._parts.pop())
+            keys = max(keys, len(taken[-1]))
+        return taken
+
+    def put_part(self, cells: Runs) -> None:
+        if len(cells):
+            self._parts.append(cells)
 
     def add(self, cells: Runs) -> None:
-        if len(cells):
-            while self._parts and len(self._parts[-1]) < _RATIO * len(cells):
-                cells = union([self._parts.pop(), cells])
-            self._parts.append(cells)
+        self.put_part(union(self.take_parts(cells)))
 
     def whole(self) -> Runs:
         cells = union(self._parts)
         self._parts = [cells] if len(cells) else []
         return cells
 
-    def _parts_for(self, cells: Runs) -> list[Runs]:
-        """The parts to compare with `cells`. For many cells, joining them first is cheaper."""
-        if len(self._parts) > 1 and _RATIO * len(cells) > len(self._parts[0]):
-            self.whole()
-        return self._parts
-
     def held(self, cells: Runs) -> Runs:
-        return union(common(cells, part) for part in self._parts_for(cells))
+        return union(common(cells, part) for part in self._parts)
 
     def missing(self, cells: Runs) -> Runs:
-        for part in self._parts_for(cells):
+        for part in self._parts:
             cells = without(cells, part)
         return cells

@@ -16,9 +16,9 @@ ROW_SHIFT, PLANE_SHIFT = 24, 44
 COLUMN_MASK, ROW_MASK = (1 << ROW_SHIFT) - 1, (1 << (PLANE_SHIFT - ROW_SHIFT)) - 1
 EMPTY: Runs = np.zeros(0, dtype=np.int64)
 # Truth tables, by (in the first set) + 2 × (in the second).
-_EITHER, _BOTH, _FIRST_ONLY, _SECOND_ONLY = 0b1110, 0b1000, 0b0010, 0b0100
-# Beyond this ratio of sizes, skipping through the larger set beats reading all of it.
-_LOPSIDED = 6
+_EITHER, _BOTH, _FIRST_ONLY = 0b1110, 0b1000, 0b0010
+# Where one set has this many keys before the other's next, skipping beats reading them all.
+_LONG_STRETCH = 8
 
 
 @inlined
@@ -58,28 +58,37 @@ def _first_at_least(keys: Runs, start: int, key: int) -> int:
     return low
 
 
+@inlined
+def _pass_over(keys: Runs, start: int, stop: int, outcomes: int, out: Runs, count: int) -> int:
+    """Keys between two of the other set's are all edges of the result, or none of them is."""
+    if not outcomes & 1:
+        return count
+    for offset in range(stop - start):
+        out[np.uint64(count + offset)] = keys[np.uint64(start + offset)]
+    return count + stop - start
+
+
 @hot
-def _combine(large: Runs, small: Runs, table: int, out: Runs) -> int:
+def _combine(first: Runs, second: Runs, table: int, out: Runs) -> int:
     """An odd count of keys passed means inside, in the result as in both sets."""
     i = j = count = 0
-    if len(large) < _LOPSIDED * len(small):
-        while i < len(large) and j < len(small):
-            left, right = large[np.uint64(i)], small[np.uint64(j)]
+    # Bit 0, and bit 2 or 1 inside the other set: whether an edge of this set changes the result.
+    by_first, by_second = table ^ table >> 1, table ^ table >> 2
+    while i < len(first) and j < len(second):
+        left, right = first[np.uint64(i)], second[np.uint64(j)]
+        if i + _LONG_STRETCH < len(first) and first[np.uint64(i + _LONG_STRETCH)] < right:
+            stop = _first_at_least(first, i + _LONG_STRETCH, right)
+            i, count = stop, _pass_over(first, i, stop, by_first >> ((j & 1) << 1), out, count)
+        elif j + _LONG_STRETCH < len(second) and second[np.uint64(j + _LONG_STRETCH)] < left:
+            stop = _first_at_least(second, j + _LONG_STRETCH, left)
+            j, count = stop, _pass_over(second, j, stop, by_second >> (i & 1), out, count)
+        for _ in range(min(len(first) - i, len(second) - j, 2 * _LONG_STRETCH)):
+            left, right = first[np.uint64(i)], second[np.uint64(j)]
             i, j = i + (left <= right), j + (right <= left)
             out[np.uint64(count)] = min(left, right)
             count += (table >> (i & 1 | (j & 1) << 1) ^ count) & 1
-    while True:
-        stop = _first_at_least(large, i, small[j]) if j < len(small) else len(large)
-        outcomes = table >> ((j & 1) << 1)
-        if (outcomes ^ outcomes >> 1) & 1:
-            for offset in range(stop - i):
-                out[np.uint64(count + offset)] = large[np.uint64(i + offset)]
-            count += stop - i
-        if j == len(small):
-            return count
-        out[np.uint64(count)] = small[j]
-        i, j = stop + (stop < len(large) and large[np.uint64(stop)] == small[j]), j + 1
-        count += (table >> (i & 1 | (j & 1) << 1) ^ count) & 1
+    count = _pass_over(first, i, len(first), by_first, out, count)
+    return _pass_over(second, j, len(second), by_second, out, count)
 
 
 def trimmed(keys: Runs, count: int) -> Runs:
@@ -88,9 +97,7 @@ def trimmed(keys: Runs, count: int) -> Runs:
     return keys
 
 
-def _combined(first: Runs, second: Runs, table: int, swapped_table: int) -> Runs:
-    if len(first) < len(second):
-        first, second, table = second, first, swapped_table
+def _combined(first: Runs, second: Runs, table: int) -> Runs:
     out = np.empty(len(first) + len(second), dtype=np.int64)
     return trimmed(out, _combine(first, second, table, out))
 
@@ -99,18 +106,18 @@ def union(sets: Iterable[Runs]) -> Runs:
     waiting = [cells for cells in sets if len(cells)]
     while len(waiting) > 1:
         waiting.sort(key=len, reverse=True)
-        waiting.append(_combined(waiting.pop(), waiting.pop(), _EITHER, _EITHER))
+        waiting.append(_combined(waiting.pop(), waiting.pop(), _EITHER))
     return waiting[0] if waiting else EMPTY
 
 
 def common(first: Runs, second: Runs) -> Runs:
-    return _combined(first, second, _BOTH, _BOTH) if len(first) and len(second) else EMPTY
+    return _combined(first, second, _BOTH) if len(first) and len(second) else EMPTY
 
 
 def without(kept: Runs, dropped: Runs) -> Runs:
     if not (len(kept) and len(dropped)):
         return kept
-    return _combined(kept, dropped, _FIRST_ONLY, _SECOND_ONLY)
+    return _combined(kept, dropped, _FIRST_ONLY)
 
 
 def cell_count(cells: Runs) -> int:

@@ -5,9 +5,9 @@ A state is one number. The ownship's pilot is its lowest digits, so `system.pilo
 are just those of `system.pilot` and `system.mode`.
 """
 
-from collections.abc import Iterator
-from functools import cached_property, lru_cache
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from functools import cache, cached_property, lru_cache
+from typing import NamedTuple, TypeAlias
 
 from formal_cas.geometries.lag import LagRanges
 from formal_cas.problem.heartbeat import check_in
@@ -37,6 +37,20 @@ class Transition(NamedTuple):
     needs: IntruderChoice | None  # None if it does not depend on what the intruder senses
 
 
+class Branch:
+    """The ways that open when the ownship is given one advisory. States often share one."""
+
+    def __init__(self, transitions: Iterable[tuple[IntruderChoice | None, Way]]) -> None:
+        self.by_need: dict[IntruderChoice | None, tuple[Way, ...]] = {}
+        for needs, way in transitions:
+            self.by_need[needs] = (*self.by_need.get(needs, ()), way)
+        self.ways = tuple(dict.fromkeys(way for ways in self.by_need.values() for way in ways))
+
+
+# A state's branch for each advisory.
+Fork: TypeAlias = tuple[Branch, ...]
+
+
 class Aircraft(NamedTuple):
     """One aircraft's part of a state."""
 
@@ -53,7 +67,8 @@ class Automaton:
         self._limit = self._pilot.state_limit * max(len(self.lag_ranges), 1)
         self._aircraft_count = 1 + system.is_equipped
         self.mode_count = int(self._modes**self._aircraft_count)
-        self._transitions: dict[int, list[tuple[Transition, ...]]] = {}
+        self._forks: dict[int, Fork] = {}
+        self._branch = cache(Branch)
         first = Aircraft(START, self._lag.start if self._lag else 0)
         self.start = self._state([first] * self._aircraft_count)
 
@@ -108,32 +123,39 @@ class Automaton:
             way = Way(self._state([own, intruder]), mode + self._modes * its_mode)
             yield Transition(way, move, needs)
 
-    def transitions(self, state: int) -> list[tuple[Transition, ...]]:
+    def transitions(self, state: int) -> list[list[Transition]]:
         """The transitions under each advisory of the ownship, those of a missed decision too."""
-        if state not in self._transitions:
-            pilot = self.aircraft(state)[0].pilot
-            self._transitions[state] = [
-                tuple(
-                    transition
-                    for move in self._pilot.moves(pilot, advisory) + self._pilot.missed_moves(pilot)
-                    for transition in self._following(state, move)
-                )
-                for advisory in range(len(self._system.table))
-            ]
-        return self._transitions[state]
+        pilot = self.aircraft(state)[0].pilot
+
+        def after(moves: Iterable[Move]) -> list[Transition]:
+            return [transition for move in moves for transition in self._following(state, move)]
+
+        missed = after(self._pilot.missed_moves(pilot))
+        return [
+            after(self._pilot.moves(pilot, advisory)) + missed
+            for advisory in range(len(self._system.table))
+        ]
+
+    def fork(self, state: int) -> Fork:
+        if state not in self._forks:
+            check_in()
+            self._forks[state] = tuple(
+                self._branch(tuple(dict.fromkeys((one.needs, one.way) for one in each)))
+                for each in self.transitions(state)
+            )
+        return self._forks[state]
+
+    def ways_from(self, states: Iterable[int]) -> list[Way]:
+        branches = {branch for state in states for branch in self.fork(state)}
+        return sorted({way for branch in branches for way in branch.ways})
 
     @cached_property
     def states(self) -> list[int]:
         """Every state that some sequence of advisories leads to."""
-        if not (self._lag or self._system.is_equipped):
-            return self._pilot.states()
-        found, unexplored = {self.start}, [self.start]
-        while unexplored:
-            check_in()
-            following = self.transitions(unexplored.pop())
-            new = {one.way.next_state for each in following for one in each} - found
-            unexplored += new
+        found, new = set[int](), {self.start}
+        while new:
             found |= new
+            new = {way.next_state for way in self.ways_from(new)} - found
         return sorted(found)
 
 

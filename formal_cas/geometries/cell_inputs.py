@@ -13,6 +13,7 @@ from formal_cas.geometries.boxes import (
     ALONG_COLUMNS,
     ALONG_ROWS,
     BEARING,
+    QUANTITIES,
     RANGE,
     SLACK,
     Frame,
@@ -24,8 +25,8 @@ from formal_cas.geometries.view_kernels import (
     ALONG_PLANES,
     FIXED,
     MOST_VIEWS_A_WORD,
+    SCRATCH_BOXES,
     Layout,
-    ThreadFits,
     fill_views,
 )
 from formal_cas.problem.model.axes import COLUMN, PLANE, ROW
@@ -39,7 +40,6 @@ TickBox: TypeAlias = tuple[tuple[int, int], ...]
 SIGN = "sign"
 _BATCH = 1 << 13
 _OVER_ROOT_TWO = 1.4143
-_KEPT_FITS = 1 << 16
 
 
 def view_variables(observations: Observations) -> tuple[str, ...]:
@@ -75,9 +75,14 @@ class StageInputs:
         self.column_sign = -1.0 if of_intruder and not is_plan else 1.0
         rows, columns = (edges.astype(np.float64) for edges in others)
         self.frame = Frame(
-            rows, columns, share, BEARING in self.kinds, float(errors[ROW]), float(errors[COLUMN])
+            rows,
+            columns,
+            share,
+            RANGE in self.kinds,
+            BEARING in self.kinds,
+            float(errors[ROW]),
+            float(errors[COLUMN]),
         )
-        self.local = ThreadFits(_KEPT_FITS if self.bent else 1)
         radial = self.kinds.index(RANGE) if RANGE in self.kinds else -1
         self.radial = np.array([radial if kind == BEARING else -1 for kind in self.kinds])
         edges, self.extents = zip(*map(self._side, self.kinds), strict=True)
@@ -137,9 +142,9 @@ class CellInputs:
         spans, keys = np.empty((size, 3), dtype=np.int64), np.empty(size, dtype=np.int64)
         sides = np.empty((size, len(self.root), 3))
         room = Views(spans, sides, keys, self.grid.rulers[COLUMN], self.shared.bent)
-        place = np.zeros(2, dtype=np.int64)
+        place, boxes = np.zeros(2, dtype=np.int64), np.zeros((SCRATCH_BOXES, QUANTITIES, 3))
         while place[0] < len(cells):
-            count, words = fill_views(self._layout, self.shared.local.fits, cells, place, room)
+            count, words = fill_views(self._layout, boxes, cells, place, room)
             yield room._replace(spans=spans[:count], sides=sides[:count], keys=keys[:words])
 
     def box(self, key: int) -> TickBox | None:

@@ -44,6 +44,7 @@ class Stepping(Protocol):
     """A step of flight on one stage. Each result holds every cell that it should, or more."""
 
     closure: int  # no separation falls by more in a step
+    stride_back: int  # most steps back lead at least so far up the row axis; else 0
     links: int  # about how many pairs of cells its tables hold, for the estimate of memory
 
     def image(self, cells: Runs, mode: int) -> Runs: ...

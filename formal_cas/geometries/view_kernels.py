@@ -1,6 +1,5 @@
 """Cuts runs of cells into views, as `cells.views` defines them. Sound."""
 
-import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +12,11 @@ from formal_cas.geometries.boxes import (
     ALONG_COLUMNS,
     ALONG_ROWS,
     BEARING,
-    FIT_COLUMNS,
+    CLOSE,
     HALVES,
+    LOOSE,
     QUANTITIES,
     Frame,
-    cell_box,
     fit_boxes,
 )
 from formal_cas.geometries.intruder_view import HALF_TURN, turn_box
@@ -26,7 +25,8 @@ from formal_cas.geometries.intruder_view import HALF_TURN, turn_box
 ALONG_PLANES, FIXED = QUANTITIES, QUANTITIES + 1
 # For each cell: two ranges of heading, and each half of the plane at up to four whole turns.
 MOST_VIEWS_A_WORD = 2 * HALVES * 4 * COLUMNS_A_WORD
-_TAG, _FIRST_FITTED, _PAST_FITTED, _IS_CLOSE = range(4)
+# Scratch boxes: the two ends of a fit, the fit, and the intruder's view of it.
+_FIT, _TURNED, SCRATCH_BOXES = 2, 3, 4
 
 
 class Layout(NamedTuple):
@@ -38,15 +38,6 @@ class Layout(NamedTuple):
     fixed: Floats  # [variable, LOW or HIGH]
     turns: Floats  # as `turns_of` gives them, for a horizontal intruder's view; else empty
     column_sign: float  # -1 for a vertical intruder's view, which negates h
-
-
-class _Fits(NamedTuple):
-    """A cache of what `fit_boxes` gives, which is the same for every plane and network."""
-
-    facts: Ints
-    lines: Floats
-    boxes: Floats  # scratch
-    turned: Floats  # scratch
 
 
 @inlined
@@ -108,45 +99,36 @@ def _add_turned_views(
 @hot
 def _add_bent_views(
     layout: Layout,
-    fits: _Fits,
+    boxes: Floats,
     views: Views,
     count: int,
     line: tuple[int, int],
     span: tuple[int, int, int],
 ) -> int:
-    (plane, row), (word, first, past) = line, span
-    for start in range(first - first % FIT_COLUMNS, past, FIT_COLUMNS):
-        for half in range(1 + layout.frame.has_bearing):
-            tag = (row << 24 | start) + half + 1
-            at = np.uint64(tag * -0x61C8864680B583EB) >> np.uint64(48) & np.uint64(
-                len(fits.facts) - 1
-            )
-            facts = fits.facts[at]
-            if facts[_TAG] != tag:
-                fitted = fit_boxes(layout.frame, row, start, half, fits.boxes, fits.lines[at])
-                facts[_TAG], facts[_FIRST_FITTED], facts[_PAST_FITTED] = tag, fitted[0], fitted[1]
-                facts[_IS_CLOSE] = fitted[2]
-            begin, end = max(first, facts[_FIRST_FITTED]), min(past, facts[_PAST_FITTED])
-            while begin < end:
-                box, stop = fits.lines[at], end
-                if not facts[_IS_CLOSE]:
-                    box, stop = fits.boxes[0], begin + 1
-                    cell_box(layout.frame, row, begin, half, box)
-                part, begin = (word, begin, stop), stop
-                if len(layout.turns):
-                    count = _add_turned_views(layout, views, count, plane, part, (box, fits.turned))
-                else:
-                    count = _add_view(layout, views, count, plane, part, box)
+    (plane, row), (word, first, past), box = line, span, boxes[_FIT]
+    for half in range(1 + layout.frame.has_bearing):
+        begin, cells = first, past - first
+        while begin < past:
+            end = min(begin + cells, past)
+            fitted = fit_boxes(layout.frame, row, (begin, end), half, boxes, box)
+            if fitted == LOOSE:
+                cells = (end - begin) // 2
+                continue
+            part, begin, cells = (word, begin, end), end, min(2 * cells, COLUMNS_A_WORD)
+            if fitted == CLOSE and len(layout.turns):
+                count = _add_turned_views(layout, views, count, plane, part, (box, boxes[_TURNED]))
+            elif fitted == CLOSE:
+                count = _add_view(layout, views, count, plane, part, box)
     return count
 
 
 @hot
 def fill_views(
-    layout: Layout, fits: _Fits, cells: Runs, place: Ints, views: Views
+    layout: Layout, boxes: Floats, cells: Runs, place: Ints, views: Views
 ) -> tuple[int, int]:
     """Fill `views` from the run and the column in `place` on. Gives the views and words made."""
     count = words = 0
-    plain = fits.boxes[0]
+    plain = boxes[_FIT]
     while place[0] < len(cells) and count + MOST_VIEWS_A_WORD <= len(views.spans):
         plane, row, first, past = run_at(cells, place[0])
         first = max(first, place[1])
@@ -156,7 +138,7 @@ def fill_views(
             views.keys[words], words = key, words + 1
         if views.bent:
             count = _add_bent_views(
-                layout, fits, views, count, (plane, row), (words - 1, first, stop)
+                layout, boxes, views, count, (plane, row), (words - 1, first, stop)
             )
         else:
             frame, along = layout.frame, plain[ALONG_COLUMNS]
@@ -167,9 +149,3 @@ def fill_views(
             count = _add_view(layout, views, count, plane, (words - 1, first, stop), plain)
         place[0], place[1] = (place[0], stop) if stop < past else (place[0] + 2, 0)
     return count, words
-
-
-class ThreadFits(threading.local):
-    def __init__(self, count: int) -> None:
-        lines, boxes = (np.zeros((rows, QUANTITIES, 3)) for rows in (count, FIT_COLUMNS))
-        self.fits = _Fits(np.zeros((count, 4), dtype=np.int64), lines, boxes, boxes[0].copy())

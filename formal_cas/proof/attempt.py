@@ -9,7 +9,7 @@ from formal_cas.proof.goal import Goal
 from formal_cas.proof.pieces import Piece
 from formal_cas.proof.rounds import Dropped, Round, Runner, Task, is_stalled
 from formal_cas.reach import tuning
-from formal_cas.reach.meter import Heartbeat
+from formal_cas.reach.meter import Heartbeat, OnWork
 from formal_cas.reach.passes import Direction
 
 
@@ -49,7 +49,7 @@ class Attempt:
     def open_pieces(self) -> list[Piece]:
         return [leaf for leaf in self.root.leaves() if leaf.bound < self.distance]
 
-    def _task(self, piece: Piece, free_bytes: float) -> Task:
+    def _task(self, piece: Piece, free_bytes: float, on_work: OnWork | None) -> Task:
         if self.is_papers_turn:
             return Task(piece.stage, None, self._goal.farthest, ("forward",))
         directions: tuple[Direction, ...] = "backward", "forward"
@@ -67,6 +67,7 @@ class Attempt:
             most_work=math.inf if piece.last else self.first_work,
             most_bytes=free_bytes,
             is_last=self._goal.spec.grid.refine == "off",
+            on_work=on_work,
         )
 
     def _split_wide_speeds(self) -> None:
@@ -90,13 +91,21 @@ class Attempt:
             return Outcome.NO_FINER
         return Outcome.STALLED if is_stalled(self._goal, earlier, done.last) else Outcome.GOING
 
-    def rounds(self, run: Runner, heartbeat: Heartbeat) -> Iterator[tuple[Round | None, Outcome]]:
-        """A round for each open piece. The last outcome is the attempt's; the others are GOING."""
+    def rounds(
+        self, run: Runner, heartbeat: Heartbeat, on_work: OnWork | None = None
+    ) -> Iterator[tuple[Round | None, Outcome]]:
+        """A round for each open piece. The last outcome is the attempt's; the others are GOING.
+
+        `on_work` is told each round's work at its end, and may be told before. So what it does must
+        not depend on how often it is called.
+        """
         self._split_wide_speeds()
         held = self.held_bytes + sum(one.byte_count for one in self.root.all_rounds())
         pieces, outcomes = self.open_pieces(), set()
-        tasks = [self._task(piece, self._goal.bytes_for_sets - held) for piece in pieces]
+        tasks = [self._task(piece, self._goal.bytes_for_sets - held, on_work) for piece in pieces]
         for piece, done in zip(pieces, run(self._goal, tasks, heartbeat), strict=True):
+            if on_work:
+                on_work(done.work)
             if isinstance(done, Dropped):
                 yield None, Outcome.NO_MEMORY if done.of_memory else Outcome.DROPPED
                 return

@@ -15,7 +15,8 @@ from formal_cas.problem.network_set import NetworkSet
 from formal_cas.proof.pieces import Piece
 from formal_cas.proof.rounds import Round
 from formal_cas.reach.passes import Pass
-from formal_cas.reach.policy import StoredPolicy, shared_previous
+from formal_cas.reach.policies import slot_for
+from formal_cas.reach.policy import StoredPolicy
 from formal_cas.reach.schedule import holding_layers, plan_layers
 
 FORMAT = 3
@@ -85,21 +86,23 @@ class _Writer:
         return {"direction": done.direction, "sets": [sets[position] for position in holding]}
 
     def _policy(self, done: Round, tau: TauRange) -> dict[str, Any]:
+        def network(previous: int, allowed: tuple[int, ...] = ()) -> dict[str, Any] | None:
+            slot = slot_for(self._networks, tau, previous, allowed)
+            return self._network(done.policies.get(slot))
+
         previous = range(len(self._networks.system.table))
-        shared = (shared_previous(self._networks, one, tau[0]) for one in previous)
-        networks = [self._network(done.policies.get((tau, one))) for one in shared]
-        record: dict[str, Any] = {"tau": tau_record(tau), "networks": networks}
-        if intruder := self._networks.intruder:
+        record: dict[str, Any] = {"tau": tau_record(tau), "networks": list(map(network, previous))}
+        if self._networks.intruder:
             record["intruder"] = [
-                {"previous": one, "allowed": allowed, "network": self._network(policy)}
-                for (its_tau, its_previous, allowed), policy in done.intruder_policies.items()
+                {"previous": one, "allowed": allowed, "network": its}
+                for allowed in sorted({slot.allowed for slot in done.policies} - {()})
                 for one in previous
-                if (its_tau, its_previous) == (tau, shared_previous(intruder, one, tau[0]))
+                if (its := network(one, allowed))
             ]
         return record
 
     def _round(self, done: Round) -> dict[str, Any]:
-        taus = dict.fromkeys(tau for tau, _ in done.policies)
+        taus = dict.fromkeys(slot.tau for slot in done.policies)
         return {
             "grid": grid_record(done.stage.grid, self.blobs),
             "turn_parts": done.stage.turn_parts,

@@ -33,10 +33,12 @@ def _sample(
     """For each query, whether it was excluded."""
     settings, sample = goal.spec.solver, dict[Question, bool]()
     random, wanted = np.random.default_rng(settings.seed), tuning.SPARE_DRAWS * settings.cross_check
-    policies = [(done, slot) for done in proof.all_rounds() for slot in done.policies]
+    policies = [
+        (done, slot) for done in proof.all_rounds() for slot in done.policies if not slot.allowed
+    ]
     chosen = random.permutation(len(policies))[: min(tuning.MOST_SAMPLED_POLICIES, wanted)].tolist()
     for done, slot in (policies[place] for place in chosen):
-        one = replace(done, policies={slot: done.policies[slot]}, intruder_policies={})
+        one = replace(done, policies={slot: done.policies[slot]})
         abstraction = one.abstraction(goal, services.threads, heartbeat)
         sample |= settled_sample(abstraction, slot, -(-wanted // len(chosen)), random)
     return sample

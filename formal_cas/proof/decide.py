@@ -20,6 +20,10 @@ from formal_cas.reach.meter import Heartbeat
 from formal_cas.reach.schedule import has_paper_figures
 
 
+class _NmacFoundError(Exception):
+    """Ends a round that a search has made needless."""
+
+
 class Decider:
     def __init__(
         self,
@@ -33,6 +37,7 @@ class Decider:
         self._check_budget = self._budget.share(1 - tuning.CLOSING_SHARE)
         self._closing_seconds = tuning.CLOSING_SHARE * float(self._spec.limits.seconds)
         self._grids: list[GridRecord] = []  # of the attempt at hand
+        self._next_effort = 1  # of a search during a first round
         self._searched_at = 0.0  # the rounds' work at the last search
         self._log, self._work = log or ProofLog(services.threads.jobs), 0.0
         self._searcher = Searcher(goal, services.threads, self._log)
@@ -70,6 +75,22 @@ class Decider:
         self._searched_at = self._work
         self._searcher.search(done, effort, not self._is_safe, self._heartbeat_for("Search"))
 
+    def _is_close_call(self, distance: int) -> bool:
+        closest = self.finder.closest
+        return bool(
+            closest and self._goal.distance(closest.separation) < tuning.CLOSE_CALL * distance
+        )
+
+    def _search_meanwhile(self, work: float) -> None:
+        """During a first round that has done this much work, search ever harder as it goes on."""
+        while self._next_effort <= tuning.MOST_EFFORT:
+            if effort_for(tuning.FIRST_SEARCH * (self._work + work)) < self._next_effort:
+                return
+            self._searcher.search(None, self._next_effort, True, self._heartbeat_for("Search"))
+            self._next_effort += 1
+            if self.finder.found_nmac:
+                raise _NmacFoundError
+
     def _attempt(self, distance: int, reach: int, drops: int) -> Attempt:
         """With each step of `reach` its grid covers more of the domain, and each drop is finer."""
         goal, begun = self._goal, self._papers_round
@@ -87,9 +108,11 @@ class Decider:
         decision, outcome, rounds = self.decision, Outcome.GOING, []
         attempt.held_bytes = self._is_safe * sum(r.byte_count for r in decision.proof.all_rounds())
         heartbeat = self._heartbeat_for(f"Round {len(decision.notes) + 1}")
+        is_first = not (attempt.depth or attempt.is_papers_turn or self._is_safe)
+        on_work = self._search_meanwhile if is_first and self._spec.limits.seconds else None
         with self._budget.exempt() if attempt.is_papers_turn else nullcontext():
             heartbeat()
-            for done, outcome in attempt.rounds(self._services.run_rounds, heartbeat):  # noqa: B007
+            for done, outcome in attempt.rounds(self._services.run_rounds, heartbeat, on_work):  # noqa: B007
                 if done:
                     rounds.append(done)
                     self._work += done.work
@@ -115,12 +138,12 @@ class Decider:
             self.decision.dropped += 1
             self._log.add("dropped_round", for_memory=outcome == Outcome.NO_MEMORY)
         if outcome == Outcome.DROPPED:
-            self._work += tuning.DROPPED_WEIGHT * attempt.first_work
+            self._work += attempt.first_work
         # While sets shrink toward a safe bound, a search waits until rounds have cost as much.
         is_early = outcome == Outcome.GOING and self._work - self._searched_at < tuning.SEARCH_WORK
         if outcome != Outcome.PROVED and not (self._is_tightening and is_early):
             share = tuning.LIGHT_SEARCH if outcome == Outcome.GOING else tuning.HEAVY_SEARCH
-            deepest = effort_for(tuning.DEEP_SEARCH * self._work)
+            deepest = effort_for(tuning.DEEP_SEARCH * (self._work - work))
             by_depth = min(attempt.depth - tuning.USUAL_DEPTH, deepest)
             self._search(fullest, share, 0 if self._is_safe else by_depth)
         return outcome
@@ -143,7 +166,11 @@ class Decider:
         attempt, most_work = self._attempt(self._aim(distance), 0, 0), self._work + most_work
         if self._spec.limits.seconds and not (self._is_safe or attempt.is_papers_turn):
             self._search(None, tuning.LIGHT_SEARCH)  # It is quick, and an NMAC ends the run.
-            attempt.first_work = tuning.BRIEF_WORK
+            # Close calls begin far away, and only the real starts can rule them out.
+            is_close = self._is_close_call(distance) and not self._goal.system.clock.horizon
+            while is_close and self._can_widen(distance, reach):
+                reach += 1
+                attempt = self._attempt(self._aim(distance), reach, 0)
         while not self.finder.found_nmac and self._work < most_work:
             distance = attempt.distance = self._aim(attempt.distance)
             if distance <= self.decision.proof.bound:
@@ -152,11 +179,12 @@ class Decider:
                 left = self._budget.seconds_left() - self._closing_seconds
                 if stop := reason_to_stop(self._grids, left):
                     return stop
-            outcome = self._step(attempt)
+            try:
+                outcome = self._step(attempt)
+            except _NmacFoundError:
+                break
             may_retry = self._spec.grid.refine == "auto" and not self._is_safe
-            if outcome == Outcome.DROPPED and attempt.first_work == tuning.BRIEF_WORK:
-                attempt.first_work = tuning.FIRST_WORK
-            elif outcome == Outcome.DROPPED and may_retry:
+            if outcome == Outcome.DROPPED and may_retry:
                 drops += 1
                 attempt = self._attempt(distance, reach, drops)
             elif outcome == Outcome.STALLED and self._can_widen(distance, reach):

@@ -122,7 +122,7 @@ class Examiner:
     def _at_tau_zero(self, done: Round, heartbeat: Heartbeat) -> Abstraction:
         """With only the networks that the last layer needs."""
         period = self._goal.system.period
-        needed = {slot: policy for slot, policy in done.policies.items() if slot[0][0] <= period}
+        needed = {slot: policy for slot, policy in done.policies.items() if slot.tau[0] <= period}
         return self._abstraction(replace(done, policies=needed), heartbeat)
 
     def _graph(self, heartbeat: Heartbeat) -> None:

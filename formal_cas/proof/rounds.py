@@ -15,17 +15,16 @@ from formal_cas.proof.goal import Goal
 from formal_cas.proof.solvers import Call, OpenQueries
 from formal_cas.proof.verdict import QueryCounts
 from formal_cas.reach import tuning
-from formal_cas.reach.abstraction import Abstraction, Slot
+from formal_cas.reach.abstraction import Abstraction
 from formal_cas.reach.cuts import Paths
-from formal_cas.reach.intruder import IntruderSlot
-from formal_cas.reach.meter import Heartbeat, Meter, OverBudgetError
+from formal_cas.reach.meter import Heartbeat, Meter, OnWork, OverBudgetError
 from formal_cas.reach.passes import Direction, Pass, backward, forward, inside
-from formal_cas.reach.policy import StoredPolicy
+from formal_cas.reach.policies import Slot
+from formal_cas.reach.policy import Policy, StoredPolicy
 from formal_cas.reach.questions import (
     ambiguous_cells,
     nearest_questions,
     open_questions,
-    slot_order,
 )
 
 
@@ -39,6 +38,8 @@ class Task:
     most_bytes: float = math.inf
     is_last: bool = False  # no finer stage will follow, so only the solvers can improve on it
     uses_solvers: bool = True  # only if its last pass is forward
+    # Changes no result, and is not called where the round runs on another thread or machine.
+    on_work: OnWork | None = field(default=None, compare=False)
 
     def key(self, goal: Goal) -> str:
         earlier = self.earlier and (self.earlier.stage.key, self.earlier.digest)
@@ -57,7 +58,6 @@ class Round:
     queries: QueryCounts
     solver_calls: list[Call] = field(default_factory=list)
     peak_bytes: int = 0  # by the meter's estimate
-    intruder_policies: dict[IntruderSlot, StoredPolicy] = field(default_factory=dict)
 
     @property
     def follows_all(self) -> bool:
@@ -73,7 +73,7 @@ class Round:
         sets = (blob for one in self.passes for layer in one.layers for blob in layer.sets.values())
         trees = (
             blob
-            for one in chain(self.policies.values(), self.intruder_policies.values())
+            for one in self.policies.values()
             for blob in (*one.possible, *one.evidence.values())
         )
         return sum(map(len, chain(sets, trees)))
@@ -83,10 +83,7 @@ class Round:
         abstraction = Abstraction(goal.networks, self.stage, threads, Meter(heartbeat))
         for slot, stored in self.policies.items():
             heartbeat()
-            abstraction.policy(slot).recall(stored)
-        for its_slot, stored in self.intruder_policies.items():
-            assert abstraction.intruder
-            abstraction.intruder.policy(its_slot).recall(stored)
+            abstraction.policies[slot].recall(stored)
         return abstraction
 
 
@@ -95,6 +92,7 @@ class Dropped:
     """A round whose sets were not dying out within its budget."""
 
     of_memory: bool
+    work: float = field(default=0, compare=False)  # up to its last step
 
 
 # Yields the result of each task, in order.
@@ -166,9 +164,8 @@ def _ask_solvers(
 
 
 def _counts(abstraction: Abstraction, solvers: OpenQueries) -> QueryCounts:
-    tallies = list(
-        abstraction.threads.map(lambda policy: policy.tally(), abstraction.policies.values())
-    )
+    own = [policy for slot, policy in abstraction.policies.items() if not slot.allowed]
+    tallies = list(abstraction.threads.map(Policy.tally, own))
     total = len(abstraction.system.table) * sum(tally.cells for tally in tallies)
     possible = sum(tally.possible for tally in tallies)
     by_milp = solvers.outcomes["excluded"] + solvers.outcomes["occurs"]
@@ -186,7 +183,8 @@ def run_round(goal: Goal, task: Task, threads: Threads, heartbeat: Heartbeat) ->
 
 
 def _round(goal: Goal, task: Task, threads: Threads, heartbeat: Heartbeat) -> Round | Dropped:
-    meter, solvers = Meter(heartbeat, task.most_work, task.most_bytes), OpenQueries(goal, heartbeat)
+    meter = Meter(heartbeat, task.most_work, task.most_bytes, task.on_work)
+    solvers = OpenQueries(goal, heartbeat)
     abstraction = Abstraction(goal.networks, task.stage, threads, meter)
     try:
         meter.tables(abstraction.stepping.links)
@@ -194,19 +192,17 @@ def _round(goal: Goal, task: Task, threads: Threads, heartbeat: Heartbeat) -> Ro
         if task.uses_solvers:
             _ask_solvers(goal, abstraction, task, passes[-1], solvers)
         for question, exclusion in solvers.exclusions.items():
-            abstraction.policy(question.slot).exclude(exclusion)
+            abstraction.policies[question.slot].exclude(exclusion)
         if solvers.exclusions:
             again = _passes(abstraction, task, passes[-1])
             # A lone forward pass is replaced: the new one is all that is reachable, too.
             passes = again if task.directions == ("forward",) else passes + again
     except OverBudgetError as error:
-        return Dropped(error.of_memory)
-    slots = sorted(
-        (s for s, policy in abstraction.policies.items() if len(policy.labelled)), key=slot_order
-    )
+        return Dropped(error.of_memory, meter.stepped_work)
+    used = (slot for slot, policy in abstraction.policies.items() if policy.has_labels)
+    slots = sorted(used, key=lambda slot: slot.order)
     stored = threads.map(lambda slot: abstraction.policies[slot].stored(), slots)
     policies, counts = dict(zip(slots, stored, strict=True)), _counts(abstraction, solvers)
-    its = abstraction.intruder.policies if abstraction.intruder else {}
     return Round(
         task.stage,
         task.distance,
@@ -216,5 +212,4 @@ def _round(goal: Goal, task: Task, threads: Threads, heartbeat: Heartbeat) -> Ro
         counts,
         solvers.calls,
         meter.peak_bytes,
-        {slot: its[slot].stored() for slot in its if len(its[slot].labelled)},
     )

@@ -62,7 +62,7 @@ def solvers_limit(goal: Goal) -> str:
 
 def _query(goal: Goal, question: Question) -> Query | None:
     """None where the solvers cannot state it."""
-    tau, previous = question.slot
+    tau, previous, _ = question.slot
     controller = goal.networks.controller(previous, tau[0])
     if not _is_statable(controller):
         return None
@@ -88,7 +88,7 @@ def _records(
     ended: float,
 ) -> list[Call]:
     """Of calls that ran one after another. `ended` is the `time.time()` after the last."""
-    (tau, previous), system = question.slot, goal.system
+    (tau, previous, _), system = question.slot, goal.system
     sides = zip(system.observations.variables, question.box, strict=False)
     box = {"tau": [end if end is None else float(end) for end in tau]}
     box |= {name: [tick / TICKS for tick in side] for name, side in sides}
@@ -195,7 +195,7 @@ def _easiest(
             break
         heartbeat()
         question = questions[place]
-        box = exact_part(goal.system.observations, question.slot[1], question.box)
+        box = exact_part(goal.system.observations, question.slot.previous, question.box)
         query = _query(goal, question._replace(box=box)) if box else None
         if box and query and (excess := _excess_relus(query)) is not None:
             found.append((excess, question, box, query))

@@ -20,6 +20,9 @@ from formal_cas.queries.tree.nodes import Effort
 class Labeller(Protocol):
     """For one controller and previous advisory, on one stage and interval of τ."""
 
+    cost: int  # of labelling a key of a set, roughly, where merging one costs 1
+    shares: bool  # whether several threads may call `label` at once
+
     def label(self, batches: Iterable[Views], spend: Callable[[int, int], None]) -> Sequence[Runs]:
         """For each advisory, the cells of these views that may give it. None may be left out.
 
@@ -30,7 +33,7 @@ class Labeller(Protocol):
         """The compressed arrays by which a checker repeats the labels, by key in the index."""
 
 
-# Makes the labeller for each interval of τ. They may share scratch, so only one works at a time.
+# Makes the labeller for each interval of τ. Only one of them works at a time.
 Labellers: TypeAlias = Callable[[CellInputs], Labeller]
 
 

@@ -111,8 +111,9 @@ def _steps(
     abstraction: Abstraction, level: _Level, state: int, cell: Runs, random: Generator
 ) -> Iterator[tuple[Transition, Runs]]:
     among = level.following.cells if level.following else {}
-    giving = abstraction.giving({state: cell}, abstraction.layers[level.position])[state]
-    for advisory in np.flatnonzero(list(map(len, giving))).tolist():
+    for _, advisory in abstraction.choices(abstraction.layers[level.position]).giving(
+        {state: cell}
+    ):
         for step in abstraction.automaton.transitions(state)[advisory]:
             targets = among.get(step.way.next_state, EMPTY)
             if len(target := _successor(abstraction, cell, step.way.mode, targets, random)):

@@ -6,13 +6,14 @@ Distances are whole ticks. Bounds lie on a lattice of 0.01 ft or 0.001 m, as ver
 import math
 from collections.abc import Callable
 from fractions import Fraction
+from functools import partial
 
 from formal_cas._arrays import Runs
 from formal_cas.cells.grid import TICKS
 from formal_cas.cells.runs import union
-from formal_cas.reach.abstraction import Abstraction
+from formal_cas.reach.abstraction import MOVE_COST, Abstraction
 from formal_cas.reach.schedule import Layer
-from formal_cas.reach.sets import Sets, gathered
+from formal_cas.reach.sets import Sets, gathered, mapped
 from formal_cas.reach.tuning import PARTS
 
 LATTICE = TICKS // PARTS["ft"]
@@ -36,7 +37,7 @@ def _near(abstraction: Abstraction, among: Sets | None, distance: int) -> Sets:
     stencil = abstraction.stepping.close_at_sample(distance)
     if among is None:
         cells = abstraction.in_room(stencil.cells())
-        return dict.fromkeys(abstraction.all_states, cells) if len(cells) else {}
+        return dict.fromkeys(abstraction.automaton.states, cells) if len(cells) else {}
     return {state: near for state, cells in among.items() if len(near := stencil.part_of(cells))}
 
 
@@ -48,13 +49,16 @@ def close_part(abstraction: Abstraction, among: Sets | None, layer: Layer, dista
     if layer.judges_step:
         near = _near(abstraction, among, distance + stepping.closure)
         cells = union({id(one): one for one in near.values()}.values())
-        ways = {way for state in near for ways in abstraction.ways_from(state) for way in ways}
-        by_mode = {
-            mode: stepping.close_in_step(cells, mode, layer.since, distance)
-            for mode in {way.mode for way in ways}
-        }
-        wanted = {way: by_mode[way.mode] for way in ways if len(by_mode[way.mode])}
-        parts += abstraction.choosing(wanted, layer, near).items()
+        ways = abstraction.automaton.ways_from(near)
+        by_mode = mapped(
+            lambda mode, part: stepping.close_in_step(part, mode, layer.since, distance),
+            {way.mode: cells for way in ways},
+            abstraction.threads,
+            MOVE_COST,
+        )
+        wanted = {way: by_mode[way.mode] for way in ways if way.mode in by_mode}
+        keep = partial(abstraction.kept, among=near)
+        parts += abstraction.choices(layer).choosing(wanted, near, keep).items()
     return gathered(parts, abstraction.threads)
 
 
@@ -91,7 +95,7 @@ def least_separation(abstraction: Abstraction, current: Sets, layer: Layer, most
         lattice = lattice_of(abstraction.system.units)
         # Only cells within this distance at the sample can come closest during the step.
         reach = min(most, at_sample + stepping.closure + lattice) + stepping.closure
-        taking = abstraction.taking(_near(abstraction, current, reach), layer)
+        taking = abstraction.choices(layer).taking(_near(abstraction, current, reach))
         by_mode = gathered(
             ((way.mode, cells) for way, cells in taking.items()), abstraction.threads
         )

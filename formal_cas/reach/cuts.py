@@ -76,15 +76,14 @@ class Paths:
             near = abstraction.stepping.close_at_sample(distance)
             at_sample = {state: near.part_of(cells) for state, cells in close.items()}
             self._add([(node, _SINK) for node in _nodes(at, at_sample)])
-        for state, by_advisory in abstraction.giving(held[at], layer).items() if layer.next else ():
-            for advisory, cells in enumerate(by_advisory):
-                if len(cells):
-                    self._add_choice(at, state, advisory, cells)
-                    self._add_steps((at, state, advisory), cells, held, distance)
+        given = abstraction.choices(layer).giving(held[at]) if layer.next else {}
+        for (state, advisory), cells in given.items():
+            self._add_choice(at, state, advisory, cells)
+            self._add_steps((at, state, advisory), cells, held, distance)
 
     def _add_choice(self, at: int, state: int, advisory: int, cells: Runs) -> None:
-        slot = self._abstraction.slot(self._abstraction.layers[at], state)
-        policy = self._abstraction.policy(slot)
+        slot = self._abstraction.choices(self._abstraction.layers[at]).slot(state)
+        policy = self._abstraction.policies[slot]
         ambiguous = set(all_keys(common(cells, policy.ambiguous())).tolist())
         for key in all_keys(cells).tolist():
             edge = (at, state, key), (at, state, key, advisory)
@@ -99,7 +98,7 @@ class Paths:
     ) -> None:
         (at, state, advisory), abstraction = choice, self._abstraction
         layer = abstraction.layers[at]
-        for way in abstraction.ways_from(state)[advisory]:
+        for way in abstraction.automaton.fork(state)[advisory].ways:
             if layer.judges_step:
                 close = abstraction.stepping.close_in_step(cells, way.mode, layer.since, distance)
                 self._add([((at, state, key, advisory), _SINK) for key in all_keys(close).tolist()])

@@ -157,8 +157,9 @@ def _graph(abstraction: Abstraction, subject: Subject, nodes: _Nodes, held: Sets
     graph: Graph = nx.DiGraph()
     graph.add_nodes_from(range(len(nodes.states)))
     transitions = _Transitions(abstraction, subject, nodes)
+    choices = abstraction.choices(abstraction.layers[-1])
     for state, cells in held.items():
-        for way, taking in abstraction.taking({state: cells}, abstraction.layers[-1]).items():
+        for way, taking in choices.taking({state: cells}).items():
             graph.add_edges_from(transitions.edges(state, taking, way))
     return graph
 
@@ -184,14 +185,16 @@ def _origins(abstraction: Abstraction, subject: Subject, held: Sets) -> Sets:
 def _reversing_cells(abstraction: Abstraction, held: Sets) -> dict[str, int]:
     """Cells of the sets in which each of two opposite advisories can follow the other."""
     system, pilot, counts = abstraction.system, abstraction.system.pilot, {}
-    slots = {pilot.previous(s): abstraction.slot(abstraction.layers[-1], s) for s in held}
-    for a, b in combinations(sorted(slots), 2):
+    choices, states = (
+        abstraction.choices(abstraction.layers[-1]),
+        {pilot.previous(s): s for s in held},
+    )
+    for a, b in combinations(sorted(states), 2):
         if pilot.is_reversal(a, b) and pilot.is_reversal(b, a):
             cells = union(held[state] for state in held if pilot.previous(state) in (a, b))
             for previous, advisory in ((a, b), (b, a)):
-                policy = abstraction.policy(slots[previous])
-                policy.label(cells)
-                cells = policy.giving(advisory, cells)
+                state = states[previous]
+                cells = choices.giving({state: cells}).get((state, advisory), EMPTY)
             if len(cells):
                 counts[f"{system.advisories[a]}/{system.advisories[b]}"] = cell_count(cells)
     return counts

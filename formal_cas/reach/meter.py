@@ -7,6 +7,8 @@ from typing import TypeAlias
 
 # Called now and then, from any thread. It may raise to end the work.
 Heartbeat: TypeAlias = Callable[[], None]
+# Told the work so far between two steps, while no other thread is at work. It may raise too.
+OnWork: TypeAlias = Callable[[float], None]
 # A unit of work is the time to move one run of cells. Each set costs this, however small it is.
 _WORK_A_SET = 150
 # The memory that stepping a set takes for each of its keys, with all temporary arrays.
@@ -24,11 +26,17 @@ class OverBudgetError(Exception):
 
 class Meter:
     def __init__(
-        self, heartbeat: Heartbeat, most_work: float = math.inf, most_bytes: float = math.inf
+        self,
+        heartbeat: Heartbeat,
+        most_work: float = math.inf,
+        most_bytes: float = math.inf,
+        on_work: OnWork | None = None,
     ) -> None:
+        self._on_work = on_work
         self._heartbeat, self._most_work, self._most_bytes = heartbeat, most_work, most_bytes
         self._lock = threading.Lock()
         self.work = self._bytes = self.peak_bytes = 0
+        self.stepped_work = 0  # as the last step began
 
     def beat(self) -> None:
         self._heartbeat()
@@ -48,4 +56,7 @@ class Meter:
         self.spend(links // _LINKS_A_WORK, _BYTES_A_LINK * links)
 
     def stepping(self, keys: int, sets: int) -> None:
+        self.stepped_work = self.work
+        if self._on_work:
+            self._on_work(self.work)
         self.spend(keys // 2 + _WORK_A_SET * sets, 0, _BYTES_A_KEY * keys)

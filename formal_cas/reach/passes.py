@@ -9,13 +9,12 @@ from typing import Literal, TypeAlias
 
 from formal_cas._arrays import Runs
 from formal_cas.cells.grid import Grid
-from formal_cas.cells.growing import GrowingSet
 from formal_cas.cells.images import regridding
-from formal_cas.cells.packing import unpack
 from formal_cas.geometries.proving import Stage
 from formal_cas.reach import sets
-from formal_cas.reach.abstraction import Abstraction
+from formal_cas.reach.abstraction import MOVE_COST, Abstraction, Known
 from formal_cas.reach.closeness import close_part, lattice_of, least_separation
+from formal_cas.reach.closure import closure
 from formal_cas.reach.schedule import Layer, holding_layers, plan_layers
 from formal_cas.reach.sets import PackedSets, Sets
 
@@ -29,7 +28,6 @@ class PassLayer:
     sets: PackedSets
     cells: int
     runs: int
-    steps: int  # how many it took to stop growing, for a layer that follows itself
     bound: int  # of a forward pass: the least separation in it, up to the distance aimed at
 
 
@@ -68,55 +66,28 @@ def inside(earlier: Pass | None, abstraction: Abstraction) -> Before:
     """The sets of a pass, carried to the abstraction's grid."""
     if earlier is None:
         return lambda position: None
-    is_same = earlier.grid.digest == abstraction.grid.digest
+    threads, is_same = abstraction.threads, earlier.grid.digest == abstraction.grid.digest
     carry = None if is_same else regridding(earlier.grid, abstraction.grid)
     holding = holding_layers(
         plan_layers(abstraction.system, earlier.stage.tau_phases), abstraction.layers
     )
 
+    def carried(state: int, cells: Runs) -> Runs:
+        abstraction.meter.beat()
+        return abstraction.in_room(carry(cells)) if carry else cells
+
     def sets_at(position: int) -> Sets:
-        layer = earlier.layers[holding[position]]
-        packed = layer.sets
-
-        def carried(state: int) -> Runs:
-            abstraction.meter.beat()
-            cells = unpack(packed[state], earlier.grid)
-            return abstraction.in_room(carry(cells)) if carry else cells
-
-        return sets.each(carried, packed, abstraction.threads, 2 * layer.runs)
+        abstraction.meter.beat()
+        held = sets.unpacked(earlier.layers[holding[position]].sets, earlier.grid, threads)
+        return sets.mapped(carried, held, threads, MOVE_COST) if carry else held
 
     return sets_at
 
 
-def _closure(
-    abstraction: Abstraction, seeds: Sets, step: Callable[[Sets], Sets]
-) -> tuple[Sets, int]:
-    """A step of a union is the union of the steps, so only the cells that are new need one."""
-    closed: dict[int, GrowingSet] = {}
-
-    def take_new(state: int) -> Runs:
-        new = closed[state].missing(found[state])
-        closed[state].add(new)
-        abstraction.meter.spend(0, new.nbytes // 8)
-        return new
-
-    found, steps = seeds, 0
-    while True:
-        closed |= {state: GrowingSet() for state in found if state not in closed}
-        frontier = sets.each(
-            take_new, found, abstraction.threads, 2 * sets.key_count(found.values())
-        )
-        if not frontier:
-            return {state: closed[state].whole() for state in sorted(closed)}, steps
-        found, steps = step(frontier), steps + 1
-
-
-def _finished(abstraction: Abstraction, current: Sets, steps: int, bound: int) -> PassLayer:
+def _finished(abstraction: Abstraction, current: Sets, bound: int) -> PassLayer:
     packed = sets.packed(current, abstraction.grid, abstraction.threads)
     abstraction.meter.spend(0, sum(map(len, packed.values())))
-    return PassLayer(
-        packed, sets.size(current), sets.key_count(current.values()) // 2, steps, bound
-    )
+    return PassLayer(packed, sets.size(current), sets.key_count(current.values()) // 2, bound)
 
 
 def is_kept_whole(abstraction: Abstraction, layer: Layer) -> bool:
@@ -125,8 +96,16 @@ def is_kept_whole(abstraction: Abstraction, layer: Layer) -> bool:
     return layer.tau[1] is None and not abstraction.stage.endless_rounds
 
 
-def _advance_among(abstraction: Abstraction, layer: Layer, among: Sets | None, new: Sets) -> Sets:
-    return abstraction.kept(abstraction.advance(new, layer), among)
+def _step_on(
+    abstraction: Abstraction, layer: Layer, among: Sets | None, new: Sets, known: Known
+) -> Sets:
+    return abstraction.kept(abstraction.advance(new, layer), among, known)
+
+
+def _step_back(
+    abstraction: Abstraction, layer: Layer, among: Sets | None, new: Sets, known: Known
+) -> Sets:
+    return abstraction.retreat(new, layer, among, known)
 
 
 def forward(abstraction: Abstraction, before: Before, distance: int) -> Pass:
@@ -136,19 +115,19 @@ def forward(abstraction: Abstraction, before: Before, distance: int) -> Pass:
     lattice = lattice_of(abstraction.system.units)
     distance = distance if farthest is None else min(distance, farthest // lattice * lattice)
     for position, layer in enumerate(layers):
-        parts, steps = arriving.pop(position, []), 0
+        parts = arriving.pop(position, [])
         among = before(position) if parts or layer.starts or layer.entry else {}
         if among and is_kept_whole(abstraction, layer):
             for one in set(layer.next) - {position}:
                 arriving.setdefault(one, []).extend((before(one) or {}).items())
             bound = least_separation(abstraction, among, layer, distance)
-            done.append(_finished(abstraction, among, 0, bound))
+            done.append(_finished(abstraction, among, bound))
             continue
         parts += abstraction.seeds(layer, among).items()
         current = abstraction.kept(sets.gathered(parts, abstraction.threads), among)
         if position in layer.next:
-            step = partial(_advance_among, abstraction, layer, among)
-            current, steps = _closure(abstraction, current, step)
+            step = partial(_step_on, abstraction, layer, among)
+            current = closure(abstraction, current, step)
         if later := [one for one in layer.next if one != position]:
             image = list(abstraction.advance(current, layer).items())
             for one in later:
@@ -156,7 +135,7 @@ def forward(abstraction: Abstraction, before: Before, distance: int) -> Pass:
                 arrives = layer.tau == layers[one].tau and one in layers[one].next
                 arriving.setdefault(one, []).extend([*image, *(current.items() if arrives else ())])
         bound = least_separation(abstraction, current, layer, distance)
-        done.append(_finished(abstraction, current, steps, bound))
+        done.append(_finished(abstraction, current, bound))
     return Pass("forward", abstraction.stage, done)
 
 
@@ -169,19 +148,19 @@ def backward(abstraction: Abstraction, before: Before, distance: int) -> Pass:
     later: dict[int, Sets] = {}
     for position, layer in reversed(list(enumerate(layers))):
         following = [pair for one in layer.next if one != position for pair in later[one].items()]
-        is_judged, steps = layer.judges_sample or layer.judges_step, 0
+        is_judged = layer.judges_sample or layer.judges_step
         among = before(position) if following or is_judged else {}
         if among and is_kept_whole(abstraction, layer):
-            done.append(_finished(abstraction, among, 0, 0))
+            done.append(_finished(abstraction, among, 0))
             continue
         parts = list(close_part(abstraction, among, layer, distance).items())
         if following:
             parts += abstraction.retreat(sets.gathered(following, threads), layer, among).items()
         current = sets.gathered(parts, threads)
         if position in layer.next:
-            step = partial(abstraction.retreat, layer=layer, among=among)
-            current, steps = _closure(abstraction, current, step)
+            step = partial(_step_back, abstraction, layer, among)
+            current = closure(abstraction, current, step, abstraction.stepping.stride_back)
         later = {one: kept for one, kept in later.items() if last_use.get(one, position) < position}
         later[position] = current
-        done.append(_finished(abstraction, current, steps, 0))
+        done.append(_finished(abstraction, current, 0))
     return Pass("backward", abstraction.stage, done[::-1])

@@ -13,7 +13,6 @@ from formal_cas.cells.packing import pack, unpack
 from formal_cas.cells.runs import cell_count, common, from_keys, keys_of, padded, union, without
 from formal_cas.geometries.cell_inputs import CellInputs, TickBox
 from formal_cas.problem.model.axes import COLUMN
-from formal_cas.problem.network_set import NetworkSet
 from formal_cas.queries.labellers import Labeller, Labellers
 from formal_cas.reach import tuning
 from formal_cas.reach.meter import Meter
@@ -47,14 +46,8 @@ class Tally(NamedTuple):
     alone: int  # cells with one advisory
 
 
-def shared_previous(networks: NetworkSet, previous: int, tau: Fraction) -> int:
-    """Whose policy serves this previous advisory: the first's, if nothing tells them apart."""
-    is_alike = networks.controller(previous, tau) is networks.controller(0, tau)
-    return 0 if is_alike and not networks.system.observations.uses_previous else previous
-
-
 class Policy:
-    """For one thread at a time."""
+    """Threads may share `unlabelled`, `find` and `giving`, which change none of its sets."""
 
     def __init__(
         self, labellers: Labellers, cell_inputs: CellInputs, advisories: int, meter: Meter
@@ -66,19 +59,24 @@ class Policy:
         self._exclusions: list[Exclusion] = []
 
     @cached_property
-    def _labeller(self) -> Labeller:
+    def labeller(self) -> Labeller:
         return self._labellers(self.cell_inputs)
 
-    def label(self, cells: Runs) -> None:
+    def unlabelled(self, cells: Runs) -> Runs:
+        """Those of these cells that have no labels, and a few around them."""
         new = self._labelled.missing(cells)
-        if len(new):
-            new = padded(new, tuning.LABEL_PADDING, self._grid.shape[COLUMN])
-            found = self._labeller.label(self.cell_inputs.views(new), self._meter.spend)
-            for possible, more in zip(self._possible, found, strict=True):
-                possible.add(more)
-            self._labelled.add(new)
-            # Most of these runs will join those that are there.
-            self._meter.spend(0, new.nbytes // 2)
+        return padded(new, tuning.LABEL_PADDING, self._grid.shape[COLUMN]) if len(new) else new
+
+    def find(self, cells: Runs) -> list[tuple[GrowingSet, Runs]]:
+        """Labels these cells. Gives what each of its sets is to gain."""
+        found = self.labeller.label(self.cell_inputs.views(cells), self._meter.spend)
+        # Most of these runs will join those that are there.
+        self._meter.spend(0, cells.nbytes // 2)
+        return [(self._labelled, cells), *zip(self._possible, found, strict=True)]
+
+    @property
+    def has_labels(self) -> bool:
+        return not self._labelled.is_empty
 
     @property
     def labelled(self) -> Runs:
@@ -118,7 +116,7 @@ class Policy:
         return StoredPolicy(
             tuple(pack(cells, self._grid) for cells in self.possible()),
             tuple(self.cell_inputs.root),
-            self._labeller.stored(),
+            self.labeller.stored(),
             tuple(self._exclusions),
         )
 

@@ -10,9 +10,10 @@ from formal_cas._arrays import Runs
 from formal_cas.cells.runs import cell_count, common, holds, keys_at, union
 from formal_cas.geometries.cell_inputs import TickBox
 from formal_cas.reach import sets, tuning
-from formal_cas.reach.abstraction import Abstraction, Slot
+from formal_cas.reach.abstraction import Abstraction
 from formal_cas.reach.closeness import close_part
 from formal_cas.reach.passes import Pass
+from formal_cas.reach.policies import Slot
 from formal_cas.reach.policy import Policy
 from formal_cas.reach.schedule import Layer
 from formal_cas.reach.sets import Sets
@@ -35,7 +36,7 @@ def ambiguous_cells(abstraction: Abstraction, among: Pass) -> dict[Slot, Runs]:
     for layer, found in reversed(list(zip(abstraction.layers, among.layers, strict=True))):
         abstraction.meter.beat()
         for state, cells in sets.unpacked(found.sets, among.grid, abstraction.threads).items():
-            parts.setdefault(abstraction.slot(layer, state), []).append(cells)
+            parts.setdefault(abstraction.choices(layer).slot(state), []).append(cells)
     return {
         slot: common(union(cells), abstraction.policies[slot].ambiguous())
         for slot, cells in parts.items()
@@ -53,20 +54,22 @@ def _questions(policy: Policy, slot: Slot, advisory: int, cells: Runs) -> Iterat
 def open_questions(abstraction: Abstraction, ambiguous: dict[Slot, Runs]) -> Iterator[Question]:
     for slot, cells in ambiguous.items():
         for advisory in range(len(abstraction.system.table)):
-            yield from _questions(abstraction.policy(slot), slot, advisory, cells)
+            yield from _questions(abstraction.policies[slot], slot, advisory, cells)
 
 
 def _leading_into(
     abstraction: Abstraction, layer: Layer, current: Sets, following: Sets
 ) -> Iterator[Question]:
     for state, cells in current.items():
-        slot = abstraction.slot(layer, state)
-        policy = abstraction.policy(slot)
+        slot = abstraction.choices(layer).slot(state)
+        policy = abstraction.policies[slot]
         ambiguous = common(cells, policy.ambiguous())
-        for advisory, ways in enumerate(abstraction.ways_from(state) if len(ambiguous) else ()):
+        for advisory, branch in enumerate(
+            abstraction.automaton.fork(state) if len(ambiguous) else ()
+        ):
             leading = union(
                 abstraction.stepping.preimage(following[way.next_state], way.mode)
-                for way in ways
+                for way in branch.ways
                 if way.next_state in following
             )
             yield from _questions(policy, slot, advisory, common(ambiguous, leading))
@@ -87,8 +90,8 @@ def nearest_questions(abstraction: Abstraction, done: Pass, distance: int) -> It
     level = {at: close_part(abstraction, held(at), layers[at], distance) for at in reversed(close)}
     for at, found in level.items():
         for state, cells in found.items():
-            slot = abstraction.slot(layers[at], state)
-            ambiguous = common(cells, abstraction.policy(slot).ambiguous())
+            slot = abstraction.choices(layers[at]).slot(state)
+            ambiguous = common(cells, abstraction.policies[slot].ambiguous())
             yield from open_questions(abstraction, {slot: ambiguous})
     for _ in range(tuning.MOST_STEPS_BACK):
         earlier: dict[int, Sets] = {}
@@ -104,7 +107,7 @@ def settled_sample(
     abstraction: Abstraction, slot: Slot, count: int, random: np.random.Generator
 ) -> dict[Question, bool]:
     """Queries that were settled, and whether each was excluded."""
-    policy, found = abstraction.policy(slot), dict[Question, bool]()
+    policy, found = abstraction.policies[slot], dict[Question, bool]()
     possible, labelled = policy.possible(), policy.labelled
     for _ in range(20 * min(count, cell_count(labelled))):
         abstraction.meter.beat()
@@ -124,8 +127,3 @@ def settled_sample(
             box = tuple((low + 2, high - 2) if high - low > 4 else (low, high) for low, high in box)
             found[Question(slot, advisory, int(keys[0]), box)] = not given[advisory]
     return found
-
-
-def slot_order(slot: Slot) -> tuple[object, ...]:
-    (low, high), previous = slot
-    return low, high is None, high or 0, previous

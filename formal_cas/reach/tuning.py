@@ -9,10 +9,8 @@ PARTS = {"ft": 100, "m": 1000}
 # First rounds. One that has not died out after about four minutes is dropped for a finer grid,
 # which gets three times as long.
 FIRST_WORK, MORE_WORK = 5e8, 3
-# Large sets often mean an NMAC, so a first round is tried for ten seconds before a long search.
+# A round that only informs, and decides no verdict, gets about ten seconds.
 BRIEF_WORK = 2.5e7
-# That search is as long as if the dropped round had run this many times over.
-DROPPED_WEIGHT = 6
 # A backward pass starts in every pilot state. With more than this, a forward pass goes first.
 MOST_STATES_GOING_BACK = 100
 
@@ -21,7 +19,7 @@ STALLED_GROWTH = 3.0
 # Each part of a range of speeds is a proof of its own, and more than this would never finish.
 MOST_OPEN_PIECES = 1024
 # Sets move little in a step, so labelling this many cells around them saves asking again.
-LABEL_PADDING = 8
+LABEL_PADDING = 16
 # Once its starts are proved, a region is refined while that gains this share of their cells.
 LEAST_REGION_GAIN = 0.1
 # Showing that no encounter reaches τ = 0 changes no verdict, so it gets only this many grids.
@@ -31,9 +29,13 @@ MOST_REACH_GRIDS = 3
 SEARCH_WORK, MOST_EFFORT = 2.5e6, 4
 # Their share of the rounds' work: small while the sets shrink, and large once they do not.
 LIGHT_SEARCH, HEAVY_SEARCH = 0.06, 0.5
+# Their share while a first round goes on, whose large sets may mean an NMAC.
+FIRST_SEARCH = 0.15
+# An encounter within so many times the distance sought is a close call.
+CLOSE_CALL = 3
 # Sets that outlast three grids suggest an NMAC, so each further grid raises the effort. From a
-# very coarse grid that means nothing, so a search costs at most 20 times the rounds' work.
-USUAL_DEPTH, DEEP_SEARCH = 3, 20
+# very coarse grid that means nothing, so a search costs at most 3 times its round's work.
+USUAL_DEPTH, DEEP_SEARCH = 3, 3
 # An encounter within this many times the required separation is a near miss, worth a new search.
 NEAR_MISS = 1.5
 # A proof that took this much work gets a last look for a closer encounter, which adds a tenth.

@@ -21,6 +21,8 @@ from formal_cas.reach.search.replay import Encounter
 _SEARCH_EFFORT = 1
 # A finer stage has four times the cells or more. Sets that grow by less than this are dying out.
 _SHRINKING = 2
+# Large sets often mean an NMAC, and this takes about half a minute.
+_HARD_SEARCH_EFFORT = 3
 
 
 class _OutOfPatienceError(Exception):
@@ -32,7 +34,7 @@ class Patience(NamedTuple):
 
     work: float = math.inf
     rounds: float = math.inf  # not counting those whose sets are shrinking fast
-    may_drop_early: bool = True  # a long first pass, to search hard before it is run whole
+    searches_hard: bool = True  # once a round has proved too much work
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ def at_tau_zero(goal: Goal) -> Goal | None:
 
 
 def probe(goal: Goal, services: Services, patience: Patience) -> Probe:
-    (left, rounds, may_drop_early), was_dropped = patience, False
+    (left, rounds, searches_hard), was_dropped = patience, False
     results: dict[str, Round | Dropped] = {}
 
     def run_rounds(
@@ -69,7 +71,7 @@ def probe(goal: Goal, services: Services, patience: Patience) -> Probe:
         for task in tasks:
             if left <= 0 or (rounds < 1 and task is tasks[0]):
                 raise _OutOfPatienceError
-            allowed = min(task.most_work, left) if may_drop_early else left
+            allowed = min(task.most_work, left)
             (done,) = services.run_rounds(goal, [replace(task, most_work=allowed)], heartbeat)
             was_dropped |= isinstance(done, Dropped)
             if isinstance(done, Dropped) and allowed < task.most_work:
@@ -88,6 +90,8 @@ def probe(goal: Goal, services: Services, patience: Patience) -> Probe:
     with suppress(_OutOfPatienceError):
         decider.decide(verdict_only=True)
     decision, finder = decider.decision, decider.finder
+    if was_dropped and searches_hard and not finder.found_nmac:
+        finder.search(None, _HARD_SEARCH_EFFORT, services.heartbeat_for("Search"))
     narrowed = [done for done, _ in decision.notes if len(done.passes) > 1 and done.last.cells]
     is_safe = decision.proof.bound >= goal.required
     sets = _guide(goal, narrowed[-1]) if narrowed else None

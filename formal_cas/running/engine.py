@@ -72,7 +72,8 @@ class Engine:
         self, goal: Goal, tasks: Sequence[Task], heartbeat: Heartbeat
     ) -> Iterable[Round | Dropped]:
         if self.cluster and tasks:
-            return self.cluster.map(_round_on_worker, tasks, input_files(goal), heartbeat=heartbeat)
+            sent = [replace(task, on_work=None) for task in tasks]
+            return self.cluster.map(_round_on_worker, sent, input_files(goal), heartbeat=heartbeat)
         jobs = self.services.threads.jobs
         batches = (tasks[first : first + jobs] for first in range(0, len(tasks), jobs))
         return (done for batch in batches for done in self._side_by_side(goal, batch, heartbeat))
@@ -84,10 +85,9 @@ class Engine:
         threads = self.services.threads
 
         def alone(task: Task) -> Round | Dropped:
+            share = replace(task, most_bytes=task.most_bytes / len(tasks), on_work=None)
             with Threads(1) as one:
-                return run_round(
-                    goal, replace(task, most_bytes=task.most_bytes / len(tasks)), one, heartbeat
-                )
+                return run_round(goal, share, one, heartbeat)
 
         if len(tasks) < max(threads.jobs, 2):
             return (run_round(goal, task, threads, heartbeat) for task in tasks)

@@ -11,6 +11,7 @@ _ALLOWED = {
     "formal_cas.proof.rounds": {"Dropped", "Round"},
     "formal_cas.proof.verdict": {"QueryCounts"},
     "formal_cas.reach.passes": {"Pass", "PassLayer"},
+    "formal_cas.reach.policies": {"Slot"},
     "formal_cas.reach.policy": {"Exclusion", "StoredPolicy"},
     "formal_cas.geometries.proving": {"Stage"},
     "fractions": {"Fraction"},

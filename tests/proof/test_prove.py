@@ -232,13 +232,12 @@ def test_auto_takes_no_edges(tiny):
 
 def test_a_first_pass_that_does_not_die_out_is_dropped_for_a_finer_one(tiny, monkeypatch):
     plain = proof_of(tiny["vertical-safe"], AUTO)
-    monkeypatch.setattr(tuning, "BRIEF_WORK", 500)
     monkeypatch.setattr(tuning, "FIRST_WORK", 1000)
     monkeypatch.setattr(tuning, "MORE_WORK", 1e9)
     dropped = proof_of(tiny["vertical-safe"], AUTO)
     assert dropped.verdict.verdict == "safe"
     assert dropped.verdict.cells > plain.verdict.cells
-    assert [event["event"] for event in events(dropped)].count("dropped_round") == 2
+    assert [event["event"] for event in events(dropped)].count("dropped_round") == 1
 
 
 def test_a_range_of_speeds_is_split_into_pieces_that_cover_it(tmp_path):

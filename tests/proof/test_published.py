@@ -83,17 +83,20 @@ def test_exact_leaves_no_query_of_a_reachable_cell_unasked(dasc, monkeypatch):
     goal = problem_of(dasc, *fixed)
     plain = round_of(goal)
     abstraction = plain.abstraction(goal, Threads(1), no_tick)
-    wanted = {
-        (abstraction.slot(layer, state), advisory, key)
-        for layer, held in zip(abstraction.layers, plain.last.layers, strict=True)
-        if layer.next
-        for state, by_advisory in abstraction.giving(
-            unpacked(held.sets, plain.stage.grid, Threads(1)), layer
-        ).items()
-        for advisory, cells in enumerate(by_advisory)
-        for key in all_keys(cells).tolist()
-        if sum(holds(one, np.array([key]))[0] for one in by_advisory) > 1
-    }
+    wanted = set()
+    for layer, held in zip(abstraction.layers, plain.last.layers, strict=True):
+        choices, current = (
+            abstraction.choices(layer),
+            unpacked(held.sets, plain.stage.grid, Threads(1)),
+        )
+        given = choices.giving(current) if layer.next else {}
+        wanted |= {
+            (choices.slot(state), advisory, key)
+            for (state, advisory), cells in given.items()
+            for key in all_keys(cells).tolist()
+            if sum(holds(one, np.array([key]))[0] for at, one in given.items() if at[0] == state)
+            > 1
+        }
     made = []
     monkeypatch.setattr(rounds, "OpenQueries", lambda *a: made.append(OpenQueries(*a)) or made[0])
     exact = round_of(problem_of(dasc, *fixed, "solver.exact=true"))

@@ -44,9 +44,9 @@ def test_the_chain_runs_from_a_start_to_an_nmac_cell(
     for link, following in pairwise(chain):
         assert following.position in layers[link.position].next
         assert following.state == link.move.next_state
-        giving = abstraction.giving({link.state: alone(link)}, layers[link.position])
+        giving = abstraction.choices(layers[link.position]).giving({link.state: alone(link)})
         sources = abstraction.stepping.preimage(alone(following), link.move.flown)
-        assert len(common(giving[link.state][link.move.advisory], sources))
+        assert len(common(giving[link.state, link.move.advisory], sources))
     at = layers[last.position]
     assert close_part(abstraction, {last.state: alone(last)}, at, problem.required)
 

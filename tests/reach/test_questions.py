@@ -21,6 +21,6 @@ def test_the_open_queries_of_the_last_steps_come_first(shared):
     assert taus == sorted(taus)
     assert taus[0] < taus[-1]
     for question in asked:
-        policy, key = abstraction.policy(question.slot), np.array([question.key])
+        policy, key = abstraction.policies[question.slot], np.array([question.key])
         assert holds(policy.ambiguous(), key)[0]
         assert holds(policy.possible()[question.advisory], key)[0]

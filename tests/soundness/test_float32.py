@@ -13,7 +13,7 @@ from formal_cas.checker import Rejected, check
 from formal_cas.problem.controllers.arithmetic import EXACT
 from formal_cas.problem.controllers.network import InputMap
 from formal_cas.queries.tree.nodes import Effort
-from formal_cas.reach import abstraction
+from formal_cas.reach import policies
 from formal_cas.storage.folder import write_folder
 from tests.soundness.containment import spec_with
 from tests.soundness.labels import possible_in
@@ -149,6 +149,7 @@ solver = { cross_check = 0 }
     return tmp_path / "spec.toml"
 
 
+@pytest.mark.long
 def test_alerts_that_float32_cancels_are_safe_only_in_exact_arithmetic(engine, cancelling):
     network, values = network_of(*CANCELLING), np.float32([0])
     for weights, biases in float32_layers(network):
@@ -164,9 +165,9 @@ def test_alerts_that_float32_cancels_are_safe_only_in_exact_arithmetic(engine, c
 
 
 def test_the_checker_rejects_a_float32_proof_that_forgot_to_round(engine, cancelling, monkeypatch):
-    honest, folder = abstraction.labellers_for, cancelling.parent / "proof"
+    honest, folder = policies.labellers_for, cancelling.parent / "proof"
     monkeypatch.setattr(
-        abstraction, "labellers_for", lambda *given: honest(*given[:3], EXACT, given[4])
+        policies, "labellers_for", lambda *given: honest(*given[:3], EXACT, given[4])
     )
     proof = engine.prove(spec_with(cancelling, {"networks.arithmetic": "float32"}))
     assert proof.verdict.verdict == "safe"

@@ -14,7 +14,7 @@ from formal_cas.geometries.vertical import rates
 from formal_cas.geometries.vertical.stepping import VerticalStepping
 from formal_cas.problem.model.pilot import Pilot
 from formal_cas.problem.model.system import System
-from formal_cas.reach import abstraction, passes
+from formal_cas.reach import passes, policies
 from formal_cas.reach.search.finder import Finder
 from formal_cas.storage.folder import write_folder
 from tests.soundness.containment import FIRST_PASS, EscapeError, claim_of, fly_through, spec_with
@@ -44,14 +44,14 @@ def entry_layer_forgotten(patch):
 
 
 def tie_dropped(patch):
-    honest = abstraction.labellers_for
+    honest = policies.labellers_for
 
     def first_of_a_tie_wins(network, *rest):
         *hidden, last = network.layers
         last = replace(last, biases=last.biases - 1e-9 * np.arange(len(last.biases)))
         return honest(replace(network, layers=(*hidden, last)), *rest)
 
-    patch.setattr(abstraction, "labellers_for", first_of_a_tie_wins)
+    patch.setattr(policies, "labellers_for", first_of_a_tie_wins)
 
 
 def climb_not_undone_going_back(patch):
@@ -72,13 +72,13 @@ def turn_not_undone_going_back(patch):
 
 
 def one_step_back_at_tau_0(patch):
-    honest = passes._closure
+    honest = passes.closure
 
-    def once(abstraction, seeds, step):
+    def once(abstraction, seeds, step, stride=0):
         steps = iter([step])
-        return honest(abstraction, seeds, lambda new: next(steps, lambda _: {})(new))
+        return honest(abstraction, seeds, lambda *given: next(steps, lambda *_: {})(*given))
 
-    patch.setattr(passes, "_closure", once)
+    patch.setattr(passes, "closure", once)
 
 
 def upper_halves_lost_in_a_change_of_grid(patch):

@@ -110,6 +110,6 @@ def test_a_sensed_heading_that_does_not_wrap_is_noticed(spec_path, monkeypatch, 
 def test_errors_that_do_not_turn_with_the_intruder_are_noticed(spec_path, monkeypatch):
     honest = cell_inputs.Frame
     monkeypatch.setattr(
-        cell_inputs, "Frame", lambda *given: honest(*given[:4], 7.0 * TICKS, 2.0 * TICKS)
+        cell_inputs, "Frame", lambda *given: honest(*given[:5], 7.0 * TICKS, 2.0 * TICKS)
     )
     assert escapes(spec_path, "drone", CARTESIAN | ERRORS, of_intruder=True)[0]

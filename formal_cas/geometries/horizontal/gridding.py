@@ -34,6 +34,7 @@ _MOST_CELLS = MOST_LINKS // 64, *MOST_CELLS[ROW:]
 # spread the sets, and so need finer cells.
 _WIDEST_HEADINGS = {True: 3 * TICKS // 2, False: TICKS // 4}
 _NARROWEST_HEADING = TICKS // 4  # for steps of a second
+_SPREAD = 1 / 6  # the most of a row by which a cell of headings may spread a step
 _ROWS_IN_REQUIRED = {True: 5, False: 10}
 _MOST_FIRST_ROWS, _BANDS = 1500, 4
 # A row's share of how far both aircraft fly in a short step. On rows twice as wide, a backward pass
@@ -42,6 +43,9 @@ _ROW_IN_A_STEP = Fraction(15, 100)
 # Sets are stored as runs of columns, so narrow columns cost little. In a box domain, cells get
 # wider beyond _NEAR_ROWS rows from the ownship.
 _COLUMNS_A_ROW, _COLUMNS_A_ROW_ON_A_DISC, _NEAR_ROWS = 4, 8, 100
+# A window gives the controller so many seconds to act. The key is whether τ counts down: then each
+# layer has sets out to the rim, and a wide window costs far more.
+_WINDOW_SECONDS = {False: 40, True: 12}
 # The ownship's range of turns is cut into parts, each at most this many cells of heading wide.
 _TURN_PART = 2.1
 # A range of speed is halved if it widens a step by more than the first of these shares of the
@@ -97,19 +101,29 @@ class HorizontalGridding:
         )
         return Stage(grid, self._speeds, blur=blur, finest=finest)
 
-    def _heading_width(self) -> int:
-        """A width that divides each step's turn if it can, so that headings need no rounding."""
-        turns = [in_a_step(one.control, self._system.period) for one in self._system.table]
-        width = math.gcd(180 * TICKS, *((low + high) // 2 for low, high in turns))
-        narrowest = int(_NARROWEST_HEADING * min(self._system.period, Fraction(1)))
-        width = width if width >= narrowest else 2 * narrowest
-        widest = _WIDEST_HEADINGS[self._is_exact]
-        return width // math.ceil(width / widest)
+    def _heading_width(self, row: int) -> int:
+        """A width that divides each step's turns if it can, so that headings need no rounding."""
+        system, narrowest = (
+            self._system,
+            int(_NARROWEST_HEADING * min(self._system.period, Fraction(1))),
+        )
+        controls = [one.control for one in system.table]
+        turns = [in_a_step(one, system.period) for one in (*controls, system.intruder_control)]
+        by_ends = math.gcd(180 * TICKS, *(end for turn in turns for end in turn))
+        by_middles = math.gcd(180 * TICKS, *((low + high) // 2 for low, high in turns))
+        width = next((one for one in (by_ends, by_middles) if one >= narrowest), 2 * narrowest)
+        # A cell of headings spreads the intruder's step to both sides.
+        step = float(self._speeds["intruder_speed"][1] * system.period)
+        widest = min(
+            _WIDEST_HEADINGS[self._is_exact], math.degrees(_SPREAD * row / max(step, 1)) * TICKS
+        )
+        return width // math.ceil(width / max(widest, _NARROWEST_HEADING))
 
     def _window(self, distance: int, reach: int) -> int:
         """The radius within which a disc's proof works. Room that no set uses costs nothing."""
         space, fastest = self._system.space, sum(high for _, high in self._speeds.values())
-        window = (20 * self._required + 4 * distance + 12 * fastest) * 3**reach // 2**reach
+        seconds = _WINDOW_SECONDS[bool(self._system.clock.horizon)]
+        window = (20 * self._required + 4 * distance + seconds * fastest) * 3**reach // 2**reach
         whole = ticks_above(space.radius or 0)
         is_needed = not space.is_open or self._system.spec.property.horizon is not None
         return whole if is_needed or window > 0.8 * whole else window
@@ -118,7 +132,11 @@ class HorizontalGridding:
         """Each step rounds a set outward by up to a row, so shorter steps need narrower rows."""
         row = max(self._required // _ROWS_IN_REQUIRED[self._is_exact], extent // _MOST_FIRST_ROWS)
         if (period := self._system.period) >= 1:
-            return row
+            return (
+                row // 2
+                if self._is_exact and row > 2 * _ROW_IN_A_STEP * self._system.step_length * TICKS
+                else row
+            )
         for_step = ticks_above(_ROW_IN_A_STEP * self._system.step_length)
         return min(row, max(for_step, int(row * period / 2)))
 
@@ -133,14 +151,16 @@ class HorizontalGridding:
         # A window is small, so its cells need not widen with distance.
         near = extent if space.radius else _NEAR_ROWS * row
         edges = [
-            multiples(self._heading_width(), *sides[PLANE]),
+            multiples(self._heading_width(row), *sides[PLANE]),
             _graded(max(row, 1), near, *sides[ROW]),
             _graded(column, near, *sides[COLUMN]),
         ]
         grid = Grid(self._system.geometry.axes, tuple(edges)).with_edges(start_edges(space))
         stage = self._stage(grid, self._speeds)._replace(endless_rounds=1 + 2 * reach)
         has_ranges = any(low < high for low, high in self._system.speeds.values())
-        return self.finer(stage) if has_ranges and self._is_exact else stage
+        # Either controller of a pair may take the wrong side of a cell, so their errors add up.
+        is_blurred = has_ranges or (self._system.is_equipped and self._system.period >= 1)
+        return self.finer(stage) if is_blurred and self._is_exact else stage
 
     def _stage(self, grid: Grid, speeds: Mapping[str, tuple[int, int]]) -> Stage:
         parts = math.ceil(self._turn_range * grid.shape[PLANE] / 360 / _TURN_PART)

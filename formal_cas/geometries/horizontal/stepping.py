@@ -24,6 +24,8 @@ from formal_cas.problem.model.system import System
 
 # Circles are widened or narrowed by this much, to the safe side. Any rounding is far less.
 _SAMPLE_SLACK, _CIRCLE_SLACK = 2e-6 * TICKS, 0.001 * TICKS
+# Head on, a step covers this many strides. All but the slowest encounters cover one.
+_STRIDES_IN_CLOSURE = 4
 
 
 def _half_chords(radius: float, gaps: Floats) -> Floats:
@@ -62,6 +64,8 @@ class HorizontalStepping:
         self._fastest = sum(most for _, most in flights[0][2:])
         strays = (approach.stray.max() for approach in self._approaches)
         self.closure = self._fastest + math.ceil(max(strays)) + TICKS
+        # Going back, the intruder recedes ahead of the ownship, unless it comes from behind.
+        self.stride_back = self._fastest // _STRIDES_IN_CLOSURE
         self.links = sum(_link_count(stage, flight) for flight in flights)
 
     def image(self, cells: Runs, mode: int) -> Runs:

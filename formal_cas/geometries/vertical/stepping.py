@@ -76,6 +76,8 @@ def _greatest_rise(before: Ints, after: Ints, since: Fraction) -> Floats:
 
 
 class VerticalStepping:
+    stride_back = 0  # The rows are rates, which rise as often as they fall.
+
     def __init__(self, system: System, stage: Stage) -> None:
         self._system, self._grid = system, stage.grid
         intruder, own, _ = system.space.domain

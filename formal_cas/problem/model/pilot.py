@@ -12,8 +12,6 @@ from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
-from formal_cas.problem.heartbeat import check_in
-
 COC = 0
 START = 0
 
@@ -118,18 +116,6 @@ class Pilot:
             return ()
         count, moves = self.missed(state) + 1, self.moves(state, self.previous(state))
         return tuple(move._replace(next_state=move.next_state + 2 * count) for move in moves)
-
-    def states(self) -> list[int]:
-        """All that some sequence of advisories leads to."""
-        found, unexplored = {START}, [START]
-        while unexplored:
-            check_in()
-            state = unexplored.pop()
-            following = {self.move(state, a, 0).next_state for a in range(len(self.senses))}
-            following |= {move.next_state for move in self.missed_moves(state)}
-            unexplored += following - found
-            found |= following
-        return sorted(found)
 
 
 @cache

@@ -85,6 +85,9 @@ def _mark(
 class LatticeLabeller:
     """The `Labeller` of a table or a quantised network, for every interval of τ."""
 
+    # Its count of work depends on what it has kept from earlier cells, and so on their order.
+    cost, shares = 16, False
+
     def __init__(
         self,
         controller: Table | QuantisedNetwork,

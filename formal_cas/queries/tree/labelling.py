@@ -1,16 +1,18 @@
 """Finds which advisories one network can give in cells, growing a tree of boxes as it is asked."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from formal_cas._arrays import Floats, Runs
+from formal_cas.cells.bands import joined
 from formal_cas.cells.grid import TICKS
 from formal_cas.cells.packing import compress
-from formal_cas.cells.runs import union
 from formal_cas.cells.views import Views
 from formal_cas.geometries.cell_inputs import SIGN, CellInputs, view_variables
 from formal_cas.problem.controllers.activations import Kind
@@ -19,8 +21,8 @@ from formal_cas.problem.controllers.network import Network
 from formal_cas.problem.model.inputs import ANGLES
 from formal_cas.problem.observations.observations import Observations
 from formal_cas.queries.bounds.box import nearest_float
-from formal_cas.queries.bounds.comparison import comparer_for
-from formal_cas.queries.bounds.observed import observer_for
+from formal_cas.queries.bounds.comparison import Comparer, comparer_for
+from formal_cas.queries.bounds.observed import Observer, observer_for
 from formal_cas.queries.tree.nodes import (
     ALL_ADVISORIES,
     NODE,
@@ -32,9 +34,11 @@ from formal_cas.queries.tree.nodes import (
     preorder,
 )
 from formal_cas.queries.tree.splitting import SIDE_COLUMNS, Splitter
-from formal_cas.queries.tree.walk import marked_runs, walk, walker_for
+from formal_cas.queries.tree.walk import Walker, marked_runs, walk, walker_for
 
 _FIRST_ROOM = 1 << 8
+# Few keys lead to a new node, but a node costs far more than merging a key.
+_COST_A_NODE_WORK = 4
 # Work is counted in the time that it takes to move one run.
 _LEAST_NODE_WORK, _WEIGHTS_A_WORK, _SMOOTH_NEURONS_A_WORK = 3, 600, 2
 # A tree grows by few enough nodes at a time that a long walk can be stopped. A large network
@@ -55,8 +59,15 @@ def _clipping_limits(network: Network, observations: Observations, units: Floats
     return limits
 
 
+class _Scratch(NamedTuple):
+    comparer: Comparer
+    observer: Observer
+    walker: Walker
+    sides: Floats
+
+
 class NetworkTrees:
-    """What the trees of one network and previous advisory share. For one thread at a time."""
+    """What the trees of one network and previous advisory share."""
 
     def __init__(
         self,
@@ -66,18 +77,36 @@ class NetworkTrees:
         arithmetic: Arithmetic,
         effort: Effort,
     ) -> None:
-        names = view_variables(observations)
+        self._names = names = view_variables(observations)
+        self._observations, self._previous = observations, previous
         self.network, self.effort, self.arithmetic = network, effort, arithmetic
-        self.comparer = comparer_for(network, len(names), arithmetic.rounds)
-        self.observer = observer_for(network.inputs, observations, previous, names.count(SIGN))
         self.units = np.array([math.pi / 180 if name in ANGLES else 1.0 for name in names]) / TICKS
         self.limits = _clipping_limits(network, observations, self.units)
-        self.walker = walker_for(len(names), network.output_count)
         weights = sum(layer.weights.size for layer in network.layers)
         smooth = sum(int((layer.kinds > Kind.LEAKY).sum()) for layer in network.layers)
         self.node_work = (
             _LEAST_NODE_WORK + weights // _WEIGHTS_A_WORK + smooth // _SMOOTH_NEURONS_A_WORK
         )
+        self._idle: list[_Scratch] = []
+
+    def _new_scratch(self) -> _Scratch:
+        network, sides, signs = self.network, len(self._names), self._names.count(SIGN)
+        return _Scratch(
+            comparer_for(network, sides, self.arithmetic.rounds),
+            observer_for(network.inputs, self._observations, self._previous, signs),
+            walker_for(sides, network.output_count),
+            np.zeros((sides, SIDE_COLUMNS)),
+        )
+
+    @contextmanager
+    def scratch(self) -> Iterator[_Scratch]:
+        """Lends arrays that no other thread is using."""
+        try:
+            scratch = self._idle.pop()
+        except IndexError:
+            scratch = self._new_scratch()
+        yield scratch
+        self._idle.append(scratch)
 
     def __call__(self, cell_inputs: CellInputs) -> "Tree":
         return Tree(self, cell_inputs)
@@ -90,26 +119,22 @@ def _enlarged(array: NDArray[Any], wanted: int) -> NDArray[Any]:
 
 
 class Tree:
-    """A network's `Labeller`. For one thread at a time."""
+    """A network's `Labeller`."""
+
+    shares = True
 
     def __init__(self, trees: NetworkTrees, cell_inputs: CellInputs) -> None:
-        self._advisories, self._node_work = trees.network.output_count, trees.node_work
+        self._trees, self.cost = trees, _COST_A_NODE_WORK * trees.node_work
         root, shared = np.array(cell_inputs.root, dtype=np.float64), cell_inputs.shared
-        self._splitter = Splitter(
-            trees.comparer,
-            trees.observer,
-            Variables(
-                root, trees.units, trees.limits, shared.edges, shared.edge_counts, shared.radial
-            ),
-            trees.effort,
-            trees.arithmetic.rounds,
-            np.zeros((len(root), SIDE_COLUMNS)),
-            math.degrees(TICKS),
+        self._variables = Variables(
+            root, trees.units, trees.limits, shared.edges, shared.edge_counts, shared.radial
         )
-        self._walker = trees.walker
         self._nodes, self._records = np.zeros(1, dtype=NODE), np.zeros(0)
         self._nodes["advisories"] = ALL_ADVISORIES
-        self._used = np.array([1, 0])
+        self._used = np.array([1, 0, 0])
+        self._room = 0, 0  # the nodes and records that walks may use
+        self._turn, self._walks = threading.Condition(), 0
+        self._counted = self.node_count, self.byte_count
 
     @property
     def node_count(self) -> int:
@@ -119,31 +144,60 @@ class Tree:
     def byte_count(self) -> int:
         return self.node_count * NODE.itemsize + 8 * int(self._used[RECORDS_USED])
 
-    def _with_room(self) -> Nodes:
-        nodes, records = self._used.tolist()
-        nodes += min(
-            nodes // 4 + _FIRST_ROOM, _MOST_GROWTH, 2 + _MOST_SQUARED_WORK // self._node_work**2
-        )
-        records += min(records // 4 + _FIRST_ROOM, 8 * _MOST_GROWTH) + self._walker.record_room
+    def _is_full(self, record_room: int) -> bool:
+        nodes, records, _ = self._used.tolist()
+        return bool(nodes + 2 > self._room[0] or records + record_room > self._room[1])
+
+    def _enlarge(self, record_room: int) -> None:
+        nodes, records, _ = self._used.tolist()
+        most = min(_MOST_GROWTH, 2 + _MOST_SQUARED_WORK // self._trees.node_work**2)
+        nodes += min(nodes // 4 + _FIRST_ROOM, most)
+        records += min(records // 4 + _FIRST_ROOM, 8 * _MOST_GROWTH) + record_room
         self._nodes, self._records = (
             _enlarged(self._nodes, nodes),
             _enlarged(self._records, records),
         )
-        return Nodes(self._nodes[:nodes], self._records[:records], self._used)
+        self._room = nodes, records
+
+    @contextmanager
+    def _entered(self, record_room: int) -> Iterator[Nodes]:
+        """Enlarging moves the arrays, so it waits for other walks. They run out of room too."""
+        with self._turn:
+            self._turn.wait_for(lambda: not (self._walks and self._is_full(record_room)))
+            if not self._walks and self._is_full(record_room):
+                self._enlarge(record_room)
+            tree = Nodes(self._nodes[: self._room[0]], self._records[: self._room[1]], self._used)
+            self._walks += 1
+        try:
+            yield tree
+        finally:
+            with self._turn:
+                self._walks -= 1
+                self._turn.notify_all()
+
+    def _uncounted(self) -> tuple[int, int]:
+        """The work and the bytes of the nodes that any thread has made since the last call."""
+        with self._turn:
+            (nodes, size), self._counted = self._counted, (self.node_count, self.byte_count)
+            return self._trees.node_work * (self._counted[0] - nodes), self._counted[1] - size
 
     def label(self, batches: Iterable[Views], spend: Callable[[int, int], None]) -> Sequence[Runs]:
         """For each advisory, the cells of these views in which the bounds do not exclude it."""
-        found: list[list[Runs]] = [[] for _ in range(self._advisories)]
-        for views in batches:
-            words, done = np.zeros((len(views.keys), self._advisories), dtype=np.int64), 0
-            while done < len(views.spans):
-                before = done, self.node_count, self.byte_count
-                done = walk(self._splitter, self._with_room(), self._walker, views, done, words)
-                work = done - before[0] + self._node_work * (self.node_count - before[1])
-                spend(work, self.byte_count - before[2])
-            for advisory, parts in enumerate(found):
-                parts.append(marked_runs(views.keys, words, advisory))
-        return [union(parts) for parts in found]
+        trees = self._trees
+        found: list[list[Runs]] = [[] for _ in range(trees.network.output_count)]
+        with trees.scratch() as (comparer, observer, walker, sides):
+            settings = trees.effort, trees.arithmetic.rounds, sides, math.degrees(TICKS)
+            splitter = Splitter(comparer, observer, self._variables, *settings)
+            for views in batches:
+                words, done = np.zeros((len(views.keys), len(found)), dtype=np.int64), 0
+                while (before := done) < len(views.spans):
+                    with self._entered(walker.record_room) as tree:
+                        done = walk(splitter, tree, walker, views, done, words)
+                    work, size = self._uncounted()
+                    spend(done - before + work, size)
+                for advisory, parts in enumerate(found):
+                    parts.append(marked_runs(views.keys, words, advisory))
+        return list(map(joined, found))
 
     def stored(self) -> dict[str, bytes]:
         splits, cuts = preorder(self._nodes[: self.node_count])

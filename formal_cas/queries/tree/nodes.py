@@ -2,6 +2,9 @@
 
 A node is unvisited until a view first reaches it. It then becomes a leaf, which has affine forms
 of its own, or is cut in two. So the tree grows only where the sets are.
+
+What becomes of a node depends on its box alone, so threads may visit nodes in any order. They
+change the tree under a lock, and set a node's `child` last, so that others can read it without one.
 """
 
 from typing import Any, NamedTuple
@@ -23,7 +26,8 @@ NODE = np.dtype(
 )
 UNVISITED, LEAF = 0, -1
 ALL_ADVISORIES = 0xFFFFFFFF
-NODES_USED, RECORDS_USED = range(2)
+CHILD_AT, ADVISORIES_AT = 8, 16  # the bytes of a node at which those fields begin
+NODES_USED, RECORDS_USED, LOCK = range(3)
 DEEPEST = 250
 _STORED_LEAF = 255
 

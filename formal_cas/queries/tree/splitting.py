@@ -27,10 +27,14 @@ from formal_cas.queries.bounds.comparison import (
 from formal_cas.queries.bounds.forms import GENERATORS, HALF_WIDTH, INPUT_ERROR, MIDDLE
 from formal_cas.queries.bounds.observed import Observer, observe, propagate_observed
 from formal_cas.queries.bounds.roundoff import bound_differences
+from formal_cas.queries.tree.atomics import exchange, write_field
 from formal_cas.queries.tree.nodes import (
+    ADVISORIES_AT,
     ALL_ADVISORIES,
+    CHILD_AT,
     DEEPEST,
     LEAF,
+    LOCK,
     NODES_USED,
     RECORDS_USED,
     UNVISITED,
@@ -261,22 +265,32 @@ def _make_leaf(splitter: Splitter, tree: Nodes, node: int, count: int) -> None:
     for place in range(count):
         advisories |= 1 << splitter.comparer.survivors[place]
     leaf = tree.nodes[node]
-    leaf.child, leaf.advisories, leaf.detail = LEAF, advisories, tree.used[RECORDS_USED]
+    leaf.detail = tree.used[RECORDS_USED]
     if count > 1:
         tree.used[RECORDS_USED] = _write_record(splitter, tree.records, leaf.detail, advisories)
-    while node:
+    write_field(leaf, ADVISORIES_AT, advisories)
+    write_field(leaf, CHILD_AT, LEAF)
+    while node and advisories != ALL_ADVISORIES:
         node = tree.nodes[node].parent
-        inner = tree.nodes[node]
-        inner.advisories = (
-            tree.nodes[inner.child].advisories | tree.nodes[inner.child + 1].advisories
-        )
-        if inner.advisories == ALL_ADVISORIES:
-            break
+        child = tree.nodes[node].child
+        advisories = int(np.int64(tree.nodes[child].advisories | tree.nodes[child + 1].advisories))
+        write_field(tree.nodes[node], ADVISORIES_AT, advisories)
+
+
+@inlined
+def _make_inner(splitter: Splitter, tree: Nodes, node: int, place: int) -> None:
+    inner, child = tree.nodes[node], tree.used[NODES_USED]
+    inner.cut, inner.detail = splitter.sides[place, _CUT], place
+    for new in range(child, child + 2):
+        half = tree.nodes[new]
+        half.child, half.parent, half.advisories = UNVISITED, node, ALL_ADVISORIES
+    tree.used[NODES_USED] = child + 2
+    write_field(inner, CHILD_AT, child)
 
 
 @hot
-def visit_node(splitter: Splitter, tree: Nodes, node: int) -> None:
-    """The caller has made sure of room for two nodes and a record."""
+def visit_node(splitter: Splitter, tree: Nodes, node: int, record_room: int) -> bool:
+    """False, with the node left unvisited, if the tree has no room for two nodes and a record."""
     comparer, observer, count = splitter.comparer, splitter.observer, 0
     network, work, roundoff = comparer.network, comparer.work, comparer.roundoff
     depth = _find_box(tree, node, splitter.variables.root, splitter.sides)
@@ -293,12 +307,14 @@ def visit_node(splitter: Splitter, tree: Nodes, node: int) -> None:
         place, most_open = _most_blamed(splitter, -rows, 0, 0), _NO_LIMIT
     if place == _NONE:
         place, count = _choose_cut(splitter, rows)
-    if place == _NONE:
-        _make_leaf(splitter, tree, node, count)
-        return
-    inner, child = tree.nodes[node], tree.used[NODES_USED]
-    inner.cut, inner.child, inner.detail = splitter.sides[place, _CUT], child, place
-    for new in range(child, child + 2):
-        half = tree.nodes[new]
-        half.child, half.parent, half.advisories = UNVISITED, node, ALL_ADVISORIES
-    tree.used[NODES_USED] = child + 2
+    while exchange(tree.used, LOCK, 1):
+        pass
+    has_room = tree.used[RECORDS_USED] + record_room <= len(tree.records)
+    has_room &= tree.used[NODES_USED] + 2 <= len(tree.nodes)
+    if has_room and tree.nodes[node].child == UNVISITED:  # Another thread may have been quicker.
+        if place == _NONE:
+            _make_leaf(splitter, tree, node, count)
+        else:
+            _make_inner(splitter, tree, node, place)
+    exchange(tree.used, LOCK, 0)
+    return bool(has_room)

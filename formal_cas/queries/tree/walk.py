@@ -14,7 +14,15 @@ from formal_cas._jit import hot, inlined, kernel
 from formal_cas.cells.ruler import cell_of
 from formal_cas.cells.runs import append_run
 from formal_cas.cells.views import FIRST, HIGH, LOW, PAST, SLOPE, WORD, Views
-from formal_cas.queries.tree.nodes import DEEPEST, NODES_USED, RECORDS_USED, UNVISITED, Nodes
+from formal_cas.queries.tree.atomics import read_field
+from formal_cas.queries.tree.nodes import (
+    ADVISORIES_AT,
+    ALL_ADVISORIES,
+    CHILD_AT,
+    DEEPEST,
+    UNVISITED,
+    Nodes,
+)
 from formal_cas.queries.tree.splitting import Splitter, visit_node
 
 # In ticks of y. It pays for rounding in solving a form for y, here and in a checker.
@@ -132,11 +140,12 @@ def walk(
         whole, finished, node, top = bits_between(first, past), 0, 0, 0
         while True:
             at = tree.nodes[np.uint64(node)]
-            advisories = int(np.int64(at.advisories))
+            child = read_field(at, CHILD_AT)
+            advisories = read_field(at, ADVISORIES_AT) & ALL_ADVISORIES
             is_sure = not advisories & (advisories - 1)
-            if at.child > 0 and not is_sure and advisories & ~finished:
+            if child > 0 and not is_sure and advisories & ~finished:
                 side, cut = sides[np.uint64(at.detail)], at.cut
-                slope, node = side[SLOPE], int(np.int64(at.child))
+                slope, node = side[SLOPE], child
                 # Most cuts miss the view, and need no division.
                 ends = slope * low, slope * high
                 if side[LOW] + min(ends[0], ends[1]) >= cut:
@@ -157,11 +166,9 @@ def walk(
                     top += 1
                 node, (low, high) = (node, lower) if lower[0] < lower[1] else (node + 1, upper)
                 continue
-            if at.child == UNVISITED:
-                has_room = tree.used[RECORDS_USED] + walker.record_room <= len(tree.records)
-                if not (has_room and tree.used[NODES_USED] + 2 <= len(tree.nodes)):
+            if child == UNVISITED:
+                if not visit_node(splitter, tree, node, walker.record_room):
                     return view
-                visit_node(splitter, tree, node)
                 continue
             rest = advisories & ~finished
             while rest:

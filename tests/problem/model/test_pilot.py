@@ -15,6 +15,15 @@ def issued(pilot, names, delay=0):
     return [" ".join(ADVISORIES[getattr(m, field)] for m in moves) for field in ("issued", "flown")]
 
 
+def reached(pilot):
+    found, new = set(), {START}
+    while new:
+        found |= new
+        advisories = range(len(pilot.senses))
+        new = {pilot.move(state, one, 0).next_state for state in new for one in advisories} - found
+    return found
+
+
 def test_a_second_reversal_is_replaced_until_coc():
     pilot = Pilot(SENSES, (0, 0), single_reversal=True)
     given = "CL1500 DES1500 SCL1500 SDES2500 CL1500 COC CL1500 DES1500"
@@ -46,7 +55,7 @@ def test_each_delay_in_the_range_gives_a_move():
 
 def test_the_count_of_states_is_an_upper_bound():
     pilot = Pilot(SENSES, (0, 2), single_reversal=True)
-    assert 81 <= len(pilot.states()) <= pilot.state_count
+    assert 81 <= len(reached(pilot)) <= pilot.state_count
 
 
 @pytest.mark.parametrize("delay", [(0, 1), (0, 6), (1, 5), (3, 7), (4, 4)])
@@ -57,9 +66,9 @@ def test_merged_histories_let_the_pilot_fly_just_what_whole_ones_do(delay):
         moves = pilot.moves(state, advisory)
         assert {move.flown for move in moves} == set(history[delay[0] : delay[1] + 1])
         state = moves[0].next_state
-    assert len(pilot.states()) == pilot.state_count
+    assert len(reached(pilot)) == pilot.state_count
 
 
 def test_a_long_range_of_delays_has_few_states():
-    assert len(Pilot((0, 1, -1), (0, 10), False).states()) == 273
+    assert len(reached(Pilot((0, 1, -1), (0, 10), False))) == 273
     assert Pilot((0, 1, -1), (0, 10), False, merges_histories=False).state_count == 3**10

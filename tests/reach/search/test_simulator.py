@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from formal_cas.geometries.automaton import automaton_of
 from formal_cas.problem.controllers.network import Layer
 from formal_cas.problem.model.pilot import START
 from formal_cas.problem.replay.record import decimal
@@ -30,7 +31,7 @@ def test_the_pilot_table_holds_only_what_is_reached_however_large_its_numbers(ti
 def test_the_usual_pilot_states_are_all_of_a_few_and_the_steady_ones_of_many(tiny):
     few, many = (system_of(tiny["vertical-safe"], f"pilot.delay={delay}") for delay in (2, 6))
     table = PilotTable(few, no_tick)
-    assert [table.states[row] for row in table.usual_rows()] == few.pilot.states()
+    assert [table.states[row] for row in table.usual_rows()] == automaton_of(few).states
     table = PilotTable(many, no_tick)
     found = {table.states[row] for row in table.usual_rows()}
     assert len(found) < 1.1 * tuning.MOST_PILOT_STATES
