@@ -233,7 +233,8 @@ def cross_checks(
     def calls_for(question: Question, job: _Job) -> list[Call]:
         heartbeat()
         key, ended = _key(job), time.time()
-        if key in earlier:
+        # Answers come in order, so each is read even if `earlier` has gained its key meanwhile.
+        if key in earlier and key not in new:
             calls = tuple(replace(call, seconds=0.0, detail=_REUSED) for call in earlier[key])
         else:
             with watched_by(heartbeat):
