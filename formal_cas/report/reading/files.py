@@ -10,19 +10,12 @@ from typing import Any
 import zstandard
 
 from formal_cas.errors import InputError
+from formal_cas.problem.flaws import MALFORMED, FlawError
 from formal_cas.problem.text import read_bytes
 from formal_cas.storage.manifest import MANIFEST, file_sha256, is_plain, read_manifest
 
 _MOST_BYTES = 2**28
-_MISSHAPEN = (
-    LookupError,
-    TypeError,
-    ValueError,
-    AttributeError,
-    ArithmeticError,
-    RecursionError,
-    zstandard.ZstdError,
-)
+_MISSHAPEN = (*MALFORMED, FlawError, zstandard.ZstdError)
 
 
 @contextmanager
