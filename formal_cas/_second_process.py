@@ -32,7 +32,7 @@ _READY, _WARNING, _RESULT, _ERROR = range(4)
 class _Copy:
     def __init__(self, preparations: Sequence[Callable[[], None]]) -> None:
         self.pipe, its_pipe = Pipe()
-        # Python warns of any other thread. Those of a command that has just begun only wait.
+        # Python warns of a fork beside other threads. This early, they only wait, so it is safe.
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
             self.pid = os.fork()
         if not self.pid:
@@ -73,9 +73,10 @@ _copy: _Copy | None = None
 
 @contextmanager
 def second_process(preparations: Sequence[Callable[[], None]]) -> Iterator[None]:
-    """It begins with the preparations, such as imports. Enter this before any thread is at work.
+    """Forks a process that runs the preparations, such as imports, and then serves `map_aside`.
 
-    Only on Linux, since the system libraries of macOS do not survive a fork.
+    Enter this before any thread is at work. It forks only on Linux, since the system libraries of
+    macOS do not survive a fork.
     """
     global _copy
     try:
@@ -126,7 +127,7 @@ def _results(
             copy.is_busy = left > 0
             yield content
     finally:
-        if copy.is_busy:  # Nobody wants the rest.
+        if copy.is_busy:  # The caller stopped early, and later work must not get these results.
             copy.end()
 
 
@@ -149,7 +150,7 @@ def _queue_jobs(pipe: Connection, jobs: SimpleQueue[bytes]) -> None:
 
 
 def _serve(pipe: Connection, preparations: Sequence[Callable[[], None]]) -> NoReturn:
-    """An unexpected error ends it. The first process then meets that error in the usual way."""
+    """An unexpected error ends this process. The first then does the work, and meets the error."""
     try:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         for stream in (1, 2):

@@ -33,7 +33,7 @@ def _read(path: Path) -> Any:
 
 
 def _fork_for_solvers_and_report(ending: ExitStack, solves: bool, draws: bool) -> None:
-    """What both processes need is imported first, and what only this one needs is left to later."""
+    """Imports what both processes need before the fork, so that it is imported only once."""
     from formal_cas import _jit
     from formal_cas._api.folders import prepare_report
     from formal_cas._second_process import second_process

@@ -50,7 +50,7 @@ class CrossChecker:
     def __init__(self, goal: Goal, services: Services, proof: Piece, budget: Budget) -> None:
         self._goal, self._warn, self._budget = goal, services.warn, budget
         self._answers: Iterable[list[Call]] = ()
-        self._limit: str | None = None  # the key of the one that ended it
+        self._limit: str | None = None  # the key of a limit that was reached while drawing
         heartbeat = services.heartbeat_for("Cross-check", budget.share(1))
         try:
             drawn = _sample(goal, services, proof, heartbeat)
@@ -66,7 +66,8 @@ class CrossChecker:
         asked = [key for key, value in changed.items() if value]
         if asked and not can_be_stated(goal):
             self._warn(f"solver.{asked[0]} has no effect. {limit_words}")
-        with self._budget.exempt():  # It may be importing for the report, which has no limit.
+        # The second process may still be importing for the report, which no limit applies to.
+        with self._budget.exempt():
             wait_until_prepared()
         try:
             for calls in self._answers:

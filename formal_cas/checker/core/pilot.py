@@ -98,7 +98,10 @@ class Pilots:
                 yield Part(move.next_state, rate), manoeuvre, given
 
     def _holding(self, rates: Interval) -> int:
-        """Floats keep the order of the ends, so they only pass over ranges that cannot hold it."""
+        """The first listed range that holds these rates.
+
+        Rounding keeps order, so the quick test in floats drops no range that holds them.
+        """
         lows, highs = self._rough_rates.T
         for place in np.flatnonzero(
             (lows <= float(rates.low)) & (float(rates.high) <= highs)

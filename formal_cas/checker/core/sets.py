@@ -13,7 +13,7 @@ from formal_cas.checker.core.pilot import Given, Origins, State
 from formal_cas.problem.model.system import System
 
 KEPT_BYTES = 2**29
-KEPT_LOOKUPS = 64  # Each thread may be in a round of its own.
+KEPT_LOOKUPS = 64  # geometries and routes; so many, since each thread may work on another round
 
 
 class Recent:

@@ -16,7 +16,8 @@ from formal_cas.checker.rejection import reading
 Progress = Callable[[str, int, int | None], None]
 Task = Callable[[], "Iterable[Task] | None"]
 Tasks = Iterator[Task]
-Position = tuple[int, ...]  # of a task among its fellows, after those of the tasks it is part of
+# A task's number, after those of the tasks that it is part of: (2, 0) is the first part of task 2.
+Position = tuple[int, ...]
 REPORT_SECONDS = 0.1
 
 
@@ -35,7 +36,7 @@ def run_in_order(
                     is_moot = any(earlier < position for earlier, _ in failures)
                     if is_moot or (task := next(source, None)) is None:
                         return
-                if not turn:
+                if not turn:  # Let one more thread take tasks from this source.
                     jobs.append(pool.submit(work, above, source, numbers, lock))
                 if (parts := task()) is not None:
                     work(position, iter(parts), count(), Lock())

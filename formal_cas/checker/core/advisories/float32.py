@@ -39,11 +39,11 @@ class Deviations(NamedTuple):
     levels: Floats  # [level, one of the names above, neuron]
     backward: Floats  # the weights as [layer, to, from]
     weight_sums: Floats  # of their sizes, for each neuron
-    live: Ints  # [level]: the neurons that have a SIZE or a GAIN, which are all that matter later
+    live: Ints  # [level]: the neurons with a SIZE or a GAIN. No other affects a later level.
     counts: Ints  # of those
 
 
-Bounds = tuple[Net, Zonotope, Deviations | None]  # None in exact arithmetic
+Bounds = tuple[Net, Zonotope, Deviations | None]  # Exact arithmetic has no deviations.
 
 
 def deviations_for(net: Net) -> Deviations:

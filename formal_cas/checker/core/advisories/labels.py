@@ -40,7 +40,8 @@ from formal_cas.problem.model.system import System
 from formal_cas.problem.network_set import NetworkSet
 
 WORKSPACE_STRIPS = 2**22
-# A subtree with more nodes becomes two tasks, down to a depth that limits the strips held.
+# A subtree with more than TASK_NODES nodes becomes two tasks. Each has a copy of its strips, so to
+# bound the memory none is split below TASK_DEPTH.
 TASK_NODES, TASK_DEPTH = 2**12, 10
 # The fields of a controller and of its parts that the checks take into account.
 FIELDS = {"inputs", "layers", "output_scale", "output_offset", "closing_error"}

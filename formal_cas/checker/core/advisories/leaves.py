@@ -160,7 +160,7 @@ def _find_rivals(
         for i in range(variables):
             slope = forms[i + 1, advisory] - forms[i + 1, rival]
             swing, form[i] = swing + abs(slope), slope / zonotope.program.forms[i, i + 1]
-        if deviations is not None and rest < swing:  # Any other rival is of no use.
+        if deviations is not None and rest < swing:  # Else it cannot beat the advisory anywhere.
             rough = rest + rough_error_of(deviations, advisory, rival)
             rest = rough if rough + swing < 0 else rest + error_of(net, deviations, advisory, rival)
         if rest + swing < 0:

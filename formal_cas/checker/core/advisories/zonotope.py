@@ -204,6 +204,7 @@ def _sum(
 @inlined
 def _activate(zonotope: Zonotope, width: int, rows: int, epsilon: float) -> None:
     """Make a layer the layer before."""
+    # Applies each neuron's SLOPE and MIDDLE, and leaves the result where the next `_sum` reads it.
     forms, before, neurons = zonotope.forms, zonotope.before, zonotope.neurons
     for j in range(0, width, WIDTH):
         slope, middle = load(neurons, (SLOPE, j)), load(neurons, (MIDDLE, j))

@@ -22,8 +22,8 @@ Cells = Ints
 ROW_SHIFT, PLANE_SHIFT = 23, 43
 COLUMN_MASK, ROW_MASK = 2**ROW_SHIFT - 1, 2 ** (PLANE_SHIFT - ROW_SHIFT) - 1
 MAX_RUNS = 2**26
-SAMPLED = 1024  # One key in so many is enough to cut sets evenly.
-LEAP = 16  # keys that are skipped at once where they do not matter; an even number
+SAMPLED = 1024  # `in_batches` looks at one key in so many, which is enough for even batches.
+LEAP = 16  # `_sift` skips so many keys at once where they lie before a run. It must be even.
 NO_CELLS: Cells = np.zeros(0, np.int64)
 signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
