@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from formal_cas._threads import Threads
-from formal_cas.problem.heartbeat import watched_by
 from formal_cas.proof.budget import LimitReached
 from formal_cas.proof.goal import Goal
 from formal_cas.proof.lengths import rounded
@@ -73,8 +72,7 @@ class Searcher:
         found = self.finder.closest
         is_idle = found is not None and len(found.document["steps"]) == 1
         if is_idle or rounds_work >= tuning.CLOSER_LOOK_WORK:
-            with watched_by(heartbeat):
-                self.finder.look_closer(heartbeat)
+            self.finder.look_closer(heartbeat)
             self._log.add("search", effort=1, closest=self.closest)
 
     def _search_once(self, done: Round | None, effort: int, heartbeat: Heartbeat) -> None:
@@ -84,8 +82,7 @@ class Searcher:
             layers = plan_layers(self._goal.system, done.stage.tau_phases)
             guide = Guide(layers, done.stage, done.last, done.distance)
             chains = self._chains(done, effort, heartbeat)
-        with watched_by(heartbeat):
-            self.finder.search(guide, effort, heartbeat, chains)
+        self.finder.search(guide, effort, heartbeat, chains)
         self.work += tuning.SEARCH_WORK * 3**effort
         self.count += 1
         self._log.add("search", effort=effort, closest=self.closest)

@@ -26,6 +26,35 @@ def _chord(speed: float, half_turn: float) -> float:
 
 
 @inlined
+def _moved(
+    x: float,
+    y: float,
+    heading: float,
+    own_turn: float,
+    intruder_turn: float,
+    own_speed: float,
+    intruder_speed: float,
+) -> tuple[float, float, float]:
+    """As `fly`, but x and y are still along the axes that the ownship had at first."""
+    own_half = math.radians(own_turn) / 2
+    intruder_half = math.radians(intruder_turn) / 2
+    own_chord = _chord(own_speed, own_half)
+    intruder_chord = _chord(intruder_speed, intruder_half)
+    course = math.radians(heading) + intruder_half
+    ahead = x + intruder_chord * math.cos(course) - own_chord * math.cos(own_half)
+    left = y + intruder_chord * math.sin(course) - own_chord * math.sin(own_half)
+    shifted = heading + intruder_turn - own_turn + 180.0
+    # A remainder is slow, and is seldom needed.
+    return ahead, left, (shifted if 0.0 <= shifted < 360.0 else shifted % 360.0) - 180.0
+
+
+@inlined
+def _in_new_frame(ahead: float, left: float, own_turn: float) -> tuple[float, float]:
+    cosine, sine = math.cos(math.radians(own_turn)), math.sin(math.radians(own_turn))
+    return cosine * ahead + sine * left, cosine * left - sine * ahead
+
+
+@inlined
 def fly(
     x: float,
     y: float,
@@ -36,16 +65,9 @@ def fly(
     intruder_speed: float,
 ) -> tuple[float, float, float]:
     """(x, y, heading) after a second of arcs, in the ownship's new frame. Angles in degrees."""
-    own_half = math.radians(own_turn) / 2
-    intruder_half = math.radians(intruder_turn) / 2
-    own_chord = _chord(own_speed, own_half)
-    intruder_chord = _chord(intruder_speed, intruder_half)
-    course = math.radians(heading) + intruder_half
-    ahead = x + intruder_chord * math.cos(course) - own_chord * math.cos(own_half)
-    left = y + intruder_chord * math.sin(course) - own_chord * math.sin(own_half)
-    cosine, sine = math.cos(2 * own_half), math.sin(2 * own_half)
-    wrapped = (heading + intruder_turn - own_turn + 180.0) % 360.0 - 180.0
-    return cosine * ahead + sine * left, cosine * left - sine * ahead, wrapped
+    ahead, left, heading = _moved(x, y, heading, own_turn, intruder_turn, own_speed, intruder_speed)
+    x, y = _in_new_frame(ahead, left, own_turn)
+    return x, y, heading
 
 
 @kernel
@@ -59,7 +81,7 @@ def _fly_all(
         blown_x, blown_y = x, y
         if len(course.gust) and seconds > 0:
             blown_x, blown_y = x + seconds * course.gust[n, _X], y + seconds * course.gust[n, _Y]
-        x_next, y_next, moved[n, _HEADING] = fly(
+        ahead, left, moved[n, _HEADING] = _moved(
             blown_x,
             blown_y,
             states[n, _HEADING],
@@ -68,9 +90,8 @@ def _fly_all(
             seconds * course.speeds[n, _OWN],
             seconds * course.speeds[n, _INTRUDER],
         )
-        moved[n, _X], moved[n, _Y] = x_next, y_next
-        cosine, sine = math.cos(math.radians(turn)), math.sin(math.radians(turn))
-        dx, dy = cosine * x_next - sine * y_next - x, sine * x_next + cosine * y_next - y
+        moved[n, _X], moved[n, _Y] = _in_new_frame(ahead, left, turn)
+        dx, dy = ahead - x, left - y
         time = min(max(-(x * dx + y * dy) / (dx * dx + dy * dy + 1e-12), since[n]), 1.0)
         least[n] = math.sqrt((x + dx * time) ** 2 + (y + dy * time) ** 2)
     return moved, least

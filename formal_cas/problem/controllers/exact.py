@@ -119,6 +119,9 @@ def _sums(
     layer: ExactLayer, low: Integers, high: Integers, denominator: int
 ) -> tuple[Integers, Integers, int]:
     check_in()
-    centre = layer.weights @ (low + high) + layer.biases * (2 * denominator)
-    radius = np.abs(layer.weights) @ (high - low) if (low != high).any() else 0
+    # After a ReLU most values are exactly 0, and add nothing to any sum.
+    live = np.flatnonzero((low != 0) | (high != 0))
+    weights, low, high = layer.weights[:, live], low[live], high[live]
+    centre = weights @ (low + high) + layer.biases * (2 * denominator)
+    radius = np.abs(weights) @ (high - low) if (low != high).any() else 0
     return centre - radius, centre + radius, 2 * denominator * layer.denominator

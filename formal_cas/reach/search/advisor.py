@@ -14,7 +14,7 @@ from formal_cas.problem.network_set import NetworkSet
 from formal_cas.queries.bounds.box import float32_error
 from formal_cas.reach.meter import Heartbeat
 from formal_cas.reach.search import tuning
-from formal_cas.reach.search.stacked import stacked, stacked_outputs
+from formal_cas.reach.search.stacked import score_all, stacked
 from formal_cas.reach.search.swarm import Swarm
 
 _ERROR_SAMPLES = 8
@@ -29,10 +29,9 @@ class Advice(NamedTuple):
 
 
 @kernel
-def _winners(scores: Floats, ties: Floats) -> tuple[Ints, Floats, Floats]:
-    """Each row's winner, its score and the runner-up's. A share from 0 to 1 decides a tie."""
-    winners = np.zeros(len(scores), dtype=np.int64)
-    bests, seconds = np.empty(len(scores)), np.empty(len(scores))
+def _winners(scores: Floats, ties: Floats, clear_leads: Floats, asked: Ints) -> tuple[Ints, Floats]:
+    """Each row's winner and its clearance. A share from 0 to 1 decides a tie."""
+    winners, clearances = np.zeros(len(scores), dtype=np.int64), np.empty(len(scores))
     for n in range(len(scores)):
         best, second, tied = -np.inf, -np.inf, 0
         for advisory in range(scores.shape[1]):
@@ -42,12 +41,11 @@ def _winners(scores: Floats, ties: Floats) -> tuple[Ints, Floats, Floats]:
             tied += scores[n, advisory] == best
         to_skip = min(int(ties[n] * tied), tied - 1)
         for advisory in range(scores.shape[1]):
-            if scores[n, advisory] == best:
-                if to_skip == 0:
-                    winners[n] = advisory
-                to_skip -= 1
-        bests[n], seconds[n] = best, second
-    return winners, bests, seconds
+            is_best = scores[n, advisory] == best  # A branch on this would often be mispredicted.
+            winners[n] += advisory * (is_best & (to_skip == 0))
+            to_skip -= is_best
+        clearances[n] = (best - second) / (clear_leads[asked[n]] + tuning.CLEAR_SHARE * abs(best))
+    return winners, clearances
 
 
 def _size(controller: Controller) -> tuple[int, int]:
@@ -111,8 +109,10 @@ class Advisor:
 
     def asked(self, swarm: Swarm, previous: Ints) -> Ints:
         """For each encounter, the place in `files` of the controller that it asks."""
+        if not swarm.tau_steps.any():
+            return self.places[0].take(previous)
         levels = np.minimum(swarm.tau_steps, len(self.places) - 1).astype(np.int64)
-        return self.places[levels, previous]
+        return self.places.take(levels * self.places.shape[1] + previous)
 
     def inputs(self, swarm: Swarm, previous: Ints) -> Floats:
         tau = swarm.tau_steps * float(self._system.period)
@@ -123,7 +123,7 @@ class Advisor:
         if self._stack:
             for first in range(0, len(asked), self._batch):
                 part = slice(first, first + self._batch)
-                scores[part] = stacked_outputs(self._stack, asked[part], inputs[part])
+                score_all(self._stack, asked[part], inputs[part], scores[part])
                 self._heartbeat()
             return scores
         # Outside the domain an observation may have no value, and no controller is asked there.
@@ -144,10 +144,7 @@ class Advisor:
         scores = self._scores(self.inputs(swarm, previous), asked)
         if allowed is not None:
             scores[~allowed] = -np.inf
-        advisory, best, second = _winners(scores, ties.astype(np.float64))
-        clear_leads = self._clear_leads.take(asked) + tuning.CLEAR_SHARE * np.abs(best)
-        with np.errstate(invalid="ignore"):  # Scores may overflow.
-            return Advice(advisory, (best - second) / clear_leads)
+        return Advice(*_winners(scores, ties.astype(np.float64), self._clear_leads, asked))
 
     def clearances(self, swarm: Swarm, previous: Ints, advisory: Ints) -> Floats:
         """[encounter, rival]: the lead of the advisory given, which is negative where it loses."""

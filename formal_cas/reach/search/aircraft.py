@@ -38,6 +38,7 @@ class Aircraft:
         self._airspace, self._flying = Airspace(system), flying_for(system)
         modes = range(len(system.table) * (1 + system.full_step))
         self.controls = inward(system.flown(mode).control for mode in modes)
+        self._has_ranges = bool((self.controls.low < self.controls.high).any())
         self.response, self._dropped = float(system.turn_response), system.pilot.dropped
         self._errors = {
             axis: (
@@ -58,7 +59,7 @@ class Aircraft:
 
     def advise(self, swarm: Swarm, choices: Choices, allowed: Flags | None = None) -> Advice:
         """What the controller gives, even where the decision is then missed."""
-        sensed = swarm._replace(states=self.sensed(swarm.states, choices))
+        sensed = Swarm(self.sensed(swarm.states, choices), *swarm[1:])
         previous = self._pilot.previous(swarm.pilot)
         advice = self.advisor.advise(sensed, previous, choices["tie"], allowed)
         if self._airspace.is_endless:
@@ -92,7 +93,10 @@ class Aircraft:
         if count > 1:
             option = (choices[self._prefix + "delay"] * count).astype(np.int64)
             modes = options[np.arange(len(option)), np.minimum(option, count - 1)]
-        control = taken(self.controls, modes).at(choices[self._control], short)
+        if self._has_ranges:
+            control = taken(self.controls, modes).at(choices[self._control], short)
+        else:
+            control = self.controls.low.take(modes)
         if self.response == 1:
             return Handling(following, modes, control, control, control)
         before = self.last_turn(swarm, choices[self._control], short)

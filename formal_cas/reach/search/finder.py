@@ -14,6 +14,7 @@ import numpy as np
 
 from formal_cas._threads import Threads
 from formal_cas.cells.grid import TICKS
+from formal_cas.problem.heartbeat import check_in, watched_by
 from formal_cas.problem.model.system import System
 from formal_cas.problem.network_set import NetworkSet
 from formal_cas.reach.meter import Heartbeat
@@ -60,7 +61,7 @@ def no_plans(system: System) -> Plans:
 class Finder:
     def __init__(self, system: System, networks: NetworkSet, threads: Threads) -> None:
         self._system, self._networks, self._threads = system, networks, threads
-        self._simulator = Simulator(system, networks)
+        self._simulator = Simulator(system, networks, check_in)
         self._random = np.random.default_rng(system.spec.solver.seed)
         self._none, self._kept = no_plans(system), list[Plans]()
         self.closest: Encounter | None = None
@@ -79,7 +80,7 @@ class Finder:
         self, guide: Guide | None, effort: int, heartbeat: Heartbeat, paths: Sequence[CellPath] = ()
     ) -> None:
         """Effort 0 takes about a second, and each step up three times as long."""
-        with self._simulator.heartbeat.to(heartbeat):
+        with watched_by(heartbeat):
             fitting = float(self._system.spec.limits.memory_gb) * 1e9 / tuning.BYTES_A_WORK
             widest = min(
                 effort, tuning.WIDEST_EFFORT, int(math.log(max(fitting / tuning.WORK, 1), 3))
@@ -90,11 +91,11 @@ class Finder:
                     self._follow(replace(context, work=tuning.WORK, path=path))
             for _ in range(3 ** (effort - widest)):
                 if not self.found_nmac:
-                    self._round(replace(context, sought=self._sought(guide)), effort)
+                    self._round(replace(context, sought=self._sought(guide)), effort, heartbeat)
 
     def look_closer(self, heartbeat: Heartbeat) -> None:
         """Once an NMAC is ruled out. It goes forward only, as going back needs a narrow aim."""
-        with self._simulator.heartbeat.to(heartbeat):
+        with watched_by(heartbeat):
             context = self.context(None, tuning.WORK)
             found = [
                 variation(context, forward(context, self._none)) for _ in range(tuning.LAST_LOOKS)
@@ -123,18 +124,24 @@ class Finder:
             self._kept.append(found := variation(context, found))
             self._replay(found, self._closest)
 
-    def _round(self, context: Context, effort: int) -> None:
+    def _round(self, context: Context, effort: int, heartbeat: Heartbeat) -> None:
         def part(share: float = tuning.LESSER_SHARE) -> Context:
             return replace(context, work=share * context.work, random=self._random.spawn(1)[0])
 
-        def explore(job: tuple[Strategy, Context, Context]) -> tuple[Plans, Plans]:
+        # Another thread has no heartbeat until it is given one.
+        def explore(job: tuple[Strategy, Context, Context]) -> tuple[Context, Plans]:
             strategy, own, for_variation = job
-            found = closest(strategy(own, self._none), tuning.KEPT)
-            return found, variation(for_variation, found)
+            with watched_by(heartbeat):
+                return for_variation, closest(strategy(own, self._none), tuning.KEPT)
+
+        def vary(job: tuple[Context, Plans]) -> tuple[Plans, Plans]:
+            with watched_by(heartbeat):
+                return job[1], variation(*job)
 
         entries = [one for one in EXPLORING.values() if one.is_used(self._system, effort)]
         jobs = [(one.strategy, part(one.share), part()) for one in entries]
-        found, varied = zip(*self._threads.map(explore, jobs), strict=True)
+        # Each variation is a task of its own, so that the threads end together.
+        found, varied = zip(*self._threads.map(vary, self._threads.map(explore, jobs)), strict=True)
         firsts = merged([closest(plans, 1) for plans in (*varied, *self._kept)])
         entries = [one for one in IMPROVING.values() if one.is_used(self._system, effort)]
         improved = [one.strategy(part(one.share), firsts) for one in entries]
@@ -152,7 +159,7 @@ class Finder:
         rows = np.flatnonzero(plans.least < within * (1 - 1e-6))[: tuning.REPLAYS].tolist()
         for row in rows:
             script = script_of(self._simulator, plans, row)
-            if encounter := replay(self._system, self._networks, script, self._simulator.heartbeat):
+            if encounter := replay(self._system, self._networks, script, check_in):
                 if not self.closest or encounter.separation < self.closest.separation:
                     self.closest = encounter
                 return True

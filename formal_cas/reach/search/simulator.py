@@ -5,12 +5,12 @@ A step has two parts: `advise` is what the controllers give, and `fly` is what t
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
 from formal_cas._arrays import Flags, Floats, Ints
+from formal_cas._jit import hot
 from formal_cas.geometries.flying import Course
 from formal_cas.geometries.registry import flying_for
 from formal_cas.problem.model.system import System
@@ -33,23 +33,15 @@ class Step(NamedTuple):
     goes_on: Flags  # the encounter has not ended
 
 
-class Relay:
-    """Passes each beat on to the present heartbeat. It refers to no simulator, so a finished proof
-    is in no reference cycle, and is freed at once."""
-
-    def __init__(self, heartbeat: Heartbeat) -> None:
-        self._heartbeat = heartbeat
-
-    def __call__(self) -> None:
-        self._heartbeat()
-
-    @contextmanager
-    def to(self, heartbeat: Heartbeat) -> Iterator[None]:
-        usual, self._heartbeat = self._heartbeat, heartbeat
-        try:
-            yield
-        finally:
-            self._heartbeat = usual
+@hot
+def _note_closer(
+    plans: tuple[Floats, Ints], rows: Ints, step: int, least: Floats, is_clear: Flags
+) -> None:
+    """Where a step with clear advice comes closer than a plan had, it is that plan's closest."""
+    closest, steps = plans
+    for n in range(len(rows)):
+        if is_clear[n] and least[n] < closest[rows[n]]:
+            closest[rows[n]], steps[rows[n]] = least[n], step + 1
 
 
 class Simulator:
@@ -58,7 +50,7 @@ class Simulator:
     def __init__(
         self, system: System, networks: NetworkSet, heartbeat: Heartbeat = lambda: None
     ) -> None:
-        self.system, self.heartbeat = system, Relay(heartbeat)
+        self.system, self.heartbeat = system, heartbeat
         self.airspace, self.flying = Airspace(system), flying_for(system)
         self.advisor = Advisor(system, networks, self.heartbeat)
         self.pilot = PilotTable(system, self.heartbeat)
@@ -146,7 +138,11 @@ class Simulator:
             modes = np.ascontiguousarray(its.modes)
             course = Course(own.modes, own.flown, its.flown, swarm.speeds, intruder_modes=modes)
         else:
-            control = self.intruder_control.at(choices["intruder"], short)
+            low, high = self.intruder_control
+            if low[0] == high[0]:
+                control = low.repeat(len(choices))
+            else:
+                control = self.intruder_control.at(choices["intruder"], short)
             course = Course(own.modes, own.flown, control, swarm.speeds)
         if self._gust:
             course = course._replace(gust=self._gusts(choices, short))
@@ -161,13 +157,14 @@ class Simulator:
         (course, handlings), since = self.course(swarm, advice, choices), self.judged_from(swarm)
         states, least = self.flying.fly(swarm.states, course, since)
         goes_on = self.airspace.goes_on(states)
-        tau_steps = np.maximum((swarm.tau_steps - 1).round(PLACES), 0.0)
-        pilot, turns = handlings[0].pilot, None
+        pilot, tau_steps, turns = handlings[0].pilot, swarm.tau_steps, None
+        if tau_steps.any():
+            tau_steps = np.maximum((tau_steps - 1).round(PLACES), 0.0)
+            least[(since > 1) | ((since == 1) & ~goes_on)] = np.inf
         if self.intruder:
             pilot = self.pilot.paired(pilot, handlings[1].pilot)
         if self.ownship.response < 1:
             turns = np.column_stack([one.flown for one in handlings])
-        least[(since > 1) | ((since == 1) & ~goes_on)] = np.inf
         after = Swarm(states, swarm.speeds, tau_steps, pilot, turns)
         return Step(after, course, handlings, least, goes_on)
 
@@ -199,17 +196,19 @@ class Simulator:
         """
         swarm, least, work = plans.starts, self.separation(plans.starts), 0.0
         steps, flying = np.zeros_like(plans.steps), np.arange(len(least))
-        for step, column in enumerate(plans.choices.T[: self.system.spec.property.horizon]):
+        # `take` is fast only on a contiguous array.
+        table, width = plans.choices.ravel(), plans.choices.shape[1]
+        last_steps = plans.steps + self.spare_steps
+        for step in range(int(min(width, self.most_steps))):
             if not len(flying):
                 break
-            choices = column.take(flying)
+            choices = table.take(flying * width + step)
             advice = self.advise(swarm, choices)
             flown = self.fly(swarm, advice, choices)
             clear = advice.clearance >= least_clearance
-            closer = clear & (flown.least < least[flying])
-            least[flying[closer]], steps[flying[closer]] = flown.least[closer], step + 1
-            goes_on = clear & flown.goes_on & (step < plans.steps[flying] + self.spare_steps)
+            _note_closer((least, steps), flying, step, flown.least, clear)
+            rows = (clear & flown.goes_on & (step < last_steps.take(flying))).nonzero()[0]
             swarm, work = flown.after, work + self.work(len(flying))
-            if not goes_on.all():
-                swarm, flying = taken(swarm, goes_on), flying[goes_on]
+            if len(rows) < len(flying):
+                swarm, flying = taken(swarm, rows), flying.take(rows)
         return plans._replace(steps=steps, least=least), work

@@ -104,9 +104,8 @@ def _score_all(
             out[n, advisory] = values[_SUMS, advisory]
 
 
-def stacked_outputs(stack: Stack, networks: Ints, inputs: Floats) -> Floats:
-    """For each row of inputs, the scores of the network at that place in the stack."""
-    width, scores = stack.rows.shape[1], np.empty((len(networks), stack.size[-1]))
+def score_all(stack: Stack, networks: Ints, inputs: Floats, scores: Floats) -> None:
+    """For each row of inputs, writes the scores of the network at that place in the stack."""
+    width = stack.rows.shape[1]
     scratch = _Scratch(np.empty((2, width)), np.empty(width, dtype=np.int64))
     _score_all(stack, networks, inputs, scratch, scores)
-    return scores

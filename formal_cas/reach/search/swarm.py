@@ -34,12 +34,11 @@ class Plans(NamedTuple):
 
 def taken(table: _Table, rows: Ints | Flags) -> _Table:
     """Those rows of each array of a named tuple, and of the tuples within it."""
-    rows = np.flatnonzero(rows) if rows.dtype == np.bool_ else rows
-
-    def of(part: Any) -> Any:
-        return taken(part, rows) if isinstance(part, tuple) else part.take(rows, 0)
-
-    parts: list[Any] = [None if part is None else of(part) for part in table]
+    rows = rows.nonzero()[0] if rows.dtype.kind == "b" else rows
+    parts: list[Any] = [
+        part.take(rows, 0) if isinstance(part, np.ndarray) else part and taken(part, rows)
+        for part in table
+    ]
     return type(table)(*parts)
 
 
@@ -51,6 +50,9 @@ def joined(tables: Sequence[_Table]) -> _Table:
             return None
         if isinstance(known, tuple):
             return joined(parts)
+        if known.dtype.names:  # Records are joined much faster as plain bytes.
+            whole = f"V{known.itemsize}"
+            return np.concatenate([part.view(whole) for part in parts]).view(known.dtype)
         return np.concatenate(
             [
                 np.full((len(table[0]), *known.shape[1:]), np.nan) if part is None else part

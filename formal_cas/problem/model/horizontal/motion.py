@@ -55,6 +55,7 @@ def _turned(vector: _Vector, degrees: Fraction) -> _Vector:
     return _Vector(x * cosine - y * sine, x * sine + y * cosine, error)
 
 
+@lru_cache(maxsize=64)  # The ownship's is the same for as long as it holds a turn.
 def _chord(length: Fraction, turn: Fraction, direction: Fraction) -> _Vector:
     """The chord of an arc that sets out in `direction`. It points halfway through the turn."""
     share, error = _sine(turn / 2, over_angle=True)
@@ -69,6 +70,12 @@ def _rounded(vector: _Vector) -> _Vector:
 
 
 def _state_after(state: ExactState, course: ExactCourse, time: Fraction) -> ExactState:
+    hashable = course._replace(speeds=tuple(course.speeds), gust=tuple(course.gust))
+    return _along_arcs(state, hashable, time)
+
+
+@lru_cache(maxsize=2048)  # Writing a step down, replaying it and judging it all ask for its end.
+def _along_arcs(state: ExactState, course: ExactCourse, time: Fraction) -> ExactState:
     """Each aircraft moves along the chord of its arc, and the frame turns with the ownship."""
     heading, x, y = state.values
     own_turn, intruder_turn = course.own * time, course.intruder * time

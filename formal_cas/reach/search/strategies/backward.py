@@ -148,7 +148,7 @@ class _Backward:
     def _plans(self, front: _Front) -> Plans:
         length = int(front.steps.max(initial=0)) + self._simulator.spare_steps
         paths = self._trail.paths(front.nodes, length)
-        return Plans(front.swarm, self._trail.choices[paths], front.steps, front.least)
+        return Plans(front.swarm, self._trail.choices.take(paths), front.steps, front.least)
 
     def _bred(self, front: _Front, level: int, count: int) -> _Front:
         """The front, and neighbours of its states that come as close with the same choices."""

@@ -1,8 +1,11 @@
 """What the strategies share: random moves of states, a tree of choices, and thinning a swarm."""
 
+import math
+
 import numpy as np
 
 from formal_cas._arrays import Flags, Floats, Ints
+from formal_cas._jit import hot
 from formal_cas.reach.search import tuning
 from formal_cas.reach.search.choices import Choices, nominal_choices
 from formal_cas.reach.search.strategies.context import Context
@@ -25,8 +28,8 @@ def neighbours(context: Context, swarm: Swarm, among: Swarm) -> Swarm:
     flying, count = context.simulator.flying, len(swarm.pilot)
     best, least = np.zeros(count, dtype=np.int64), np.full(count, np.inf)
     for rows in context.random.integers(len(among.pilot), size=(tuning.NEIGHBOURS, count)):
-        apart = np.abs(flying.wrapped(swarm.states - among.states[rows]) * flying.axis_lengths)
-        distance = apart.sum(axis=1)
+        apart = flying.wrapped(swarm.states - among.states.take(rows, 0))
+        distance = np.abs(apart) @ flying.axis_lengths
         nearer = (distance > 0) & (distance < least)
         best[nearer], least[nearer] = rows[nearer], distance[nearer]
     return taken(among, best)
@@ -83,6 +86,17 @@ class Trail:
         return paths.T
 
 
+@hot
+def _mix_in_cells(keys: Ints, states: Floats, scales: Floats, shifts: Floats) -> None:
+    """Makes each key a hash, never negative, of itself and of the cell that its state is in."""
+    for n in range(len(keys)):
+        key = np.uint64(keys[n])
+        for axis in range(len(_MIXING)):
+            cell = math.floor(states[n, axis] * scales[axis] + shifts[axis])
+            key = (key + np.uint64(cell)) * _MIXING[axis]
+        keys[n] = key >> np.uint64(1)
+
+
 class Thinner:
     """Keeps a swarm spread evenly over all that it has reached.
 
@@ -96,12 +110,9 @@ class Thinner:
         self._twin = self._flying.closing * tuning.TWIN
 
     def _keys(self, swarm: Swarm, size: float) -> Ints:
-        scales = self._flying.axis_lengths / size
-        cells = np.floor(swarm.states * scales + self._random.random(len(scales))).astype(np.int64)
-        keys = self._pilot.hashes(swarm.pilot).astype(np.uint64)
-        for column, factor in zip(cells.view(np.uint64).T, _MIXING, strict=True):
-            keys = (keys + column) * factor
-        return (keys >> np.uint64(1)).view(np.int64)
+        scales, keys = self._flying.axis_lengths / size, self._pilot.hashes(swarm.pilot)
+        _mix_in_cells(keys, swarm.states, scales, self._random.random(len(scales)))
+        return keys
 
     def _crowds(self, swarm: Swarm, size: float) -> Ints:
         niches = self._keys(swarm, size) >> (61 - len(swarm.tau_steps).bit_length())
