@@ -20,7 +20,6 @@ from formal_cas.proof.vacuity import may_miss_tau_zero, misses_tau_zero, prove_t
 from formal_cas.reach.abstraction import Abstraction
 from formal_cas.reach.chain import Link, find_chain, reversal_loops
 from formal_cas.reach.closeness import ENDLESS
-from formal_cas.reach.graph import Subject, analyse
 from formal_cas.reach.limit_set import Limit, sample_separations, shrinking_limits
 from formal_cas.reach.meter import Heartbeat
 from formal_cas.reach.schedule import (
@@ -127,6 +126,9 @@ class Examiner:
 
     def _graph(self, heartbeat: Heartbeat) -> None:
         """Of all that is reachable, or else of the last pass that has cells at τ = 0."""
+        # networkx is slow to import. Here that overlaps with the cross-check's solvers.
+        from formal_cas.reach.graph import Subject, analyse
+
         goal, decision = self._goal, self._decision
         is_whole, rounds = has_paper_figures(goal.system), _worst_rounds(decision.proof)
         passes = [(done, at) for done in rounds for at in range(len(done.passes))]

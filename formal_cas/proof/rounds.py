@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from formal_cas._threads import Threads
 from formal_cas.cells.runs import cell_count
@@ -16,7 +16,6 @@ from formal_cas.proof.solvers import Call, OpenQueries
 from formal_cas.proof.verdict import QueryCounts
 from formal_cas.reach import tuning
 from formal_cas.reach.abstraction import Abstraction
-from formal_cas.reach.cuts import Paths
 from formal_cas.reach.meter import Heartbeat, Meter, OnWork, OverBudgetError
 from formal_cas.reach.passes import Direction, Pass, backward, forward, inside
 from formal_cas.reach.policies import Slot
@@ -26,6 +25,9 @@ from formal_cas.reach.questions import (
     nearest_questions,
     open_questions,
 )
+
+if TYPE_CHECKING:
+    from formal_cas.reach.cuts import Paths
 
 
 @dataclass(frozen=True)
@@ -118,7 +120,7 @@ def is_stalled(goal: Goal, earlier: Pass | None, last: Pass) -> bool:
     return earlier is not None and runs(last) > tuning.STALLED_GROWTH * runs(earlier)
 
 
-def _cut_paths(paths: Paths, solvers: OpenQueries) -> bool:
+def _cut_paths(paths: "Paths", solvers: OpenQueries) -> bool:
     """Try to exclude a minimum cut of the paths to the close cells. True if no path is left."""
     for _ in range(tuning.MOST_CUTS):
         if not (cut := paths.minimum_cut()):
@@ -151,6 +153,8 @@ def _ask_solvers(
         return
     follows_all = task.directions == ("forward",)
     if not follows_all and (task.is_last or is_stalled(goal, task.earlier, last)):
+        from formal_cas.reach.cuts import Paths  # Most rounds never need networkx, a slow import.
+
         paths = Paths.of(abstraction, last, task.distance)
         if paths and _cut_paths(paths, solvers):
             return

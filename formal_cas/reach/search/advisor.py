@@ -77,7 +77,7 @@ class Advisor:
     """Its swarms hold sensed states, and `previous` has each one's previous advisory."""
 
     def __init__(self, system: System, networks: NetworkSet, heartbeat: Heartbeat) -> None:
-        self._system, self._heartbeat = system, heartbeat
+        self._system, self._heartbeat, self._period = system, heartbeat, float(system.period)
         # One file of a table holds a controller for each previous advisory.
         self.files = list({file.controller: file for file in networks.files.values()}.values())
         self._controllers = [file.controller for file in self.files]
@@ -110,12 +110,12 @@ class Advisor:
     def asked(self, swarm: Swarm, previous: Ints) -> Ints:
         """For each encounter, the place in `files` of the controller that it asks."""
         if not swarm.tau_steps.any():
-            return self.places[0].take(previous)
+            return np.asarray(self.places[0].take(previous))
         levels = np.minimum(swarm.tau_steps, len(self.places) - 1).astype(np.int64)
-        return self.places.take(levels * self.places.shape[1] + previous)
+        return np.asarray(self.places.take(levels * self.places.shape[1] + previous))
 
     def inputs(self, swarm: Swarm, previous: Ints) -> Floats:
-        tau = swarm.tau_steps * float(self._system.period)
+        tau = swarm.tau_steps * self._period
         return self._system.observations.values(swarm.states, swarm.speeds, tau, previous)
 
     def _scores(self, inputs: Floats, asked: Ints) -> Floats:

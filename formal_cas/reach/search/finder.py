@@ -42,6 +42,12 @@ class Entry(NamedTuple):
         return effort >= self.least_effort and self.suits(system)
 
 
+class _Job(NamedTuple):
+    strategy: Strategy
+    finding: Context
+    varying: Context
+
+
 # These begin from nothing, side by side, and what each finds is varied.
 EXPLORING = {
     "forward": Entry(forward, 1.0),
@@ -97,9 +103,11 @@ class Finder:
         """Once an NMAC is ruled out. It goes forward only, as going back needs a narrow aim."""
         with watched_by(heartbeat):
             context = self.context(None, tuning.WORK)
-            found = [
-                variation(context, forward(context, self._none)) for _ in range(tuning.LAST_LOOKS)
+            jobs = [
+                _Job(forward, self._part(context, 1), self._part(context, 1))
+                for _ in range(tuning.LAST_LOOKS)
             ]
+            _, found = self._explore(jobs, heartbeat)
             self._kept = [best := variation(context, merged([*found, *self._kept]))]
             self._replay(best, self._closest)
 
@@ -124,24 +132,29 @@ class Finder:
             self._kept.append(found := variation(context, found))
             self._replay(found, self._closest)
 
-    def _round(self, context: Context, effort: int, heartbeat: Heartbeat) -> None:
-        def part(share: float = tuning.LESSER_SHARE) -> Context:
-            return replace(context, work=share * context.work, random=self._random.spawn(1)[0])
+    def _part(self, context: Context, share: float = tuning.LESSER_SHARE) -> Context:
+        return replace(context, work=share * context.work, random=self._random.spawn(1)[0])
 
-        # Another thread has no heartbeat until it is given one.
-        def explore(job: tuple[Strategy, Context, Context]) -> tuple[Context, Plans]:
-            strategy, own, for_variation = job
+    def _explore(self, jobs: list[_Job], heartbeat: Heartbeat) -> tuple[list[Plans], list[Plans]]:
+        """What each strategy finds, and those plans varied."""
+
+        def find(job: _Job) -> tuple[Context, Plans]:
+            with watched_by(heartbeat):  # Another thread has no heartbeat until it is given one.
+                return job.varying, closest(job.strategy(job.finding, self._none), tuning.KEPT)
+
+        def vary(task: tuple[Context, Plans]) -> tuple[Plans, Plans]:
             with watched_by(heartbeat):
-                return for_variation, closest(strategy(own, self._none), tuning.KEPT)
+                return task[1], variation(*task)
 
-        def vary(job: tuple[Context, Plans]) -> tuple[Plans, Plans]:
-            with watched_by(heartbeat):
-                return job[1], variation(*job)
-
-        entries = [one for one in EXPLORING.values() if one.is_used(self._system, effort)]
-        jobs = [(one.strategy, part(one.share), part()) for one in entries]
         # Each variation is a task of its own, so that the threads end together.
-        found, varied = zip(*self._threads.map(vary, self._threads.map(explore, jobs)), strict=True)
+        pairs = list(self._threads.map(vary, self._threads.map(find, jobs)))
+        return [found for found, _ in pairs], [varied for _, varied in pairs]
+
+    def _round(self, context: Context, effort: int, heartbeat: Heartbeat) -> None:
+        part = partial(self._part, context)
+        entries = [one for one in EXPLORING.values() if one.is_used(self._system, effort)]
+        jobs = [_Job(one.strategy, part(one.share), part()) for one in entries]
+        found, varied = self._explore(jobs, heartbeat)
         firsts = merged([closest(plans, 1) for plans in (*varied, *self._kept)])
         entries = [one for one in IMPROVING.values() if one.is_used(self._system, effort)]
         improved = [one.strategy(part(one.share), firsts) for one in entries]

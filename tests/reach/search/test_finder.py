@@ -1,3 +1,4 @@
+import threading
 from pathlib import Path
 
 import pytest
@@ -73,6 +74,21 @@ def test_the_result_depends_on_the_seed_and_not_on_the_threads(tiny):
         return searched(problem, jobs=jobs).closest
 
     assert found(1, jobs=1) == found(1, jobs=3) != found(2, jobs=1)
+
+
+def test_the_last_look_does_not_depend_on_the_threads_and_each_has_the_heartbeat(tiny):
+    problem = problem_of(tiny["horizontal-unsafe"], "model.delta=0.2")
+
+    def look(jobs):
+        beating = set()
+        with Threads(jobs) as threads:
+            finder = Finder(problem.system, problem.networks, threads)
+            finder.look_closer(lambda: beating.add(threading.get_ident()))
+        return finder.closest, len(beating)
+
+    closest, _ = look(jobs=1)
+    assert closest
+    assert look(jobs=2) == (closest, 3)
 
 
 def test_a_heartbeat_that_raises_ends_the_search_and_loses_nothing(tiny):

@@ -100,7 +100,9 @@ class _Forward:
         miss, near = self._simulator.miss(swarm, seconds), tuning.NEAR * self._simulator.required
         cost = 2 * np.log(miss + near) + np.log(flying.separation(swarm.states) + near)
         if guide:
-            cost += tuning.COST_OUTSIDE * ~(guide.holds(swarm, level) & guide.covers(swarm.states))
+            is_held = guide.covers(swarm.states)
+            is_held[is_held] = guide.holds(taken(swarm, is_held), level)
+            cost += tuning.COST_OUTSIDE * ~is_held
         return self._thinner.rows(swarm, cost, width)
 
     def _step(self, front: _Front, level: int) -> _Front:
