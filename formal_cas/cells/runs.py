@@ -60,7 +60,10 @@ def _first_at_least(keys: Runs, start: int, key: int) -> int:
 
 @inlined
 def _pass_over(keys: Runs, start: int, stop: int, outcomes: int, out: Runs, count: int) -> int:
-    """Keys between two of the other set's are all edges of the result, or none of them is."""
+    """Goes past keys of one set that lie between two neighbouring keys of the other.
+
+    Either all of them begin or end a run of the result, or none does. Bit 0 of `outcomes` tells.
+    """
     if not outcomes & 1:
         return count
     for offset in range(stop - start):
@@ -72,7 +75,8 @@ def _pass_over(keys: Runs, start: int, stop: int, outcomes: int, out: Runs, coun
 def _combine(first: Runs, second: Runs, table: int, out: Runs) -> int:
     """An odd count of keys passed means inside, in the result as in both sets."""
     i = j = count = 0
-    # Bit 0, and bit 2 or 1 inside the other set: whether an edge of this set changes the result.
+    # Whether a key of each set changes the result. Bit 0 is for keys outside the other set. For
+    # keys inside it, the first set has bit 2 and the second has bit 1.
     by_first, by_second = table ^ table >> 1, table ^ table >> 2
     while i < len(first) and j < len(second):
         left, right = first[np.uint64(i)], second[np.uint64(j)]

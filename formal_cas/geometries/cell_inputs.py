@@ -85,16 +85,16 @@ class StageInputs:
         )
         radial = self.kinds.index(RANGE) if RANGE in self.kinds else -1
         self.radial = np.array([radial if kind == BEARING else -1 for kind in self.kinds])
-        edges, self.extents = zip(*map(self._side, self.kinds), strict=True)
+        edges, self.extents = zip(*map(self._side, self.names, self.kinds), strict=True)
         # For each variable, roughly the edges of the cells along it. They only guide cuts.
         self.edge_counts = np.array(list(map(len, edges)))
         self.edges = np.array(
             [np.pad(one, (0, self.edge_counts.max() - len(one))) for one in edges]
         )
 
-    def _side(self, kind: int) -> tuple[Floats, tuple[int, int]]:
+    def _side(self, name: str, kind: int) -> tuple[Floats, tuple[int, int]]:
         """The edges along a variable, and a range that holds every view."""
-        rows, columns, error, _, *errors = self.frame
+        rows, columns, error, _, _, *errors = self.frame
         corner = math.ceil(math.hypot(max(-rows[0], rows[-1]), max(-columns[0], columns[-1])))
         margin = math.ceil(error * corner + 3 * SLACK) if self.bent else 0
         margin += int(max(errors))
@@ -104,6 +104,9 @@ class StageInputs:
             rings, least = np.unique(np.append(np.abs(rows), 0.0)), np.quantile(np.diff(rows), 0.25)
             wide = np.diff(rings, prepend=-np.inf) >= least / 2
             return rings[wide], (-2 * int(SLACK), corner + 2 * margin)
+        if name in self.speeds and (side := self.speeds[name])[1] - side[0] > 1:
+            # No cut along the other variables removes the blur from a range of speed.
+            return np.array([side[0], sum(side) // 2, side[1]], dtype=np.float64), side
         if kind in (BEARING, FIXED):
             turn = 180 * TICKS + 2 * int(SLACK)
             return np.array([-np.inf, np.inf]), (-turn, turn)

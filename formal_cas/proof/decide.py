@@ -166,7 +166,8 @@ class Decider:
         attempt, most_work = self._attempt(self._aim(distance), 0, 0), self._work + most_work
         if self._spec.limits.seconds and not (self._is_safe or attempt.is_papers_turn):
             self._search(None, tuning.LIGHT_SEARCH)  # It is quick, and an NMAC ends the run.
-            # Close calls begin far away, and only the real starts can rule them out.
+            # After a close call, real paths to an NMAC may go back beyond any window. Only the
+            # real starts, at the disc's edge, can then rule them out.
             is_close = self._is_close_call(distance) and not self._goal.system.clock.horizon
             while is_close and self._can_widen(distance, reach):
                 reach += 1

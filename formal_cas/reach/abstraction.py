@@ -89,7 +89,7 @@ class Abstraction:
         among: Sets | None,
         known: Known | None = None,
     ) -> Sets:
-        """With `known`, holds every state of `among` that may be in `following` a step later."""
+        """The cells of `among` that may step into `following`, less those `known` already."""
         states = self.automaton.states if among is None else among
         ways = (way for way in self.automaton.ways_from(states) if way.next_state in following)
         wanted = self._moved(

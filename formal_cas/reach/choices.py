@@ -118,7 +118,8 @@ class Choices:
     def _leading(
         self, doubtful: Sets, by_group: Mapping[tuple[Way, ...], Runs]
     ) -> dict[Branch, Runs]:
-        """For each branch, its wanted cells, less any doubtful ones that the intruder rules out."""
+        """Labels the doubtful cells. Gives, for each branch, the cells from which it may lead to a
+        wanted one, whatever the ownship is given there."""
         if not self._system.is_equipped:
             self._label(doubtful)
             branches = (branch for state in doubtful for branch in self._automaton.fork(state))

@@ -1,4 +1,4 @@
-"""Steps sets until they stop growing. The order of the steps changes only the work.
+"""Steps sets until they stop growing. Any order of the steps is sound.
 
 A step of a union is the union of the steps, so each cell needs just one.
 """
@@ -42,7 +42,7 @@ class _Release:
         return self._first_held <= self._last_held
 
     def _of_rows(self, first: int, past: int) -> Runs:
-        """Not a set, as each of its runs spans many lines. But `common` cuts a set down to it."""
+        """For each plane, one long run over these rows. It is fit only to be given to `common`."""
         return np.ravel(self._planes[:, None] + (np.array([first, past]) << ROW_SHIFT))
 
     def due(self, new: Sets, closed: Known) -> Sets:

@@ -36,21 +36,26 @@ class Meter:
         self._heartbeat, self._most_work, self._most_bytes = heartbeat, most_work, most_bytes
         self._lock = threading.Lock()
         self.work = self._bytes = self.peak_bytes = 0
-        self.stepped_work = 0  # as the last step began
+        self.stepped_work = 0  # the work when the latest step began, which no timing changes
 
     def beat(self) -> None:
         self._heartbeat()
 
-    def spend(self, work: int, kept_bytes: int, passing_bytes: int = 0) -> None:
+    def count(self, work: int, kept_bytes: int, passing_bytes: int = 0) -> None:
+        """For use on several threads. Which limit came first would depend on their timing, so only
+        memory stops them, and the next `spend` finds out about the work."""
         with self._lock:
             self.work += work
             self._bytes += kept_bytes
             self.peak_bytes = max(self.peak_bytes, self._bytes + passing_bytes)
-            if self.work > self._most_work:
-                raise OverBudgetError(of_memory=False)
             if self.peak_bytes > self._most_bytes:
                 raise OverBudgetError(of_memory=True)
         self._heartbeat()
+
+    def spend(self, work: int, kept_bytes: int, passing_bytes: int = 0) -> None:
+        self.count(work, kept_bytes, passing_bytes)
+        if self.work > self._most_work:
+            raise OverBudgetError(of_memory=False)
 
     def tables(self, links: int) -> None:
         self.spend(links // _LINKS_A_WORK, _BYTES_A_LINK * links)

@@ -91,3 +91,4 @@ class Policies(dict[Slot, Policy]):
         found = threads.map(lambda task: task[0].find(task[1]), tasks, share)
         gains = sets.gathered((pair for pairs in found for pair in pairs), threads)
         sets.grow(gains.items(), threads)
+        self._meter.spend(0, 0)

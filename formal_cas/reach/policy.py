@@ -63,15 +63,19 @@ class Policy:
         return self._labellers(self.cell_inputs)
 
     def unlabelled(self, cells: Runs) -> Runs:
-        """Those of these cells that have no labels, and a few around them."""
+        """Those of these cells that have no labels, and a few around them.
+
+        Labels can depend a little on which cells are asked together, so none is labelled twice:
+        all that is labelled is whole blocks of the padding.
+        """
         new = self._labelled.missing(cells)
         return padded(new, tuning.LABEL_PADDING, self._grid.shape[COLUMN]) if len(new) else new
 
     def find(self, cells: Runs) -> list[tuple[GrowingSet, Runs]]:
         """Labels these cells. Gives what each of its sets is to gain."""
-        found = self.labeller.label(self.cell_inputs.views(cells), self._meter.spend)
+        found = self.labeller.label(self.cell_inputs.views(cells), self._meter.count)
         # Most of these runs will join those that are there.
-        self._meter.spend(0, cells.nbytes // 2)
+        self._meter.count(0, cells.nbytes // 2)
         return [(self._labelled, cells), *zip(self._possible, found, strict=True)]
 
     @property

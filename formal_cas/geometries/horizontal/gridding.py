@@ -43,8 +43,8 @@ _ROW_IN_A_STEP = Fraction(15, 100)
 # Sets are stored as runs of columns, so narrow columns cost little. In a box domain, cells get
 # wider beyond _NEAR_ROWS rows from the ownship.
 _COLUMNS_A_ROW, _COLUMNS_A_ROW_ON_A_DISC, _NEAR_ROWS = 4, 8, 100
-# A window gives the controller so many seconds to act. The key is whether τ counts down: then each
-# layer has sets out to the rim, and a wide window costs far more.
+# A window is wider by the distance that the aircraft can close in so many seconds. The key is
+# whether τ counts down: each value of τ then has its own sets, so a wide window costs far more.
 _WINDOW_SECONDS = {False: 40, True: 12}
 # The ownship's range of turns is cut into parts, each at most this many cells of heading wide.
 _TURN_PART = 2.1
@@ -132,11 +132,7 @@ class HorizontalGridding:
         """Each step rounds a set outward by up to a row, so shorter steps need narrower rows."""
         row = max(self._required // _ROWS_IN_REQUIRED[self._is_exact], extent // _MOST_FIRST_ROWS)
         if (period := self._system.period) >= 1:
-            return (
-                row // 2
-                if self._is_exact and row > 2 * _ROW_IN_A_STEP * self._system.step_length * TICKS
-                else row
-            )
+            return row
         for_step = ticks_above(_ROW_IN_A_STEP * self._system.step_length)
         return min(row, max(for_step, int(row * period / 2)))
 

@@ -24,7 +24,8 @@ from formal_cas.problem.model.system import System
 
 # Circles are widened or narrowed by this much, to the safe side. Any rounding is far less.
 _SAMPLE_SLACK, _CIRCLE_SLACK = 2e-6 * TICKS, 0.001 * TICKS
-# Head on, a step covers this many strides. All but the slowest encounters cover one.
+# A backward pass goes up the rows by this fraction of the head-on closure in each step. Most
+# encounters close faster than that, so their rows are complete when it reaches them.
 _STRIDES_IN_CLOSURE = 4
 
 

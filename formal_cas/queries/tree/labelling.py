@@ -37,7 +37,8 @@ from formal_cas.queries.tree.splitting import SIDE_COLUMNS, Splitter
 from formal_cas.queries.tree.walk import Walker, marked_runs, walk, walker_for
 
 _FIRST_ROOM = 1 << 8
-# Few keys lead to a new node, but a node costs far more than merging a key.
+# A rough guess, for sharing among threads: labelling a key takes as long as merging this many keys,
+# for each unit of work that one of the network's nodes takes.
 _COST_A_NODE_WORK = 4
 # Work is counted in the time that it takes to move one run.
 _LEAST_NODE_WORK, _WEIGHTS_A_WORK, _SMOOTH_NEURONS_A_WORK = 3, 600, 2
@@ -161,7 +162,10 @@ class Tree:
 
     @contextmanager
     def _entered(self, record_room: int) -> Iterator[Nodes]:
-        """Enlarging moves the arrays, so it waits for other walks. They run out of room too."""
+        """The arrays for one walk. If they are full, they are enlarged first.
+
+        That moves them, so it waits until other threads' walks, which are short of room too, end.
+        """
         with self._turn:
             self._turn.wait_for(lambda: not (self._walks and self._is_full(record_room)))
             if not self._walks and self._is_full(record_room):
