@@ -25,14 +25,14 @@ from benchmarks.measure import (
     with_overrides,
 )
 
-DRONE, HORIZONTAL = "proofs/drone.toml", "proofs/horizontal.toml"
+DRONE, HORIZONTAL = "proofs/drone.toml", SHARED_SPECS / "horizontal.toml"
 ACAS_XU = SHARED_SPECS / "acas-xu.toml"
 RANGES = "model.tau=zero", "model.own_speed=[195,205]", "model.intruder_speed=[180,190]"
 # A spec and its overrides. A relative path is in the release, so both prove the same networks.
 CASES = {
     "cold": (DRONE,),
     "warm": (DRONE,),
-    "tightened": (HORIZONTAL, "grid.tighten=true"),
+    "tightened": (HORIZONTAL, "grid.preset=auto", "grid.tighten=true"),
     "acas-xu": (ACAS_XU,),
     "speed-ranges": (ACAS_XU, *RANGES),
 }

@@ -5,7 +5,7 @@ which its runs begin and end: `[first, past, first, past, ...]`. No run spans tw
 line's keys leave room beyond its last column. Sets are never changed once made.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -15,8 +15,6 @@ from formal_cas._jit import hot, inlined
 ROW_SHIFT, PLANE_SHIFT = 24, 44
 COLUMN_MASK, ROW_MASK = (1 << ROW_SHIFT) - 1, (1 << (PLANE_SHIFT - ROW_SHIFT)) - 1
 EMPTY: Runs = np.zeros(0, dtype=np.int64)
-# Truth tables, by (in the first set) + 2 × (in the second).
-_EITHER, _BOTH, _FIRST_ONLY = 0b1110, 0b1000, 0b0010
 # Where one set has this many keys before the other's next, skipping beats reading them all.
 _LONG_STRETCH = 8
 
@@ -59,40 +57,77 @@ def _first_at_least(keys: Runs, start: int, key: int) -> int:
 
 
 @inlined
-def _pass_over(keys: Runs, start: int, stop: int, outcomes: int, out: Runs, count: int) -> int:
-    """Goes past keys of one set that lie between two neighbouring keys of the other.
-
-    Either all of them begin or end a run of the result, or none does. Bit 0 of `outcomes` tells.
-    """
-    if not outcomes & 1:
-        return count
+def _copy(keys: Runs, start: int, stop: int, out: Runs, count: int) -> int:
     for offset in range(stop - start):
         out[np.uint64(count + offset)] = keys[np.uint64(start + offset)]
-    return count + stop - start
+    return count + max(stop - start, 0)
+
+
+@inlined
+def _runs_before(keys: Runs, start: int, key: int) -> int:
+    """The place after the runs from `start` that end before `key`, if they are many."""
+    if start + _LONG_STRETCH >= len(keys) or keys[np.uint64(start + _LONG_STRETCH)] >= key:
+        return start
+    return start + ((_first_at_least(keys, start + _LONG_STRETCH, key) - start) & -2)
 
 
 @hot
-def _combine(first: Runs, second: Runs, table: int, out: Runs) -> int:
-    """An odd count of keys passed means inside, in the result as in both sets."""
+def _intersect(first: Runs, second: Runs, out: Runs) -> int:
+    """The inner loop has no branch, since which set is next cannot be predicted."""
     i = j = count = 0
-    # Whether a key of each set changes the result. Bit 0 is for keys outside the other set. For
-    # keys inside it, the first set has bit 2 and the second has bit 1.
-    by_first, by_second = table ^ table >> 1, table ^ table >> 2
+    while i < len(first) and j < len(second):
+        if second[np.uint64(j)] <= first[np.uint64(i)]:
+            stop = _runs_before(first, i, second[np.uint64(j + 1)])
+            count = _copy(first, i, stop, out, count)
+            i, j = stop, _runs_before(second, j, first[np.uint64(i)])
+        else:
+            stop = _runs_before(second, j, first[np.uint64(i + 1)])
+            count = _copy(second, j, stop, out, count)
+            i, j = _runs_before(first, i, second[np.uint64(j)]), stop
+        for _ in range(min(len(first) - i, len(second) - j, 2 * _LONG_STRETCH) >> 1):
+            one, other = first[np.uint64(i + 1)], second[np.uint64(j + 1)]
+            low, past = max(first[np.uint64(i)], second[np.uint64(j)]), min(one, other)
+            out[np.uint64(count)], out[np.uint64(count + 1)] = low, past
+            count += 2 * (low < past)
+            i, j = i + 2 * (one <= other), j + 2 * (other <= one)
+    return count
+
+
+@hot
+def _unite(first: Runs, second: Runs, out: Runs) -> int:
+    i = j = count = 0
+    past = -1  # of the last run in `out`
     while i < len(first) and j < len(second):
         left, right = first[np.uint64(i)], second[np.uint64(j)]
-        if i + _LONG_STRETCH < len(first) and first[np.uint64(i + _LONG_STRETCH)] < right:
-            stop = _first_at_least(first, i + _LONG_STRETCH, right)
-            i, count = stop, _pass_over(first, i, stop, by_first >> ((j & 1) << 1), out, count)
-        elif j + _LONG_STRETCH < len(second) and second[np.uint64(j + _LONG_STRETCH)] < left:
-            stop = _first_at_least(second, j + _LONG_STRETCH, left)
-            j, count = stop, _pass_over(second, j, stop, by_second >> (i & 1), out, count)
-        for _ in range(min(len(first) - i, len(second) - j, 2 * _LONG_STRETCH)):
+        if past < min(left, right):
+            stop, other_stop = _runs_before(first, i, right), _runs_before(second, j, left)
+            count = _copy(second, j, other_stop, out, _copy(first, i, stop, out, count))
+            i, j = stop, other_stop
+        for _ in range(min(len(first) - i, len(second) - j, 2 * _LONG_STRETCH) >> 1):
             left, right = first[np.uint64(i)], second[np.uint64(j)]
-            i, j = i + (left <= right), j + (right <= left)
-            out[np.uint64(count)] = min(left, right)
-            count += (table >> (i & 1 | (j & 1) << 1) ^ count) & 1
-    count = _pass_over(first, i, len(first), by_first, out, count)
-    return _pass_over(second, j, len(second), by_second, out, count)
+            one, other, is_first = first[np.uint64(i + 1)], second[np.uint64(j + 1)], left <= right
+            i, j, low = i + 2 * is_first, j + 2 - 2 * is_first, min(left, right)
+            out[np.uint64(count)] = low
+            count, past = count + 2 * (low > past), max(past, one if is_first else other)
+            out[np.uint64(count - 1)] = past
+    rest, at = (first, i) if i < len(first) else (second, j)
+    while at < len(rest) and rest[np.uint64(at)] <= past:
+        past = out[np.uint64(count - 1)] = max(past, rest[np.uint64(at + 1)])
+        at += 2
+    return _copy(rest, at, len(rest), out, count)
+
+
+@hot
+def _subtract(kept: Runs, dropped: Runs, out: Runs) -> int:
+    """What is kept lies before all of `dropped`, in a gap between its runs, or after it."""
+    first, last = dropped[0], dropped[len(dropped) - 1]
+    before, after = _first_at_least(kept, 0, first), _first_at_least(kept, 0, last + 1)
+    count = _copy(kept, 0, before, out, 0)
+    out[count] = first
+    count += before & 1
+    count += _intersect(kept, dropped[1:-1], out[count:])
+    out[count] = last
+    return _copy(kept, after, len(kept), out, count + (after & 1))
 
 
 def trimmed(keys: Runs, count: int) -> Runs:
@@ -101,27 +136,28 @@ def trimmed(keys: Runs, count: int) -> Runs:
     return keys
 
 
-def _combined(first: Runs, second: Runs, table: int) -> Runs:
-    out = np.empty(len(first) + len(second), dtype=np.int64)
-    return trimmed(out, _combine(first, second, table, out))
+def _combined(combine: Callable[[Runs, Runs, Runs], int], first: Runs, second: Runs) -> Runs:
+    # The kernels write a run ahead, before they know whether to keep it.
+    out = np.empty(len(first) + len(second) + 2, dtype=np.int64)
+    return trimmed(out, combine(first, second, out))
 
 
 def union(sets: Iterable[Runs]) -> Runs:
     waiting = [cells for cells in sets if len(cells)]
     while len(waiting) > 1:
         waiting.sort(key=len, reverse=True)
-        waiting.append(_combined(waiting.pop(), waiting.pop(), _EITHER))
+        waiting.append(_combined(_unite, waiting.pop(), waiting.pop()))
     return waiting[0] if waiting else EMPTY
 
 
 def common(first: Runs, second: Runs) -> Runs:
-    return _combined(first, second, _BOTH) if len(first) and len(second) else EMPTY
+    return _combined(_intersect, first, second) if len(first) and len(second) else EMPTY
 
 
 def without(kept: Runs, dropped: Runs) -> Runs:
     if not (len(kept) and len(dropped)):
         return kept
-    return _combined(kept, dropped, _FIRST_ONLY)
+    return _combined(_subtract, kept, dropped)
 
 
 def cell_count(cells: Runs) -> int:

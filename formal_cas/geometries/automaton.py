@@ -63,6 +63,8 @@ class Automaton:
         self._system, self._pilot = system, system.pilot
         self._lag = LagRanges(system) if system.turn_response < 1 else None
         self.lag_ranges = self._lag.ranges if self._lag else []
+        self.has_long_lag = bool(self._lag and self._lag.is_long)
+        self._lag_after = cache(self._lag.after) if self._lag else None
         self._modes = len(self.lag_ranges) or len(system.table) * (1 + system.full_step)
         self._limit = self._pilot.state_limit * max(len(self.lag_ranges), 1)
         self._aircraft_count = 1 + system.is_equipped
@@ -101,9 +103,9 @@ class Automaton:
 
     def _flying(self, aircraft: Aircraft, move: Move) -> tuple[Aircraft, int]:
         """One aircraft after the move, and the mode in which it flies the step."""
-        if not self._lag:
+        if not self._lag_after:
             return Aircraft(move.next_state, 0), self._system.mode(move)
-        place = self._lag.after(aircraft.lag_range, move.flown)
+        place = self._lag_after(aircraft.lag_range, move.flown)
         return Aircraft(move.next_state, place), place
 
     def _following(self, state: int, move: Move) -> Iterator[Transition]:

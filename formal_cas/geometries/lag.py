@@ -5,7 +5,6 @@ takes the first range in the list that holds every rate that can follow. So the 
 decide the range, and the true rate is always in it.
 """
 
-from bisect import bisect_left
 from fractions import Fraction
 
 from formal_cas.problem.model.axes import Interval
@@ -15,10 +14,16 @@ from formal_cas.problem.model.system import System
 # the count of ranges, so it takes the narrowest that needs few, or else the widest.
 _SHARES = [Fraction(1, parts) for parts in (32, 24, 16, 12, 8)]
 _FEW_RANGES = 20
+# While an advisory is held, a wide range narrows to this share of its width, in at most so many
+# steps. What is left must be a small turn, since a proof lets it act for ever.
+_SETTLED_SHARE, _MOST_SETTLING_STEPS = Fraction(1, 14), 16
 
 
 class LagRanges:
-    """The first range is the first advisory's. The others are equally wide, and ascend."""
+    """The first range is the first advisory's. The last are equally wide, and ascend.
+
+    Under a long lag those are wide. Narrower ones then come before them, for a rate that settles.
+    """
 
     start = 0
 
@@ -29,7 +34,35 @@ class LagRanges:
             self.ranges = [self._controls[0], *self._overlapping(share)]
             if reached := self._reached_if_few():
                 self.ranges = [self.ranges[place] for place in reached]
+                self.is_long = False
+                return
+        self.ranges[1:1], self.is_long = self._settling(self.ranges[1:]), True
+
+    def _next(self, rates: Interval, control: Interval) -> Interval:
+        low, high = (
+            rate + self._response * (end - rate) for rate, end in zip(rates, control, strict=True)
+        )
+        return low, high
+
+    def _settling(self, wide: list[Interval]) -> list[Interval]:
+        """What the ranges around each advisory's become while it is held, the narrowest first.
+
+        Without these, a range that holds the advisory's own would follow itself for ever.
+        """
+        width, found = wide[0][1] - wide[0][0], list[Interval]()
+        levels = {
+            control: [one for one in wide if one[0] <= control[0] and control[1] <= one[1]]
+            for control in self._controls
+        }
+        for step in range(_MOST_SETTLING_STEPS):
+            if (1 - self._response) ** step <= _SETTLED_SHARE:
                 break
+            for control, level in levels.items():
+                level[:] = [self._next(one, control) for one in level]
+                if level and level[-1][1] - level[0][0] <= width:
+                    level[:] = [(level[0][0], level[-1][1])]
+                found[:0] = level
+        return found
 
     def _overlapping(self, share: Fraction) -> list[Interval]:
         least, most = min(self._controls)[0], max(high for _, high in self._controls)
@@ -52,8 +85,5 @@ class LagRanges:
 
     def after(self, place: int, flown: int) -> int:
         """The place of the range that holds the rate flown in a step under this advisory."""
-        pairs = zip(self.ranges[place], self._controls[flown], strict=True)
-        low, high = (rate + self._response * (control - rate) for rate, control in pairs)
-        if self.ranges[0][0] <= low and high <= self.ranges[0][1]:
-            return 0
-        return bisect_left(self.ranges, high, lo=1, key=lambda one: one[1])
+        low, high = self._next(self.ranges[place], self._controls[flown])
+        return next(at for at, one in enumerate(self.ranges) if one[0] <= low and high <= one[1])

@@ -48,6 +48,9 @@ class Abstraction:
     def kept(self, found: Sets, among: Sets | None, known: Known | None = None) -> Sets:
         """Those of the cells that are in `among`, and not `known` already."""
 
+        if among is None and not (known or self.ways.room):
+            return found
+
         def keep(state: int, cells: Runs) -> Runs:
             cells = self.in_room(cells) if among is None else common(cells, among.get(state, EMPTY))
             return known[state].missing(cells) if known and state in known else cells

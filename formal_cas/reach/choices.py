@@ -95,9 +95,14 @@ class Choices:
             threads,
         )
         asked = keep({state: some[fork] for state, fork in forks.items() if fork in some})
-        doubtful = mapped(
-            lambda state, cells: without(cells, every.get(forks[state], EMPTY)), asked, threads
+        # Where `keep` cuts nothing, the states of a fork have the very same cells.
+        alike = {state: (forks[state], id(cells)) for state, cells in asked.items()}
+        unsure = mapped(
+            lambda key, cells: without(cells, every.get(key[0], EMPTY)),
+            {alike[state]: cells for state, cells in asked.items()},
+            threads,
         )
+        doubtful = {state: unsure[key] for state, key in alike.items() if key in unsure}
         keys = {state: (self.policy(state), forks[state]) for state in asked}
         leading = self._leading(doubtful, by_group)
 
@@ -111,9 +116,12 @@ class Choices:
             return union([*parts, band.of(every.get(fork, EMPTY))])
 
         found = each(chosen, {key: options[key[1]] for key in keys.values()}, threads, 2)
-        return mapped(
-            lambda state, cells: common(cells, found.get(keys[state], EMPTY)), asked, threads
-        )
+        given = {state: found[key] for state, key in keys.items() if key in found}
+        cut = {
+            state: cells for state, cells in given.items() if asked[state] is not some[forks[state]]
+        }
+        whole = {state: cells for state, cells in given.items() if state not in cut}
+        return whole | mapped(lambda state, cells: common(cells, asked[state]), cut, threads)
 
     def _leading(
         self, doubtful: Sets, by_group: Mapping[tuple[Way, ...], Runs]

@@ -41,3 +41,19 @@ def test_a_growing_set_is_the_union_of_what_was_added(seed, shares):
         assert (flags_of(growing.held(runs_of(asked)), whole.shape) == asked & whole).all()
         assert (flags_of(growing.missing(runs_of(asked)), whole.shape) == asked & ~whole).all()
     assert (flags_of(growing.whole(), whole.shape) == whole).all()
+
+
+@settings(max_examples=150)
+@given(SEEDS)
+def test_long_stretches_of_one_set_are_skipped_or_copied_rightly(seed):
+    random = np.random.default_rng(seed)
+
+    def patchy():
+        shares = random.choice([0, 0.05, 0.5, 1], size=8).repeat(random.integers(1, 90, size=8))
+        return np.resize(random.random(len(shares)) < shares, (1, 2, 250))
+
+    first, second = patchy(), patchy()
+    a, b = runs_of(first), runs_of(second)
+    assert runs.union([a, b]).tolist() == runs_of(first | second).tolist()
+    assert runs.common(a, b).tolist() == runs_of(first & second).tolist()
+    assert runs.without(a, b).tolist() == runs_of(first & ~second).tolist()

@@ -35,11 +35,13 @@ _MOST_CELLS = MOST_LINKS // 64, *MOST_CELLS[ROW:]
 _WIDEST_HEADINGS = {True: 3 * TICKS // 2, False: TICKS // 4}
 _NARROWEST_HEADING = TICKS // 4  # for steps of a second
 _SPREAD = 1 / 6  # the most of a row by which a cell of headings may spread a step
+_NEARLY_PARALLEL = 45 * TICKS
 _ROWS_IN_REQUIRED = {True: 5, False: 10}
 _MOST_FIRST_ROWS, _BANDS = 1500, 4
 # A row's share of how far both aircraft fly in a short step. On rows twice as wide, a backward pass
 # outruns the aircraft, and spreads for thousands of steps.
-_ROW_IN_A_STEP = Fraction(15, 100)
+# Under a long lag, which is the key, the aircraft gets away more slowly.
+_ROW_IN_A_STEP = {False: Fraction(15, 100), True: Fraction(1, 10)}
 # Sets are stored as runs of columns, so narrow columns cost little. In a box domain, cells get
 # wider beyond _NEAR_ROWS rows from the ownship.
 _COLUMNS_A_ROW, _COLUMNS_A_ROW_ON_A_DISC, _NEAR_ROWS = 4, 8, 100
@@ -72,8 +74,8 @@ class HorizontalGridding:
         automaton = automaton_of(system)
         controls = [automaton.controls(mode) for mode in range(automaton.mode_count)]
         self._is_exact = all(low == high for both in controls for low, high in both)
-        widths = sorted(high - low for (low, high), _ in controls)
-        self._turn_range = widths[len(widths) // 2 if automaton.lag_ranges else -1] * system.period
+        self._turn_range = max(high - low for (low, high), _ in controls) * system.period
+        self._has_long_lag = automaton.has_long_lag
 
     def preset(self) -> Stage:
         if self._system.spec.grid.preset == "coarse":
@@ -119,6 +121,15 @@ class HorizontalGridding:
         )
         return width // math.ceil(width / max(widest, _NARROWEST_HEADING))
 
+    def _headings(self, row: int, low: int, high: int) -> Ints:
+        """A lagging turn lands on no edge, so each step may add a cell of heading. That does most
+        harm where the aircraft fly the same way, since they then stay near for many steps."""
+        width = self._heading_width(row)
+        if not self._has_long_lag:
+            return multiples(width, low, high)
+        fine = multiples(width // 2, -_NEARLY_PARALLEL, _NEARLY_PARALLEL)
+        return spanning(np.concatenate([fine, multiples(2 * width, low, high)]), low, high)
+
     def _window(self, distance: int, reach: int) -> int:
         """The radius within which a disc's proof works. Room that no set uses costs nothing."""
         space, fastest = self._system.space, sum(high for _, high in self._speeds.values())
@@ -133,7 +144,7 @@ class HorizontalGridding:
         row = max(self._required // _ROWS_IN_REQUIRED[self._is_exact], extent // _MOST_FIRST_ROWS)
         if (period := self._system.period) >= 1:
             return row
-        for_step = ticks_above(_ROW_IN_A_STEP * self._system.step_length)
+        for_step = ticks_above(_ROW_IN_A_STEP[self._has_long_lag] * self._system.step_length)
         return min(row, max(for_step, int(row * period / 2)))
 
     def first(self, distance: int, reach: int) -> Stage:
@@ -143,11 +154,12 @@ class HorizontalGridding:
             sides[ROW:] = [(-self._window(distance, reach), self._window(distance, reach))] * 2
         extent = max(high - low for low, high in sides[ROW:])
         row = self._first_row(extent)
-        column = max(row // (_COLUMNS_A_ROW_ON_A_DISC if space.radius else _COLUMNS_A_ROW), 1)
+        is_narrow = space.radius and not self._has_long_lag
+        column = max(row // (_COLUMNS_A_ROW_ON_A_DISC if is_narrow else _COLUMNS_A_ROW), 1)
         # A window is small, so its cells need not widen with distance.
         near = extent if space.radius else _NEAR_ROWS * row
         edges = [
-            multiples(self._heading_width(row), *sides[PLANE]),
+            self._headings(row, *sides[PLANE]),
             _graded(max(row, 1), near, *sides[ROW]),
             _graded(column, near, *sides[COLUMN]),
         ]
