@@ -1,5 +1,6 @@
 """Cuts sets of cells into *bands* of neighbouring lines, so that threads can share one set."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -19,8 +20,10 @@ class Band(NamedTuple):
     def of(self, cells: Runs) -> Runs:
         if self is EVERY_LINE:
             return cells
-        first, past = cells.searchsorted(self)
-        return cells[first:past]
+        keys = (
+            cells.data
+        )  # numpy's own search would give up Python's lock, and wait to get it back.
+        return cells[bisect_left(keys, self.low) : bisect_left(keys, self.past)]
 
 
 EVERY_LINE = Band(0, np.iinfo(np.int64).max)

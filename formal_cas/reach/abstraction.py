@@ -18,7 +18,7 @@ from formal_cas.reach.schedule import Layer, plan_layers
 from formal_cas.reach.sets import Sets, gathered, key_count, mapped
 
 # What moving a key of a set costs, where merging one costs 1.
-MOVE_COST = 6
+MOVE_COST = 16
 # For each state, the cells that a pass has found so far.
 Known: TypeAlias = Mapping[int, GrowingSet]
 

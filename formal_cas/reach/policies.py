@@ -88,7 +88,7 @@ class Policies(dict[Slot, Policy]):
                 cells, share and labellers[policy].shares * sizes[policy] // share
             )
         ]
-        found = threads.map(lambda task: task[0].find(task[1]), tasks, share)
+        found = threads.share(lambda task: task[0].find(task[1]), tasks, sum(sizes.values()))
         gains = sets.gathered((pair for pairs in found for pair in pairs), threads)
         sets.grow(gains.items(), threads)
         self._meter.spend(0, 0)

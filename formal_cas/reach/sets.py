@@ -17,6 +17,8 @@ from formal_cas.cells.packing import pack, unpack
 Sets: TypeAlias = dict[int, Runs]
 PackedSets: TypeAlias = dict[int, bytes]
 _Key = TypeVar("_Key")
+# What packing or unpacking a key costs, where merging one costs 1.
+_PACKING_COST = 8
 
 
 def key_count(sets: Iterable[Runs]) -> int:
@@ -54,18 +56,16 @@ def each(
     `reads` has the sets that the job goes through for each key, and a key of them costs `cost`.
     """
     sizes = {key: cost * key_count(group) for key, group in reads.items()}
-    if not (share := threads.task_size(sum(sizes.values()), len(sizes))):
+    if not (share := threads.task_size(keys := sum(sizes.values()), len(sizes))):
         return {key: cells for key in reads if len(cells := job(key, EVERY_LINE))}
     tasks = [
         (key, band)
-        for key in sorted(sizes, key=sizes.__getitem__, reverse=True)
+        for key in sizes
         for band in bands_for(max(reads[key], key=len), -(-sizes[key] // share))
     ]
-    found = threads.map(lambda task: job(*task), tasks)
+    found = threads.share(lambda task: job(*task), tasks, keys)
     parts = grouped((key, cells) for (key, _), cells in zip(tasks, found, strict=True))
-    cut = [key for key, group in parts.items() if len(group) > 1]
-    whole = dict(zip(cut, threads.map(lambda key: joined(parts[key]), cut), strict=True))
-    return {key: whole.get(key, parts[key][0]) for key in reads if key in parts}
+    return {key: joined(parts[key]) for key in reads if key in parts}
 
 
 def mapped(
@@ -91,13 +91,13 @@ def grow(gains: Iterable[tuple[GrowingSet, Runs]], threads: Threads) -> None:
 
 
 def packed(sets: Sets, grid: Grid, threads: Threads) -> PackedSets:
-    states, keys = sorted(sets), key_count(sets.values()) // max(len(sets), 1)
-    blobs = threads.map(lambda state: pack(sets[state], grid), states, keys)
+    states, keys = sorted(sets), _PACKING_COST * key_count(sets.values())
+    blobs = threads.share(lambda state: pack(sets[state], grid), states, keys)
     return dict(zip(states, blobs, strict=True))
 
 
 def unpacked(sets: PackedSets, grid: Grid, threads: Threads) -> Sets:
     # A packed set has about a key for each byte.
-    keys = sum(map(len, sets.values())) // max(len(sets), 1)
-    found = threads.map(lambda blob: unpack(blob, grid), sets.values(), keys)
+    keys = _PACKING_COST * sum(map(len, sets.values()))
+    found = threads.share(lambda blob: unpack(blob, grid), sets.values(), keys)
     return dict(zip(sets, found, strict=True))

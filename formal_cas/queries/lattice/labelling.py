@@ -86,7 +86,7 @@ class LatticeLabeller:
     """The `Labeller` of a table or a quantised network, for every interval of τ."""
 
     # Its count of work depends on what it has kept from earlier cells, and so on their order.
-    cost, shares = 16, False
+    cost, shares = 200, False
 
     def __init__(
         self,
@@ -112,8 +112,8 @@ class LatticeLabeller:
                 effort[0], taken, self._uncounted_bytes = 0, self._uncounted_bytes, 0
                 done = _mark(self._lattice, *parts, views, done, words)
                 spend(int(effort[0]) // _UNIT_OF_WORK, taken)
-            for advisory, runs in enumerate(found):
-                runs.append(marked_runs(views.keys, words, advisory))
+            for runs, cells in zip(found, marked_runs(views.keys, words), strict=True):
+                runs.append(cells)
         return [union(runs) for runs in found]
 
     def stored(self) -> dict[str, bytes]:

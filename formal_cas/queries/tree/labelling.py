@@ -39,7 +39,7 @@ from formal_cas.queries.tree.walk import Walker, marked_runs, walk, walker_for
 _FIRST_ROOM = 1 << 8
 # A rough guess, for sharing among threads: labelling a key takes as long as merging this many keys,
 # for each unit of work that one of the network's nodes takes.
-_COST_A_NODE_WORK = 4
+_COST_A_NODE_WORK = 24
 # Work is counted in the time that it takes to move one run.
 _LEAST_NODE_WORK, _WEIGHTS_A_WORK, _SMOOTH_NEURONS_A_WORK = 3, 600, 2
 # A tree grows by few enough nodes at a time that a long walk can be stopped. A large network
@@ -199,8 +199,8 @@ class Tree:
                         done = walk(splitter, tree, walker, views, done, words)
                     work, size = self._uncounted()
                     spend(done - before + work, size)
-                for advisory, parts in enumerate(found):
-                    parts.append(marked_runs(views.keys, words, advisory))
+                for parts, cells in zip(found, marked_runs(views.keys, words), strict=True):
+                    parts.append(cells)
         return list(map(joined, found))
 
     def stored(self) -> dict[str, bytes]:

@@ -4,16 +4,17 @@ A view covers many cells of one line, and its bounds are linear in the column va
 and each comparison of two advisories at a leaf, gives an interval of y.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from formal_cas._arrays import Floats, Ints, Runs
-from formal_cas._jit import hot, inlined, kernel
+from formal_cas._jit import hot, inlined
 from formal_cas.cells.ruler import cell_of
-from formal_cas.cells.runs import append_run
-from formal_cas.cells.views import FIRST, HIGH, LOW, PAST, SLOPE, WORD, Views
+from formal_cas.cells.runs import append_run, trimmed
+from formal_cas.cells.views import COLUMNS_A_WORD, FIRST, HIGH, LOW, PAST, SLOPE, WORD, Views
 from formal_cas.queries.tree.atomics import read_field
 from formal_cas.queries.tree.nodes import (
     ADVISORIES_AT,
@@ -191,21 +192,30 @@ def walk(
     return len(views.spans)
 
 
-@kernel
-def marked_runs(keys: Ints, words: Ints, advisory: int) -> Runs:
-    changes = 0
-    for word in range(len(keys)):
-        bits = words[word, advisory] & ~(words[word, advisory] << 1)
-        while bits:
-            bits, changes = bits & (bits - 1), changes + 2
-    out, count = np.empty(changes, dtype=np.int64), 0
-    for word in range(len(keys)):
-        bits = words[word, advisory]
-        while bits:
-            first, carried = trailing_zeros(bits), bits + (bits & -bits)
-            past = trailing_zeros(carried) if carried else 64
-            count, bits = (
-                append_run(out, count, keys[word] + first, keys[word] + past),
-                bits & carried,
-            )
-    return out[:count]
+@hot
+def _list_runs(keys: Ints, words: Ints, out: Runs, ends: Ints) -> bool:
+    """Each advisory's runs in turn, with where they end in `out`. False if that is too short."""
+    start = 0
+    for advisory in range(len(ends)):
+        runs, count = out[start:], 0
+        for word in range(len(keys)):
+            bits = words[word, advisory]
+            if count + COLUMNS_A_WORD > len(runs):
+                return False
+            while bits:
+                first, carried = trailing_zeros(bits), bits + (bits & -bits)
+                past = trailing_zeros(carried) if carried else COLUMNS_A_WORD
+                count = append_run(runs, count, keys[word] + first, keys[word] + past)
+                bits &= carried
+        start = ends[advisory] = start + count
+    return True
+
+
+def marked_runs(keys: Ints, words: Ints) -> list[Runs]:
+    """For each advisory, the cells that `words[word, advisory]` marks."""
+    out = np.empty(4 * len(keys) + COLUMNS_A_WORD, dtype=np.int64)
+    ends = np.empty(words.shape[1], dtype=np.int64)
+    while not _list_runs(keys, words, out, ends):
+        out = np.empty(4 * len(out), dtype=np.int64)
+    out = trimmed(out, int(ends[-1]))
+    return [out[start:end] for start, end in pairwise([0, *ends.tolist()])]
