@@ -2,46 +2,46 @@
 
     python -m benchmarks.serial_share SPEC [KEY=VALUE ...]
 
-The proof runs on one thread, and each task that it would hand to a thread is timed. The prediction
-deals those tasks to the first free core, in order. It is an upper bound, since it takes no account
-of Python's lock. Imports, compiling and the report are left out.
+The proof is cut into tasks as for 16 threads, and they are run and timed one after another. The
+prediction deals those tasks to the first free core, in order. It is an upper bound, since it takes
+no account of Python's lock. Imports, compiling and the report are left out.
 """
 
 import heapq
 import sys
 import time
+from unittest.mock import patch
 
 import formal_cas
-from benchmarks.measure import print_header, print_row
-from formal_cas._threads import Threads, is_worth_sharing
+from benchmarks.measure import ROOT, print_header, print_row
+from formal_cas._threads import Threads
 
 CORES = 2, 16
 
 
 def shared_batches(prove):
     """The CPU seconds of `prove`, and of each task in each batch that threads would share."""
-    batches, usual, is_inside = [], Threads.map, False
+    batches, is_inside = [], False
 
-    def timed_map(threads, function, items, keys=None):
+    def timed(threads, function, items, keys=None):
         nonlocal is_inside
-        if is_inside or not is_worth_sharing(keys):
-            return map(function, items)
+        items = list(items)
+        if is_inside or (keys is not None and not threads.task_size(keys, len(items))):
+            return list(map(function, items))
         results, is_inside = [], True
         batches.append([])
         try:
-            for item in list(items):
+            for item in items:
                 began = time.process_time()
                 results.append(function(item))
                 batches[-1].append(time.process_time() - began)
         finally:
             is_inside = False
-        return iter(results)
+        return results
 
-    Threads.map, began = timed_map, time.process_time()
-    try:
+    began = time.process_time()
+    with patch.multiple(Threads, map=timed, share=timed):
         prove()
-    finally:
-        Threads.map = usual
     return time.process_time() - began, batches
 
 
@@ -54,9 +54,9 @@ def seconds_on(cores, tasks):
 
 def main(spec, *overrides):
     def prove():
-        formal_cas.verify(spec, overrides=overrides, jobs=1, cache=False)
+        formal_cas.verify(spec, overrides=overrides, jobs=max(CORES), cache=False)
 
-    prove()
+    formal_cas.verify(ROOT / "proofs/drone.toml", cache=False)  # This loads the kernels.
     total, batches = shared_batches(prove)
     serial = total - sum(map(sum, batches))
     predicted = (serial + sum(seconds_on(cores, one) for one in batches) for cores in CORES)

@@ -1,8 +1,8 @@
 """Wall time of whole commands, beside the release's in the same run.
 
-    python -m benchmarks.speed [PART ...] [--repeats N]
+    python -m benchmarks.speed [PART ...] [--repeats N] [--threads]
 
-With no part, runs them all, which takes about half an hour on two cores. The ratio is the
+With no part, runs them all, which takes about a quarter of an hour on two cores. The ratio is the
 baseline's time over this commit's. Each time is the least of its repeats, which alternate.
 No command uses the result cache, and all but `cold` begin with compiled kernels.
 """
@@ -24,6 +24,7 @@ from benchmarks.measure import (
     released_source,
     with_overrides,
 )
+from formal_cas._threads import usable_cores
 
 DRONE, HORIZONTAL = "proofs/drone.toml", SHARED_SPECS / "horizontal.toml"
 ACAS_XU = SHARED_SPECS / "acas-xu.toml"
@@ -52,8 +53,8 @@ def verify_and_check(case, source, flags=(), is_cold=False):
         return seconds, (folder / "verdict.json").read_bytes()
 
 
-def compare(label, baseline, ours, repeats):
-    runs = [(baseline(), ours()) for _ in range(repeats)]
+def print_ratios(label, runs):
+    """`runs` has a pair of runs for each repeat: the baseline's, and this commit's."""
     verdicts = [verdict for _, verdict in runs[0]]
     results = ["{verdict}, {min_separation_ft}".format(**json.loads(one)) for one in verdicts]
     result = f"{results[0]}; same bytes" if verdicts[0] == verdicts[1] else " and ".join(results)
@@ -75,29 +76,28 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    every = *CASES, "threads"
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(every))
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(CASES))
+    parser.add_argument("--threads", action="store_true", help="also time long cases on one thread")
     parser.add_argument("--repeats", type=int, default=1)
     options = parser.parse_args()
-    parts = options.parts or every
-    if unknown := set(parts) - {*every}:
+    parts = options.parts or CASES
+    if unknown := set(parts) - {*CASES}:
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
     sources = released_source(), ROOT
     for source in sources:
         compile_modules(source)
-        if {*parts} & {*LONG_CASES, "threads"}:
+        if {*parts} & {*LONG_CASES}:
             compile_kernels(source)
         elif "warm" in parts:
             verify_and_check("warm", source)
     print_header("part", "command", "baseline", "this", "ratio", "verdict and proved ft")
     for part in parts:
-        if part == "threads":
-            for case in LONG_CASES:
-                runs = (partial(verify_and_check, case, ROOT, ("--jobs", n)) for n in (1, 2))
-                compare(f"{case}: 1 thread, and 2", *runs, options.repeats)
-        else:
-            runs = (partial(verify_and_check, part, one, is_cold=part == "cold") for one in sources)
-            compare(f"{part}: {RELEASED_COMMIT}, and this", *runs, options.repeats)
+        run = partial(verify_and_check, part, is_cold=part == "cold")
+        runs = [list(map(run, sources)) for _ in range(options.repeats)]
+        print_ratios(f"{part}: {RELEASED_COMMIT}, and this", runs)
+        if options.threads and part in LONG_CASES:
+            runs = [(run(ROOT, ("--jobs", 1)), shared) for _, shared in runs]
+            print_ratios(f"{part}: one thread, and {usable_cores()}", runs)
 
 
 if __name__ == "__main__":

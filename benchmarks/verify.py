@@ -183,15 +183,17 @@ def run_margin(options):
 def run_map(options, out):
     varied = [word for key in speeds(MAP_SPEEDS, MAP_SPEEDS) for word in ("--vary", key)]
     overrides = with_overrides(
-        [IN_PLANE, "limits.seconds=30", "solver.cross_check=5", *options.set]
+        [IN_PLANE, "limits.seconds=180", "solver.cross_check=5", *options.set]
     )
     run = measure(
         "sweep", spec_file(ACAS_XU), *varied, *overrides, "--out", out / "map", "--no-cache"
     )
     verdicts = [one["verdict"]["verdict"] for one in run.output["runs"]]
     answers = ("safe", "unsafe", "unknown")
-    print_header(*answers, *COSTS)
-    print_row(*map(verdicts.count, answers), run.cost())
+    checks = [measure("check", out / "map" / one["folder"]) for one in run.output["runs"]]
+    print_header(*answers, *COSTS, "folders checked", "check")
+    check_s = f"{sum(one.wall_s for one in checks):.0f} s"
+    print_row(*map(verdicts.count, answers), run.cost(), len(checks), check_s)
 
 
 def main():

@@ -55,7 +55,7 @@ class Threads:
     def share(
         self, function: Callable[[_Item], _Result], items: Iterable[_Item], keys: int
     ) -> list[_Result]:
-        """For short tasks, on so many keys in all. The caller works too, so few threads are woken."""
+        """For short tasks, on so many keys in all. The caller works too, and is not woken."""
         items = list(items)
         if len(items) < 2 or not self.task_size(keys, len(items)):
             return list(map(function, items))
