@@ -14,9 +14,10 @@ from formal_cas.problem.model.system import System
 # the count of ranges, so it takes the narrowest that needs few, or else the widest.
 _SHARES = [Fraction(1, parts) for parts in (32, 24, 16, 12, 8)]
 _FEW_RANGES = 20
-# While an advisory is held, a wide range narrows to this share of its width, in at most so many
-# steps. What is left must be a small turn, since a proof lets it act for ever.
-_SETTLED_SHARE, _MOST_SETTLING_STEPS = Fraction(1, 14), 16
+# While an advisory is held, a wide range narrows to this share of its width. What is left must be
+# a small turn, since a proof lets it act for ever. If that takes more than so many steps, the
+# ranges would be too many, and none narrows.
+_SETTLED_SHARE, _MOST_SETTLING_STEPS = Fraction(1, 14), 32
 
 
 class LagRanges:
@@ -54,9 +55,8 @@ class LagRanges:
             control: [one for one in wide if one[0] <= control[0] and control[1] <= one[1]]
             for control in self._controls
         }
-        for step in range(_MOST_SETTLING_STEPS):
-            if (1 - self._response) ** step <= _SETTLED_SHARE:
-                break
+        steps = range(1, _MOST_SETTLING_STEPS + 1)
+        for _ in range(next((n for n in steps if (1 - self._response) ** n <= _SETTLED_SHARE), 0)):
             for control, level in levels.items():
                 level[:] = [self._next(one, control) for one in level]
                 if level and level[-1][1] - level[0][0] <= width:

@@ -59,7 +59,8 @@ class Simulator:
         self.period, self.required = float(system.period), float(system.required_separation)
         self.always = system.spec.property.when == "always"
         self.spare_steps = self.steps_in(tuning.SPARE_SECONDS)
-        self.most_steps = system.spec.property.horizon or math.inf
+        horizon = system.spec.property.horizon
+        self.most_steps = math.inf if horizon is None else horizon
         self.intruder_control = inward([system.intruder_control])
         self._gust = LIMIT_USED * float(system.gust)
         self.ownship = Aircraft(system, self.advisor, self.pilot, "", "own")
