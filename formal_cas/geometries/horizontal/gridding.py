@@ -42,6 +42,8 @@ _MOST_FIRST_ROWS, _BANDS = 1500, 4
 # outruns the aircraft, and spreads for thousands of steps.
 # Under a long lag, which is the key, the aircraft gets away more slowly.
 _ROW_IN_A_STEP = {False: Fraction(15, 100), True: Fraction(1, 10)}
+# Two equipped aircraft may turn alike and hardly close for minutes, while rounding goes on.
+_ROW_IN_A_PAIRS_STEP = Fraction(1, 16)
 # Sets are stored as runs of columns, so narrow columns cost little. In a box domain, cells get
 # wider beyond _NEAR_ROWS rows from the ownship.
 _COLUMNS_A_ROW, _COLUMNS_A_ROW_ON_A_DISC, _NEAR_ROWS = 4, 8, 100
@@ -143,7 +145,8 @@ class HorizontalGridding:
         """Each step rounds a set outward by up to a row, so shorter steps need narrower rows."""
         row = max(self._required // _ROWS_IN_REQUIRED[self._is_exact], extent // _MOST_FIRST_ROWS)
         if (period := self._system.period) >= 1:
-            return row
+            for_pair = max(ticks_above(_ROW_IN_A_PAIRS_STEP * self._system.step_length), row // 8)
+            return min(row, for_pair) if self._system.is_equipped else row
         for_step = ticks_above(_ROW_IN_A_STEP[self._has_long_lag] * self._system.step_length)
         return min(row, max(for_step, int(row * period / 2)))
 
@@ -166,9 +169,7 @@ class HorizontalGridding:
         grid = Grid(self._system.geometry.axes, tuple(edges)).with_edges(start_edges(space))
         stage = self._stage(grid, self._speeds)._replace(endless_rounds=1 + 2 * reach)
         has_ranges = any(low < high for low, high in self._system.speeds.values())
-        # Either controller of a pair may take the wrong side of a cell, so their errors add up.
-        is_blurred = has_ranges or (self._system.is_equipped and self._system.period >= 1)
-        return self.finer(stage) if is_blurred and self._is_exact else stage
+        return self.finer(stage) if has_ranges and self._is_exact else stage
 
     def _stage(self, grid: Grid, speeds: Mapping[str, tuple[int, int]]) -> Stage:
         parts = math.ceil(self._turn_range * grid.shape[PLANE] / 360 / _TURN_PART)
