@@ -183,7 +183,7 @@ def run_margin(options):
 def run_map(options, out):
     varied = [word for key in speeds(MAP_SPEEDS, MAP_SPEEDS) for word in ("--vary", key)]
     overrides = with_overrides(
-        [IN_PLANE, "limits.seconds=180", "solver.cross_check=5", *options.set]
+        [IN_PLANE, "limits.seconds=150", "solver.cross_check=5", *options.set]
     )
     run = measure(
         "sweep", spec_file(ACAS_XU), *varied, *overrides, "--out", out / "map", "--no-cache"

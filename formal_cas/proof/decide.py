@@ -100,7 +100,7 @@ class Decider:
             stage = goal.gridding.first(distance, reach)._replace(tau_phases=stage.tau_phases)
         for _ in range(drops):
             stage = goal.gridding.finer(stage)
-        first_work = tuning.FIRST_WORK * tuning.MORE_WORK**drops
+        first_work = tuning.FIRST_WORK * tuning.MORE_WORK ** (drops + goal.system.is_equipped)
         return Attempt(goal, Piece(stage, rounds=begun), distance, first_work, not goal.is_auto)
 
     def _run_rounds(self, attempt: Attempt) -> tuple[Round | None, Outcome]:

@@ -6,8 +6,8 @@
 # A bound is a whole number of these parts of its unit. A millimetre is finer than 0.01 ft.
 PARTS = {"ft": 100, "m": 1000}
 
-# First rounds. One that has not died out after about four minutes is dropped for a finer grid,
-# which gets three times as long.
+# First rounds. One that has not died out after about three minutes is dropped for a finer grid,
+# which gets three times as long. So does an equipped pair, with its second controller.
 FIRST_WORK, MORE_WORK = 5e8, 3
 # A round that only informs, and decides no verdict, gets about ten seconds.
 BRIEF_WORK = 2.5e7
