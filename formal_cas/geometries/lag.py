@@ -76,9 +76,8 @@ class LagRanges:
     def _reached_if_few(self) -> list[int]:
         reached = [self.start]
         for place in reached:
-            reached += {self.after(place, flown) for flown in range(len(self._controls))} - {
-                *reached
-            }
+            following = {self.after(place, flown) for flown in range(len(self._controls))}
+            reached += following - {*reached}
             if len(reached) > _FEW_RANGES:
                 return []
         return sorted(reached)

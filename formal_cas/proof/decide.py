@@ -75,12 +75,6 @@ class Decider:
         self._searched_at = self._work
         self._searcher.search(done, effort, not self._is_safe, self._heartbeat_for("Search"))
 
-    def _is_close_call(self, distance: int) -> bool:
-        closest = self.finder.closest
-        return bool(
-            closest and self._goal.distance(closest.separation) < tuning.CLOSE_CALL * distance
-        )
-
     def _search_meanwhile(self, work: float) -> None:
         """During a first round that has done this much work, search ever harder as it goes on."""
         while self._next_effort <= tuning.MOST_EFFORT:
@@ -160,18 +154,24 @@ class Decider:
         is_endless = self._goal.system.clock.greatest is None
         return bool(narrow.edges[ROW][-1] < wide.edges[ROW][-1]) or (is_endless and not reach)
 
+    def _first_reach(self, distance: int) -> int:
+        """After a close call, real paths to an NMAC may go back beyond any window. Only the real
+        starts can then rule them out. Where τ counts down, so wide a window would cost too much."""
+        closest, reach = self.finder.closest, 0
+        if closest and not self._goal.system.clock.horizon:
+            is_close = self._goal.distance(closest.separation) < tuning.CLOSE_CALL * distance
+            while is_close and self._can_widen(distance, reach):
+                reach += 1
+        return reach
+
     def _prove(self, distance: int, most_work: float = math.inf) -> Outcome:
         """Work until the distance is proved or an NMAC is found. Closer encounters lower it."""
         reach = drops = 0
         attempt, most_work = self._attempt(self._aim(distance), 0, 0), self._work + most_work
         if self._spec.limits.seconds and not (self._is_safe or attempt.is_papers_turn):
             self._search(None, tuning.LIGHT_SEARCH)  # It is quick, and an NMAC ends the run.
-            # After a close call, real paths to an NMAC may go back beyond any window. Only the
-            # real starts, at the disc's edge, can then rule them out.
-            is_close = self._is_close_call(distance) and not self._goal.system.clock.horizon
-            while is_close and self._can_widen(distance, reach):
-                reach += 1
-                attempt = self._attempt(self._aim(distance), reach, 0)
+            if reach := self._first_reach(distance):
+                attempt = self._attempt(attempt.distance, reach, 0)
         while not self.finder.found_nmac and self._work < most_work:
             distance = attempt.distance = self._aim(attempt.distance)
             if distance <= self.decision.proof.bound:

@@ -75,8 +75,8 @@ class Choices:
     ) -> Sets:
         """Of the cells that `keep` keeps, those that may step in a way in which they are wanted.
 
-        A cell that is wanted whatever the controllers choose is taken without asking them. Such
-        are most cells near a collision, where their scores are hardest to bound.
+        A cell that is wanted whatever the controllers choose is taken without asking them. That
+        is so for most cells near a collision, where scores are hardest to bound.
         """
         threads, forks = self._threads, {state: self._automaton.fork(state) for state in states}
         branches = {branch for fork in forks.values() for branch in fork}
@@ -95,16 +95,7 @@ class Choices:
             threads,
         )
         asked = keep({state: some[fork] for state, fork in forks.items() if fork in some})
-        # Where `keep` cuts nothing, the states of a fork have the very same cells.
-        alike = {state: (forks[state], id(cells)) for state, cells in asked.items()}
-        unsure = mapped(
-            lambda key, cells: without(cells, every.get(key[0], EMPTY)),
-            {alike[state]: cells for state, cells in asked.items()},
-            threads,
-        )
-        doubtful = {state: unsure[key] for state, key in alike.items() if key in unsure}
-        keys = {state: (self.policy(state), forks[state]) for state in asked}
-        leading = self._leading(doubtful, by_group)
+        leading = self._leading(self._doubtful(asked, every), by_group)
 
         def chosen(key: tuple[Policy, Fork], band: Band) -> Runs:
             policy, fork = key
@@ -115,13 +106,23 @@ class Choices:
             )
             return union([*parts, band.of(every.get(fork, EMPTY))])
 
+        keys = {state: (self.policy(state), forks[state]) for state in asked}
         found = each(chosen, {key: options[key[1]] for key in keys.values()}, threads, 2)
         given = {state: found[key] for state, key in keys.items() if key in found}
-        cut = {
-            state: cells for state, cells in given.items() if asked[state] is not some[forks[state]]
-        }
-        whole = {state: cells for state, cells in given.items() if state not in cut}
-        return whole | mapped(lambda state, cells: common(cells, asked[state]), cut, threads)
+        # Labels from earlier steps also answer for cells that `keep` has cut away.
+        cut = {one: given.pop(one) for one in [*given] if asked[one] is not some[forks[one]]}
+        return given | mapped(lambda state, cells: common(cells, asked[state]), cut, threads)
+
+    def _doubtful(self, asked: Sets, sure: Mapping[Fork, Runs]) -> Sets:
+        """For each state, the cells asked less those of which its fork is sure."""
+        # States of one fork are often asked about the very same cells.
+        keys = {state: (self._automaton.fork(state), id(cells)) for state, cells in asked.items()}
+        left = mapped(
+            lambda key, cells: without(cells, sure.get(key[0], EMPTY)),
+            {keys[state]: cells for state, cells in asked.items()},
+            self._threads,
+        )
+        return {state: left[key] for state, key in keys.items() if key in left}
 
     def _leading(
         self, doubtful: Sets, by_group: Mapping[tuple[Way, ...], Runs]

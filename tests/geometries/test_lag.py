@@ -20,3 +20,15 @@ def test_each_step_takes_the_first_range_that_holds_every_rate(tiny, seconds, de
         low, high = (rate + share * (control - rate) for rate, control in pairs)
         place = lag.after(place, flown)
         assert place == [one[0] <= low and high <= one[1] for one in lag.ranges].index(True)
+
+
+@pytest.mark.parametrize("held", range(5))
+def test_under_a_long_lag_every_range_narrows_while_an_advisory_is_held(tiny, held):
+    system = system_for(load_spec(tiny["horizontal-safe"], ["model.turn_lag=5"]))
+    lag, (control, _) = LagRanges(system), system.table[held].control
+    wide = lag.ranges[-1][1] - lag.ranges[-1][0]
+    for place in range(len(lag.ranges)):
+        for _ in range(60):
+            place = lag.after(place, held)
+        low, high = lag.ranges[place]
+        assert max(control - low, high - control) <= wide / 14

@@ -35,7 +35,7 @@ _MOST_CELLS = MOST_LINKS // 64, *MOST_CELLS[ROW:]
 _WIDEST_HEADINGS = {True: 3 * TICKS // 2, False: TICKS // 4}
 _NARROWEST_HEADING = TICKS // 4  # for steps of a second
 _SPREAD = 1 / 6  # the most of a row by which a cell of headings may spread a step
-_NEARLY_PARALLEL = 45 * TICKS
+_NEARLY_PARALLEL = 45 * TICKS  # headings within this of 0 close slowly
 _ROWS_IN_REQUIRED = {True: 5, False: 10}
 _MOST_FIRST_ROWS, _BANDS = 1500, 4
 # A row's share of how far both aircraft fly in a short step. On rows twice as wide, a backward pass
@@ -107,10 +107,8 @@ class HorizontalGridding:
 
     def _heading_width(self, row: int) -> int:
         """A width that divides each step's turns if it can, so that headings need no rounding."""
-        system, narrowest = (
-            self._system,
-            int(_NARROWEST_HEADING * min(self._system.period, Fraction(1))),
-        )
+        system = self._system
+        narrowest = int(_NARROWEST_HEADING * min(system.period, Fraction(1)))
         controls = [one.control for one in system.table]
         turns = [in_a_step(one, system.period) for one in (*controls, system.intruder_control)]
         by_ends = math.gcd(180 * TICKS, *(end for turn in turns for end in turn))
@@ -118,9 +116,8 @@ class HorizontalGridding:
         width = next((one for one in (by_ends, by_middles) if one >= narrowest), 2 * narrowest)
         # A cell of headings spreads the intruder's step to both sides.
         step = float(self._speeds["intruder_speed"][1] * system.period)
-        widest = min(
-            _WIDEST_HEADINGS[self._is_exact], math.degrees(_SPREAD * row / max(step, 1)) * TICKS
-        )
+        widest = math.degrees(_SPREAD * row / max(step, 1)) * TICKS
+        widest = min(widest, _WIDEST_HEADINGS[self._is_exact])
         return width // math.ceil(width / max(widest, _NARROWEST_HEADING))
 
     def _headings(self, row: int, low: int, high: int) -> Ints:
@@ -157,6 +154,7 @@ class HorizontalGridding:
             sides[ROW:] = [(-self._window(distance, reach), self._window(distance, reach))] * 2
         extent = max(high - low for low, high in sides[ROW:])
         row = self._first_row(extent)
+        # A long lag has so many states that even columns are worth saving.
         is_narrow = space.radius and not self._has_long_lag
         column = max(row // (_COLUMNS_A_ROW_ON_A_DISC if is_narrow else _COLUMNS_A_ROW), 1)
         # A window is small, so its cells need not widen with distance.
