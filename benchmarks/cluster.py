@@ -27,8 +27,13 @@ CASES = {
 def on_workers(count):
     """For each case, its seconds and what it printed."""
     with LocalCluster(
-        count, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, memory_limit=None
+        n_workers=count,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        memory_limit=None,
     ) as cluster:
+        assert len(cluster.workers) == count
 
         def run(arguments):
             with tempfile.TemporaryDirectory() as folder:
