@@ -87,7 +87,8 @@ def test_a_solver_at_work_is_stopped(name, module, entry, solve):
     pytest.importorskip(module)
     work = IN_A_SOLVER.format(milp=name, module=module, entry=entry, solve=solve)
     code, out, errors = ending(work, AS_A_FUNCTION)
-    out = out.removeprefix("\nInterrupt request received\n")  # Gurobi 13's own words
+    # Gurobi 13 prints this from its own thread, before or after our output.
+    out = out.replace("\nInterrupt request received\n", "", 1)
     assert (code, out, errors) == (0, "raised\n", [])
 
 
